@@ -1,0 +1,38 @@
+# Every target sets up what it needs. PYTHON and VENV may be overridden.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench pictures system
+
+demo: $(VENV)/.demo | system
+	$(BIN)/napari-iagc demo
+
+test: $(VENV)/.dev | system
+	sh scripts/on-screen.sh $(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.dev | system
+	sh scripts/on-screen.sh $(BIN)/python -m benchmarks $(ARGS)
+
+pictures: $(VENV)/.dev | system
+	sh scripts/on-screen.sh $(BIN)/python scripts/pictures.py
+
+system:
+	@sh scripts/system-packages.sh $(PYTHON)
+
+$(BIN)/pip: | system
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[all]"
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --editable ".[all,dev]"
+	touch $@ $(VENV)/.demo

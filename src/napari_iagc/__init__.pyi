@@ -1,0 +1,31 @@
+from . import metrics
+from ._engine.api import enhance, fit
+from ._engine.curves import Curves
+from ._layers.api import enhance_layer, enhance_selected
+from ._methods.agcwd import AGCWD
+from ._methods.balanced import Balanced
+from ._methods.he import HE
+from ._methods.hm import HM
+from ._methods.iagc import IAGC
+from ._methods.imadjust import Imadjust
+from ._methods.sece import SECE
+from ._version import __version__
+from .metrics._compare import compare
+
+__all__ = [
+    "AGCWD",
+    "HE",
+    "HM",
+    "IAGC",
+    "SECE",
+    "Balanced",
+    "Curves",
+    "Imadjust",
+    "__version__",
+    "compare",
+    "enhance",
+    "enhance_layer",
+    "enhance_selected",
+    "fit",
+    "metrics",
+]
