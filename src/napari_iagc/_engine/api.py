@@ -1,0 +1,84 @@
+"""`enhance` and `fit`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from .curves import Curves
+from .fitted import Fitted
+from .fitting import Fitter
+from .options import Options
+
+
+def enhance(image: Any, **options: Any) -> Any:
+    """Make a too-dim or too-bright image readable.
+
+    Parameters
+    ----------
+    image : array
+        Integers or floats, grey or RGB(A), with two or more dimensions. It is not changed.
+    method : str or parameters, default "iagc"
+        ``"iagc"``, ``"balanced"``, ``"agcwd"``, ``"he"``, ``"hm"``, ``"imadjust"`` or
+        ``"sece"``; or that method's parameters, such as ``IAGC(mode="dimmed")``.
+    axes : str, optional
+        One letter per dimension: T, Z, C (independent channels), Y, X, S (RGB or RGBA
+        samples), Q (anything else). By default the image ends in YX, or in YXS if its
+        last axis has length 3 or 4, and whatever comes before are frames.
+    scope : {"frame", "volume", "stack"}, default "frame"
+        What shares a curve. Channels never do.
+    intensity_range : str or (low, high), default "auto"
+        The values that count as black and white: ``"auto"`` (0-255 for uint8, else
+        mostly the 0.01 and 99.99 percentiles), ``"dtype"``, ``"image"`` (min to max),
+        ``"uint10"``, ``"uint12"``, ``"uint14"``, a pair, or a pair for each channel.
+        Values outside it pass through unchanged.
+    mask : array of bool, optional
+        Broadcast to the image. Statistics come from it; the curve applies everywhere.
+    nodata : number, optional
+        A value, such as zero padding, to leave out of the statistics and leave unchanged.
+    dtype : {None, "uint8", "uint16", "float32"}
+        None keeps the input's type and units. Otherwise the intensity range fills the
+        type (0-1 for floats), ready for display.
+    smooth : float, default 0
+        Sigma, in frames, for smoothing the curves along time (else along the first frame
+        axis), against flicker.
+    correct_fading : bool, default False
+        Even out bleaching or depth attenuation along that same axis first.
+
+    Returns
+    -------
+    array
+        A new NumPy array for a NumPy array. For dask, zarr and the like, a lazy dask array
+        with the same values.
+
+    Notes
+    -----
+    Enhanced values are for viewing and segmentation, not for measuring intensity.
+
+    References
+    ----------
+    .. [1] G. Cao, L. Huang, H. Tian, X. Huang, Y. Wang and R. Zhi, "Contrast Enhancement
+       of Brightness-Distorted Images by Improved Adaptive Gamma Correction".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> enhance(np.array([[0, 10], [20, 40]], np.uint8))
+    array([[  0,  50],
+           [ 71, 101]], dtype=uint8)
+    """
+    return Fitter.of(image, Options.parse(options)).enhanced()
+
+
+def fit(image: Any, **options: Any) -> Curves:
+    """Return the curves that `enhance` would apply, given the same arguments.
+
+    Lazy data is read in full, a few chunks at a time.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ramp = np.arange(64, dtype=np.uint8).reshape(8, 8)
+    >>> fit(np.stack([ramp, ramp + 80, ramp + 190])).classes.tolist()
+    ['dimmed', 'normal', 'bright']
+    """
+    return Curves(Fitted.by(Fitter.of(image, Options.parse(options))))

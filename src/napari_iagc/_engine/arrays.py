@@ -1,0 +1,79 @@
+"""Accepting an image: NumPy arrays are in memory, and everything else array-like is lazy."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .axes import Layout, axes_from_names, guess_axes
+
+
+def is_dask(array: object) -> bool:
+    # Importing dask.array is slow, and nobody holds a dask array without having done so.
+    module = sys.modules.get("dask.array")
+    return module is not None and isinstance(array, getattr(module, "Array", ()))
+
+
+def is_lazy(array: object) -> bool:
+    return not isinstance(array, np.ndarray)
+
+
+def unwrap(array: Any) -> Any:
+    """Return a NumPy array, a dask array, or a store that is read by slicing."""
+    if hasattr(array, "dims") and hasattr(array, "variable"):  # xarray
+        on_disk = array.chunks is None and not array.variable._in_memory
+        return array.variable if on_disk else unwrap(array.data)
+    sliceable = all(hasattr(array, name) for name in ("shape", "dtype", "__getitem__"))
+    if isinstance(array, np.ndarray | np.generic) or not sliceable:
+        return np.asarray(array)
+    try:
+        dtype_of(array)
+    except TypeError:  # a tensor with types of its own
+        return np.asarray(array)
+    return array
+
+
+def indexable(array: Any) -> Any:
+    """Return a NumPy or dask array, which indexing and arithmetic do not load."""
+    if is_dask(array) or not is_lazy(array):
+        return array
+    import dask.array as da
+
+    meta = np.empty((0,) * len(array.shape), dtype_of(array))
+    return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False, meta=meta)
+
+
+def dtype_of(array: Any) -> np.dtype[Any]:
+    dtype: np.dtype[Any] = np.dtype(getattr(array.dtype, "numpy_dtype", array.dtype))  # tensorstore
+    return dtype
+
+
+def accept(image: Any, axes: str | None) -> tuple[Any, Layout]:
+    """Return the array in `image` and its layout, or say why it cannot be enhanced."""
+    if hasattr(image, "as_layer_data_tuple"):
+        raise TypeError("Expected an array, but got a layer. Use enhance_layer, or layer.data.")
+    if hasattr(image, "shapes"):
+        raise TypeError("Expected an array, but got a pyramid. Use enhance_layer, or one level.")
+    array = unwrap(image)
+    dtype, shape = dtype_of(array), tuple(array.shape)
+    if dtype.kind not in "iuf":
+        advice = {
+            "b": " A bool image has no contrast to enhance.",
+            "c": " Take np.abs of a complex image first.",
+        }
+        got = f"dtype {dtype}" if shape else repr(type(image).__name__)
+        raise TypeError(
+            f"The image must be an array of integers or floats; got {got}."
+            + advice.get(dtype.kind, "")
+        )
+    if len(shape) < 2:
+        raise ValueError(f"The image must have at least 2 dimensions; got shape {shape}.")
+    if 0 in shape:
+        raise ValueError(f"The image is empty: its shape is {shape}.")
+    if np.isnan(shape).any():
+        raise ValueError("The dask array's shape is unknown. Call compute_chunk_sizes() first.")
+    if axes is None and hasattr(image, "dims"):
+        axes = axes_from_names(image.dims, shape)
+    return array, Layout.of(axes or guess_axes(shape), shape)

@@ -1,0 +1,180 @@
+"""An image cut into blocks, each of which a task can read."""
+
+from __future__ import annotations
+
+import math
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask.task_spec import List, Task, TaskRef
+
+from .._methods.curve import Array
+from .arrays import dtype_of, is_dask, is_lazy
+from .axes import Layout
+from .graph import Graph, Index
+from .grid import Grid
+from .masks import align_mask
+from .running import thread_count
+
+_FEW_FRAMES, _MANY_FRAMES = 64, 512  # per block; they bound the statistics held at once
+_LEAST_PIXELS = 1 << 18  # worth a task
+_MOST_PIXELS = 1 << 25  # quick to cancel
+_MOST_COPIED_BYTES = 8 << 20  # where working on a block takes copies of it
+_STORED_SIDE = 1024  # smaller chunks of a store are read several at a time
+
+
+@dataclass(frozen=True)
+class Block:
+    """Pixels in canonical order, and their place in the frame."""
+
+    pixels: Array
+    mask: Array | None
+    """Broadcasts to the pixels without their S axis."""
+    origin: tuple[int, int]
+    margin: int
+    """How many of the first columns belong to the block on the left."""
+
+
+class Blocks:
+    """An image, and optionally its mask, on a common grid in canonical order."""
+
+    def __init__(
+        self,
+        array: Any,
+        layout: Layout,
+        mask: Any = None,
+        *,
+        lazy: bool = False,
+        few_frames: bool = False,
+        copies: bool = True,
+    ) -> None:
+        """Cut `array`. Without `copies`, the options in use need no scratch space per pixel."""
+        self.layout = layout
+        self.lazy = lazy or is_lazy(array)
+        self.dtype = dtype_of(array)
+        self.shape = layout.arrange([int(length) for length in array.shape], 1)
+        self._name = f"iagc-read-{uuid.uuid4().hex}"
+        if is_dask(array):
+            array = _workable_chunks(array, layout, few_frames)
+            self.grid = Grid(layout.arrange(array.chunks, (1,)))
+        elif self.lazy:
+            self.grid = Grid.regular(self.shape, _stored_block(array, layout, self.shape))
+        else:
+            self.grid = Grid.regular(
+                self.shape, _in_memory_block(array, layout, few_frames, copies)
+            )
+        self.frames = Grid(self.grid.chunks[:-3])
+        self.array = array
+        self.mask = None if mask is None else self._on_grid(mask)
+
+    def _on_grid(self, mask: Any) -> Any:
+        mask = align_mask(mask, self.layout.axes, self.array.shape)
+        if not is_dask(mask):
+            return mask
+        chunks = zip(self.layout.restore(self.grid.chunks), mask.shape, strict=True)
+        return mask.rechunk([lengths if length > 1 else (1,) for lengths, length in chunks])
+
+    def read(self, graph: Graph, index: Index, visit: str = "", margin: int = 0) -> Task:
+        """Refer to the `Block` at `index`, which names all axes but S.
+
+        Tasks share what they read unless they name different `visit`s. Sharing saves a
+        read, but keeps the pixels in memory until the last of those tasks has run.
+        """
+        graph.lazy |= is_lazy(self.array)
+        rows, columns = self.grid.slices(index)[-2:]
+        margin = min(margin, columns.start)
+        first = self.grid.block_at(len(index) - 1, columns.start - margin)
+        indices = [(*index[:-1], x, 0) for x in range(first, index[-1] + 1)]
+        pixels = List(*(self._part(graph, self.array, i, visit) for i in indices))
+        if self.mask is None:
+            mask = None
+        else:
+            mask = List(*(self._part(graph, self.mask, i, visit) for i in indices))
+        return Task(None, _block, self.layout, pixels, mask, (rows.start, columns.start), margin)
+
+    def _part(self, graph: Graph, array: Any, index: Index, visit: str) -> Any:
+        spans = [length > 1 for length in array.shape]  # a mask broadcasts along the others
+        if is_dask(array):
+            chunk = zip(self.layout.restore(index), spans, strict=True)
+            return graph.chunk(array, tuple(i * spanned for i, spanned in chunk), visit)
+        parts = zip(self.layout.restore(self.grid.slices(index)), spans, strict=True)
+        region = tuple(part if spanned else slice(0, 1) for part, spanned in parts)
+        if not is_lazy(array):
+            return array[region]
+        if visit:
+            return Task(None, _read, array, region)
+        key: Any = (self._name, *index)
+        graph.tasks.setdefault(key, Task(key, _read, array, region))
+        return TaskRef(key)
+
+
+def _read(array: Any, region: tuple[slice, ...]) -> Array:
+    return np.asarray(array[region])
+
+
+def _block(
+    layout: Layout, pixels: list[Any], mask: list[Any] | None, origin: tuple[int, int], margin: int
+) -> Block:
+    parts = [layout.canonical(np.asarray(part)) for part in pixels]
+    if mask is None:
+        return Block(_joined(parts, margin), None, origin, margin)
+    masks = [
+        np.broadcast_to(layout.canonical(np.asarray(inside)).any(-1, keepdims=True), part.shape)
+        for inside, part in zip(mask, parts, strict=True)
+    ]
+    return Block(_joined(parts, margin), _joined(masks, margin)[..., 0], origin, margin)
+
+
+def _joined(parts: list[Array], margin: int) -> Array:
+    if not margin:
+        return parts[-1]
+    left = np.concatenate([part[..., -margin:, :] for part in parts[:-1]], axis=-2)
+    return np.concatenate([left[..., -margin:, :], parts[-1]], axis=-2)
+
+
+def _workable_chunks(array: Any, layout: Layout, few_frames: bool) -> Any:
+    """Keep a dask array's chunks, but with a pixel's samples together and none empty."""
+    chunks = list(layout.arrange(array.chunks, (1,)))
+    chunks[-1] = (sum(chunks[-1]),)
+    if few_frames and math.prod(map(max, chunks[:-3])) > _FEW_FRAMES:
+        shape = list(map(sum, chunks[:-3]))
+        chunks[:-3] = Grid.regular(shape, _frames_per_block(shape, _FEW_FRAMES)).chunks
+    wanted = layout.restore([tuple(filter(None, lengths)) for lengths in chunks])
+    return array if wanted == array.chunks else array.rechunk(wanted)
+
+
+def _frames_per_block(leading: Any, frames: int) -> list[int]:
+    """Fill a block with up to `frames` frames of one channel, from the innermost axis out."""
+    block: list[int] = []
+    for length in leading[:0:-1]:
+        block.insert(0, min(length, max(frames, 1)))
+        frames //= length
+    return [1, *block]
+
+
+def _in_memory_block(array: Array, layout: Layout, few_frames: bool, copies: bool) -> list[int]:
+    """Cut into few blocks, since each costs some Python, but enough for all threads."""
+    view = layout.canonical(array)
+    *leading, height, width, samples = view.shape
+    in_place = view.flags.c_contiguous and view.dtype.isnative and view.dtype.char not in "eg"
+    most = _MOST_COPIED_BYTES // array.itemsize
+    if in_place and samples == 1 and not (copies or few_frames):
+        most = _MOST_PIXELS
+    pixels = int(np.clip(-(-view.size // (samples * thread_count())), _LEAST_PIXELS, most))
+    frames = min(pixels // (height * width), _FEW_FRAMES if few_frames else _MANY_FRAMES)
+    return [*_frames_per_block(leading, frames), min(height, -(-pixels // width)), width, samples]
+
+
+def _stored_block(array: Any, layout: Layout, shape: Index) -> list[int]:
+    """Follow a store's own chunks, so that none is decoded twice."""
+    chunks = getattr(array, "chunks", None)
+    if not (isinstance(chunks, tuple) and all(isinstance(size, int) for size in chunks)):
+        frames = min(_STORED_SIDE**2 // math.prod(shape[-3:-1]), _FEW_FRAMES)
+        chunks = layout.restore([*_frames_per_block(shape[:-3], frames), 1, 1, 1])
+    *leading, rows, columns, _ = map(min, layout.arrange(chunks, 1), shape)
+    side = _STORED_SIDE // math.isqrt(math.prod(leading))
+    columns = min(shape[-2], columns * max(1, side // columns))
+    rows = min(shape[-3], rows * max(1, side * side // (rows * columns)))
+    return [*leading, rows, columns, shape[-1]]

@@ -1,0 +1,97 @@
+"""`Curves`: what a fit decided, to inspect, apply and keep."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import numpy as np
+
+from .._methods.curve import Array
+from .arrays import accept
+from .axes import parse_axes
+from .blocks import Blocks
+from .curves_file import read_curves, write_curves
+from .fitted import Fitted
+from .options import Range
+
+
+class Curves:
+    """The intensity range, and each frame's class and curve. `fit` and `load` make them.
+
+    Examples
+    --------
+    One curve, fitted to the control, treats control and sample alike:
+
+    >>> import numpy as np
+    >>> import napari_iagc as iagc
+    >>> control = np.arange(64, dtype=np.uint8).reshape(8, 8)
+    >>> curves = iagc.fit(control)
+    >>> curves.ranges, str(curves.classes)
+    (((0.0, 255.0),), 'dimmed')
+    >>> int(curves.apply(control // 2).max())
+    89
+    """
+
+    def __init__(self, _fitted: Fitted) -> None:
+        self._fitted = _fitted
+
+    @property
+    def axes(self) -> str:
+        """The axes of the image they were fitted to."""
+        return self._fitted.layout.axes
+
+    @property
+    def ranges(self) -> tuple[Range, ...]:
+        """The intensity range, (low, high), of each channel."""
+        return tuple((low, high) for low, high in self._fitted.ranges.tolist())
+
+    @property
+    def classes(self) -> Array:
+        """What each frame was found to be, in the image's shape less Y, X and S.
+
+        IAGC finds ``"dimmed"``, ``"bright"`` or ``"normal"``, and the other methods say
+        ``"enhanced"``. A ``"blank"`` frame is constant or has no valid pixel.
+        """
+        return self._fitted.layout.per_frame(self._fitted.classes)
+
+    @property
+    def tables(self) -> Array:
+        """Each frame's curve: a last axis holds the unrounded output of the 256 levels."""
+        return self._fitted.layout.per_frame(self._fitted.tables)
+
+    def apply(self, image: Any, *, axes: str | None = None) -> Any:
+        """Return `image` enhanced by these curves.
+
+        Parameters
+        ----------
+        image : array
+            Of the type and with the channels they were fitted to. Its frames may have any
+            size, and there may be any number of those that share a curve.
+        axes : str, optional
+            The image's axes, if they do not follow from the fitted ones.
+
+        Returns
+        -------
+        array
+            A NumPy array for a NumPy array, else a lazy dask array.
+        """
+        array, layout = accept(image, parse_axes(axes))
+        if axes is None:
+            array, layout = accept(array, self._fitted.axes_for(array.shape, layout.axes))
+        blocks = Blocks(array, layout)
+        return self._fitted.matched_to(blocks).enhanced(blocks)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write them as versioned JSON, replacing any file at `path` only on success."""
+        write_curves(self._fitted, path)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Curves:
+        """Read what `save` wrote. A damaged or newer file raises `ValueError`."""
+        return cls(read_curves(path))
+
+    def __repr__(self) -> str:
+        names, counts = np.unique(self.classes, return_counts=True)
+        found = [f"{n} {name}" for name, n in zip(names, counts, strict=True)]
+        return f"<Curves for {self.axes}: {', '.join(found)}; ranges {self.ranges}>"

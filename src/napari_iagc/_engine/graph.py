@@ -1,0 +1,138 @@
+"""Building only the tasks that a request needs.
+
+A *step* is a method that says how to compute one named result from others. Asking for
+it adds it, and whatever it asks for in turn, to a `Graph`. So the cost of showing one
+frame does not grow with the length of the stack.
+"""
+
+from __future__ import annotations
+
+import functools
+import threading
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeAlias, TypeVar
+
+from dask._task_spec import convert_legacy_graph
+from dask.task_spec import DataNode, Task, TaskRef
+
+from .._methods.curve import Array
+
+Index: TypeAlias = tuple[int, ...]
+Call: TypeAlias = tuple[Any, ...]
+"""A function, then its arguments, which may be the results of other steps."""
+
+
+class Memo:
+    """The most recent small results, so that going back to a frame does not fit it again."""
+
+    _MOST_BYTES = 32 << 20
+
+    def __init__(self) -> None:
+        self._items: OrderedDict[Hashable, Array] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type[Memo], tuple[()]]:
+        return Memo, ()  # a cluster keeps results itself
+
+    def get(self, key: Hashable) -> Array | None:
+        with self._lock:
+            if key in self._items:
+                self._items.move_to_end(key)
+            return self._items.get(key)
+
+    def put(self, key: Hashable, value: Array) -> Array:
+        with self._lock:
+            if key not in self._items:
+                self._items[key] = value
+                self._bytes += value.nbytes
+            while self._bytes > self._MOST_BYTES and len(self._items) > 1:
+                self._bytes -= self._items.popitem(last=False)[1].nbytes
+        return value
+
+
+class Graph:
+    """The tasks of one request."""
+
+    def __init__(self) -> None:
+        self.tasks: dict[Any, Any] = {}
+        self.lazy = False
+        """Whether any task reads lazy data, and so belongs on the user's scheduler."""
+        self._wanted: dict[tuple[str, str], tuple[Any, set[Any]]] = {}
+
+    def chunk(self, array: Any, index: Index, visit: str) -> TaskRef:
+        """Refer to a chunk of a dask array. Each named `visit` computes it anew."""
+        key = (array.name, *index)
+        self._wanted.setdefault((array.name, visit), (array, set()))[1].add(key)
+        return TaskRef(_renamed(key, visit))
+
+    def key_of(self, result: Any) -> Any:
+        """Return the key of a step's result, or of a new task for any other argument."""
+        if isinstance(result, TaskRef):
+            return result.key
+        key = f"iagc-result-{uuid.uuid4().hex}"
+        self.tasks[key] = Task(key, _same, result)
+        return key
+
+    def finish(self) -> dict[Any, Any]:
+        """Return all tasks, with those that compute the chunks referred to."""
+        for (_, visit), (array, keys) in self._wanted.items():
+            tasks = convert_legacy_graph(dict(array.dask.cull(keys)))
+            # Data that is already somewhere, as on a cluster, has no task and keeps its key.
+            names = {key: _renamed(key, visit) for key in (tasks.keys() | keys)}
+            for key in keys - tasks.keys():
+                if visit:
+                    self.tasks[names[key]] = Task(names[key], _same, TaskRef(key))
+                del names[key]
+            for key, task in tasks.items():
+                used = {name: names[name] for name in task.dependencies if name in names}
+                self.tasks[names[key]] = task.substitute(used, key=names[key]) if visit else task
+        return self.tasks
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def _renamed(key: Any, visit: str) -> Any:
+    if not visit:
+        return key
+    return (f"{visit}-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"{visit}-{key}"
+
+
+class Steps:
+    """Base of the classes that have steps."""
+
+    def __init__(self) -> None:
+        self.token = uuid.uuid4().hex
+        self.memo = Memo()
+
+
+S = TypeVar("S", bound=Steps)
+
+
+def step(
+    *, remember: bool = False
+) -> Callable[[Callable[[S, Graph, Index], Call]], Callable[[S, Graph, Index], TaskRef]]:
+    """Turn a method that returns a `Call` into one that adds it to the graph, once."""
+
+    def decorate(describe: Callable[[S, Graph, Index], Call]) -> Callable[..., TaskRef]:
+        @functools.wraps(describe)
+        def add(self: S, graph: Graph, index: Index) -> TaskRef:
+            key: Any = (f"iagc-{describe.__name__.strip('_')}-{self.token}", *index)
+            if key in graph.tasks:
+                pass
+            elif not remember:
+                graph.tasks[key] = Task(key, *describe(self, graph, index))
+            elif (known := self.memo.get(key)) is not None:
+                graph.tasks[key] = DataNode(key, known)
+            else:
+                call = Task(None, *describe(self, graph, index))
+                graph.tasks[key] = Task(key, self.memo.put, key, call)
+            return TaskRef(key)
+
+        return add
+
+    return decorate

@@ -1,0 +1,69 @@
+"""The `mask` option: checking it, fitting it to an image, and recording it."""
+
+from __future__ import annotations
+
+import base64
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .arrays import dtype_of, indexable, is_lazy, unwrap
+
+
+def parse_mask(value: Any) -> Any:
+    """Return the mask as an array. In one of whole numbers, all but 0 is inside."""
+    if value is None:
+        return None
+    mask = _from_json(value) if isinstance(value, Mapping) else unwrap(value)
+    if dtype_of(mask).kind not in "biu":
+        raise TypeError(
+            f"mask must be a boolean array, such as image > 100; got dtype {dtype_of(mask)}."
+        )
+    return mask
+
+
+def align_mask(mask: Any, axes: str, shape: Sequence[int]) -> Any:
+    """Return `mask` with the image's dimensions, each of the image's length or of 1."""
+    mask = indexable(mask)
+    everything = range(len(axes))
+    plane = [i for i in everything if axes[i] in "YX"]
+    pixels = [i for i in everything if axes[i] != "S"]
+    # A mask of the frame's shape means the frame, wherever Y and X stand.
+    for spanned in (plane, pixels, everything):
+        spanned = spanned[max(len(spanned) - mask.ndim, 0) :]
+        if len(spanned) == mask.ndim and all(
+            length in (1, shape[i]) for i, length in zip(spanned, mask.shape, strict=True)
+        ):
+            return mask[(*(slice(None) if i in spanned else None for i in everything), ...)]
+    raise ValueError(
+        f"mask has shape {tuple(mask.shape)}, which does not broadcast to the image's "
+        f"{tuple(shape)} (axes {axes}). Give it the shape of one frame, or of the image."
+    )
+
+
+def resample(mask: Any, positions: Sequence[Any]) -> Any:
+    """Return `mask` at the given positions along each axis."""
+    mask = indexable(mask)
+    for axis, along in enumerate(positions):
+        if not np.array_equal(along, np.arange(mask.shape[axis])):
+            mask = mask[(*[slice(None)] * axis, along)]
+    return mask
+
+
+def mask_to_json(mask: Any) -> dict[str, Any] | None:
+    """Pack a mask as compressed bits. A lazy one may be any size, so it keeps only its shape."""
+    if mask is None:
+        return None
+    bits = None if is_lazy(mask) else base64.b64encode(zlib.compress(np.packbits(mask).data))
+    return {"shape": list(mask.shape), "bits": bits and bits.decode()}
+
+
+def _from_json(packed: Mapping[str, Any]) -> Any:
+    if not packed.get("bits"):
+        raise ValueError("The mask was lazy, so it was not recorded. Pass it again as mask=...")
+    bits = np.frombuffer(zlib.decompress(base64.b64decode(packed["bits"])), np.uint8)
+    shape = packed["shape"]
+    return np.unpackbits(bits, count=math.prod(shape)).reshape(shape).view(bool)

@@ -1,0 +1,166 @@
+"""The options, defined once for the API, the widget, the command line and provenance."""
+
+from __future__ import annotations
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from .._methods import method_to_json, parse_method
+from .._methods.iagc import IAGC
+from .._methods.method import Parameters
+from .axes import parse_axes
+from .masks import mask_to_json, parse_mask
+
+T = TypeVar("T")
+Range: TypeAlias = tuple[float, float]
+
+SCOPES = ("frame", "volume", "stack")
+RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
+DTYPES = ("uint8", "uint16", "float32")
+MOST_SMOOTHING = 1000
+
+
+def _scope(value: object) -> str:
+    if not isinstance(value, str) or value not in SCOPES:
+        raise ValueError(f"scope must be one of {', '.join(SCOPES)}; got {value!r}.")
+    return value
+
+
+def parse_range(value: Any) -> str | tuple[Range, ...]:
+    """Return a range's name, or its (low, high) pairs: one for all channels, or one each."""
+    if isinstance(value, str) and value in RANGE_NAMES:
+        return value
+    try:
+        pairs = np.atleast_2d(np.asarray(value, dtype=np.float64))
+    except (TypeError, ValueError, OverflowError):
+        pairs = np.empty(0)
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size:
+        raise ValueError(
+            f"intensity_range must be (low, high) or one of {', '.join(RANGE_NAMES)}; "
+            f"got {value!r}."
+        )
+    ranges = tuple((low, high) for low, high in pairs.tolist())
+    for low, high in ranges:
+        if not math.isfinite(high - low):
+            raise ValueError(f"intensity_range must be finite; got {value!r}.")
+        if low >= high:
+            raise ValueError(f"intensity_range must have low below high; got {value!r}.")
+    return ranges
+
+
+def _nodata(value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"nodata must be a number, such as 0; got {value!r}.")
+    if isinstance(value, Integral) or (float(value).is_integer() and abs(float(value)) < 2**63):
+        return int(value)  # type: ignore[call-overload,no-any-return]
+    return float(value) if math.isfinite(value) else None  # NaN and infinities always are
+
+
+def _dtype(value: Any) -> str | None:
+    if value is None:
+        return None
+    try:
+        name = str(np.dtype(value).name)
+    except (TypeError, ValueError):
+        name = ""
+    if name not in DTYPES:
+        raise ValueError(f"dtype must be None or one of {', '.join(DTYPES)}; got {value!r}.")
+    return name
+
+
+def _smooth(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"smooth must be a number of frames; got {value!r}.")
+    if not 0 <= float(value) <= MOST_SMOOTHING:
+        raise ValueError(f"smooth must be from 0 to {MOST_SMOOTHING} frames; got {value!r}.")
+    return float(value)
+
+
+def _correct_fading(value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"correct_fading must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def _option(default: Any, parse: Callable[[Any], T], help: str) -> T:
+    return cast("T", field(default=default, metadata={"parse": parse, "help": help}))
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Checked options. `enhance` documents them."""
+
+    method: Parameters = _option(IAGC(), parse_method, "How the tone curve is derived.")
+    axes: str | None = _option(
+        None,
+        parse_axes,
+        "One letter per dimension: T time, Z depth, C channels, Y, X, S RGB samples, Q other.",
+    )
+    scope: str = _option(
+        "frame",
+        _scope,
+        "What shares a curve: each frame, each volume or the whole stack. Channels never do.",
+    )
+    intensity_range: str | tuple[Range, ...] = _option(
+        "auto", parse_range, "The values that count as black and white."
+    )
+    mask: Any = _option(
+        None, parse_mask, "Take the statistics from this region. The curve applies everywhere."
+    )
+    nodata: float | None = _option(
+        None, _nodata, "A value to ignore and leave unchanged, such as 0 for padding."
+    )
+    dtype: str | None = _option(
+        None, _dtype, "Keep the input's type and units, or fill this type, ready for display."
+    )
+    smooth: float = _option(
+        0.0, _smooth, "Smooth the curves over this many frames (sigma), against flicker."
+    )
+    correct_fading: bool = _option(
+        False, _correct_fading, "Even out bleaching or dimming with depth before enhancing."
+    )
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> Options:
+        """Check options as a user gives them."""
+        for name in given:
+            if name not in _FIELDS:
+                raise TypeError(f"Unknown option {name!r}. {_advice(name)}")
+        return cls(**{name: _FIELDS[name].metadata["parse"](given[name]) for name in given})
+
+    def changed(self) -> dict[str, Any]:
+        """Return the options that differ from their defaults."""
+        values = {name: getattr(self, name) for name in _FIELDS}
+        return {
+            name: value
+            for name, value in values.items()
+            if value is not None and (name == "mask" or value != _FIELDS[name].default)
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        """Return all options in JSON's types, in a form that `parse` accepts."""
+        values = {name: getattr(self, name) for name in _FIELDS}
+        if not isinstance(self.intensity_range, str):
+            pairs = [list(pair) for pair in self.intensity_range]
+            values["intensity_range"] = pairs if len(pairs) > 1 else pairs[0]
+        return values | {"method": method_to_json(self.method), "mask": mask_to_json(self.mask)}
+
+
+_FIELDS = {declared.name: declared for declared in fields(Options)}
+HELP: dict[str, str] = {name: declared.metadata["help"] for name, declared in _FIELDS.items()}
+
+
+def _advice(unknown: str) -> str:
+    if unknown in {declared.name for declared in fields(IAGC)}:
+        return f"It is a parameter of the method: pass method=IAGC({unknown}=...)."
+    if close := difflib.get_close_matches(unknown, _FIELDS, n=1):
+        return f"Did you mean {close[0]!r}?"
+    return f"The options are {', '.join(_FIELDS)}."

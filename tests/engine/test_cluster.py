@@ -1,0 +1,71 @@
+import logging
+import os
+import signal
+
+import dask.array as da
+import pytest
+import zarr
+from distributed import Client, LocalCluster
+from numpy.testing import assert_array_equal
+from synthetic import stack
+
+import napari_iagc as iagc
+
+FRAMES = stack(24)
+
+
+@pytest.fixture(scope="module")
+def client():
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with (
+        LocalCluster(**settings, silence_logs=logging.CRITICAL) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def source(tmp_path):
+    return zarr.create_array(tmp_path / "in.zarr", data=FRAMES, chunks=(2, 20, 52))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"scope": "stack", "method": "sece"}, {"smooth": 2, "correct_fading": True}],
+    ids=str,
+)
+def test_zarr_to_zarr(client, source, tmp_path, options):
+    iagc.enhance(source, **options).to_zarr(tmp_path / "out.zarr")
+    assert_array_equal(zarr.open(tmp_path / "out.zarr")[:], iagc.enhance(FRAMES, **options))
+
+
+def test_data_that_is_already_on_the_cluster(client):
+    persisted = (da.from_array(FRAMES, (3, 20, 30)) + 0).persist()
+    options = {"smooth": 1, "method": "hm"}
+    assert_array_equal(
+        iagc.enhance(persisted, **options).compute(), iagc.enhance(FRAMES, **options)
+    )
+    assert_array_equal(iagc.fit(persisted).classes, iagc.fit(FRAMES).classes)
+
+
+@pytest.mark.parametrize("scope", ["frame", "stack"])
+def test_a_worker_killed_mid_run(client, source, tmp_path, scope):
+    armed, fired = tmp_path / "armed", tmp_path / "fired"
+
+    def read(chunk, block_id=None):
+        if block_id == (7, 1, 0) and armed.exists():
+            armed.rename(fired)
+            os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+        return chunk
+
+    result = iagc.enhance(da.from_zarr(source).map_blocks(read, dtype=source.dtype), scope=scope)
+    armed.touch()
+    result.to_zarr(tmp_path / "out.zarr")
+    assert fired.exists()
+    assert_array_equal(zarr.open(tmp_path / "out.zarr")[:], iagc.enhance(FRAMES, scope=scope))
+    client.wait_for_workers(2)

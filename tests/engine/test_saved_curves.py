@@ -1,0 +1,136 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import paper
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+from synthetic import photo, stack
+
+import napari_iagc as iagc
+
+SAMPLES = Path(__file__).parents[1] / "formats"
+FADING = np.stack([paper.distort(paper.pattern(), 3) // n for n in (1, 2, 3)])
+
+
+def test_a_version_1_file_opens_whole():
+    curves = iagc.Curves.load(SAMPLES / "curves-v1.json")
+    image = np.stack([paper.distort(paper.pattern(), gamma) for gamma in (3, 0.3)])
+    assert (curves.axes, curves.ranges) == ("CYX", ((0, 255), (0, 255)))
+    assert curves.classes.tolist() == ["dimmed", "bright"]
+    assert_array_equal(curves.apply(image), [paper.iagc(channel) for channel in image])
+
+
+def test_a_version_1_file_with_tables_and_fades_opens_whole():
+    path = SAMPLES / "curves-v1-fading.json"
+    document = json.loads(path.read_text())
+    background, target, gain = document["fades"][2]
+    levels = np.arange(int(background) + 1, 80)  # where the fade is a straight line
+    expected = np.interp(
+        target + gain * (levels - background), paper.L, document["curves"][0]["table"]
+    )
+    assert gain > 1.5
+    np.testing.assert_allclose(iagc.Curves.load(path).tables[2, levels], expected)
+
+
+def test_a_shared_curve_treats_other_images_alike():
+    control, sample = photo((4, 20, 30)), photo((7, 9, 11), 0.4)
+    curves = iagc.fit(control, scope="stack")
+    for other in (sample, sample[0], sample[None]):
+        assert_array_equal(curves.apply(other), paper.iagc(other, sample=control))
+    assert_array_equal(
+        curves.apply(np.dstack([sample[0]] * 3))[..., 1], paper.iagc(sample[0], sample=control)
+    )
+
+
+def test_channels_are_found_in_images_with_other_frames():
+    image = stack(6).reshape(3, 2, 40, 52)
+    curves = iagc.fit(image, axes="TCYX", scope="stack")
+    expected = curves.apply(image)
+    assert_array_equal(curves.apply(image[1]), expected[1])
+    assert_array_equal(curves.apply(image.swapaxes(0, 1), axes="CZYX"), expected.swapaxes(0, 1))
+
+
+@pytest.mark.parametrize(
+    ("options", "other", "message"),
+    [
+        ({"scope": "stack"}, photo(), "fitted to uint16 values, but the image is uint8"),
+        ({"axes": "CYX"}, stack(2), "6 channel"),
+        ({}, stack(5), "scope 'stack'"),
+        ({"scope": "stack", "correct_fading": True}, stack(5), "without correcting fading"),
+    ],
+)
+def test_a_mismatch_is_named(options, other, message):
+    with pytest.raises(ValueError, match=message):
+        iagc.fit(stack(), **options).apply(other)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_again_by_a_windows_editor(tmp_path, encoding):
+    text = json.dumps(json.loads((SAMPLES / "curves-v1.json").read_text()), indent=2)
+    (tmp_path / "c.json").write_text(text, encoding, newline="\r\n")
+    assert iagc.Curves.load(tmp_path / "c.json").classes.tolist() == ["dimmed", "bright"]
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda text: text[:500], "damaged"),
+        (lambda text: "", "damaged"),
+        (lambda text: "[" * 100_000, "damaged"),
+        (lambda text: "{}", "not a curves file"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer.*Upgrade"),
+        (lambda text: text.replace('"ranges"', '"rangers"'), "'ranges' is missing"),
+        (lambda text: text.replace("0.5, 0.5,", "0.5, 0.9,", 1), "not monotone"),
+        (lambda text: text.replace("0.5, 0.5,", "0.5, NaN,", 1), "out of range"),
+        (lambda text: text.replace('"lift"', '"lifted"'), "unknown part"),
+    ],
+)
+def test_a_bad_file_is_named(tmp_path, edit, message):
+    (tmp_path / "c.json").write_text(edit((SAMPLES / "curves-v1.json").read_text()))
+    with pytest.raises(ValueError, match=f"c.json.*{message}"):
+        iagc.Curves.load(tmp_path / "c.json")
+
+
+def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
+    def full_disk(document, file, **options):
+        file.write("{")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "c.json").write_text("old")
+    monkeypatch.setattr(json, "dump", full_disk)
+    with pytest.raises(OSError, match="No space"):
+        iagc.fit(photo()).save(tmp_path / "c.json")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("c.json", "old")]
+
+
+JUNK = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=4),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner, max_size=2)
+    ),
+    max_leaves=4,
+)
+
+
+@settings(max_examples=5 * settings().max_examples)
+@given(data=st.data(), junk=JUNK)
+def test_fuzzed_files_are_refused_or_work(data, junk, tmp_path_factory):
+    node = document = json.loads((SAMPLES / "curves-v1-fading.json").read_text())
+    while True:
+        key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
+        if not isinstance(node[key], dict | list) or data.draw(st.integers(0, 3)) == 0:
+            break
+        node = node[key]
+    node[key] = junk
+    path = tmp_path_factory.getbasetemp() / "fuzzed.json"
+    path.write_text(json.dumps(document))
+    try:
+        outcome = iagc.Curves.load(path).apply(FADING).shape
+    except ValueError as error:
+        outcome = (
+            FADING.shape if "fuzzed.json" in str(error) or "The curves" in str(error) else error
+        )
+    assert outcome == FADING.shape

@@ -1,0 +1,125 @@
+"""Smoothing and the correction of fading."""
+
+import numpy as np
+import paper
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+from skimage import data
+from synthetic import bleaching, camera, cells, stack
+
+import napari_iagc as iagc
+
+SPECIMEN = cells()
+
+
+def dimming(v):
+    return np.array([paper.rounded(v * scale) for scale in np.linspace(1, 0.4, 60)])
+
+
+def largest_step(frames):
+    return np.abs(np.diff(frames.mean(axis=(1, 2)))).max()
+
+
+def peaks(frames):
+    return np.percentile(frames, 99.5, axis=(-2, -1))
+
+
+def corrected(frames, **options):
+    return iagc.enhance(frames, correct_fading=True, dtype="uint8", **options)
+
+
+def test_smoothing_removes_the_jump_at_the_gate():
+    frames = dimming(data.chelsea().max(axis=-1))
+    assert largest_step(iagc.enhance(frames)) > 30
+    assert largest_step(iagc.enhance(frames, smooth=5)) <= 5
+
+
+def test_kodim16_does_not_flicker(kodak):
+    frames = dimming(np.array(Image.open(kodak / "kodim16.png")).max(axis=-1))
+    assert largest_step(iagc.enhance(frames)) == pytest.approx(42, abs=1)
+    assert largest_step(iagc.enhance(frames, smooth=5)) <= 5
+    assert largest_step(iagc.enhance(frames, method="balanced")) <= 2
+
+
+@pytest.mark.parametrize("method", ["iagc", "he"])
+def test_a_blank_frame_neither_changes_nor_drags_its_neighbours(method):
+    frames = np.repeat(stack(1), 9, axis=0)
+    frames[4] = 450
+    assert_array_equal(
+        iagc.enhance(frames, method=method, smooth=3), iagc.enhance(frames, method=method)
+    )
+
+
+def test_a_dark_frame_of_noise_hardly_drags_its_neighbours():
+    frames = np.repeat(data.chelsea().max(axis=-1)[None] // 4 * 3, 9, axis=0)
+    frames[4] = np.random.default_rng(0).integers(0, 4, frames.shape[1:])
+    assert_array_equal(iagc.enhance(frames, smooth=2)[3], frames[3])
+
+
+def test_smoothing_runs_along_time_only():
+    frames = stack(8).reshape(2, 4, 40, 52)
+    options = {"smooth": 2, "intensity_range": "uint12"}
+    assert_array_equal(
+        iagc.enhance(frames, axes="ZTYX", **options), [iagc.enhance(z, **options) for z in frames]
+    )
+
+
+@pytest.mark.parametrize("method", ["iagc", "balanced"])
+@pytest.mark.parametrize("offset", [100, 32768])
+def test_bleaching_is_evened_out_and_the_offset_is_no_signal(offset, method):
+    frames = bleaching(offset=offset)
+    plain, result = peaks(iagc.enhance(frames, dtype="uint8")), corrected(frames, method=method)
+    assert plain.min() / plain.max() < 0.4
+    assert peaks(result).min() / peaks(result).max() > 0.95
+    assert np.ptp(np.median(result, axis=(1, 2))) <= 10
+
+
+def test_a_dense_scene_that_fades():
+    result = corrected(dimming(data.chelsea().max(axis=-1)))
+    assert np.ptp(result.mean(axis=(1, 2))) < 8
+
+
+@pytest.mark.parametrize("noise", ["gaussian", "photons"])
+def test_frames_of_noise_are_not_blown_up(noise):
+    depth = np.concatenate([np.zeros(6), np.geomspace(1, 0.2, 14), np.zeros(6)])[:, None, None]
+    signal = 2000 * depth * SPECIMEN
+    frames = (
+        camera(signal)
+        if noise == "gaussian"
+        else np.random.default_rng(0).poisson(signal / 10 + 0.3).astype(np.uint16)
+    )
+    result, plain = corrected(frames), iagc.enhance(frames, dtype="uint8")
+    empty = depth.ravel() == 0
+    assert (peaks(result[empty]) <= peaks(plain[empty]) + 5).all()
+    assert peaks(result[~empty]).min() / peaks(result[~empty]).max() > 0.8
+
+
+@pytest.mark.parametrize("method", ["iagc", "balanced"])
+@pytest.mark.parametrize("flash", [slice(17, 18), slice(22, 26)])
+def test_a_flash_stays_visible(flash, method):
+    brightness = np.geomspace(1, 0.15, 48)
+    brightness[flash] *= 2
+    result = corrected(camera(1500 * brightness[:, None, None] * SPECIMEN), method=method)
+    in_cells = result[:, SPECIMEN > 0.2].mean(axis=1)
+    others = np.delete(in_cells, flash)
+    assert in_cells[flash].min() > 1.2 * others.max()
+    assert others.min() > 0.93 * others.max()
+
+
+def test_channels_are_corrected_apart():
+    channels = np.stack([bleaching(), bleaching(end=0.7, offset=90)], axis=1)
+    expected = np.stack([corrected(channels[:, c]) for c in (0, 1)], axis=1)
+    assert_array_equal(corrected(channels, axes="TCYX"), expected)
+
+
+def test_a_steady_stack_is_left_as_without_the_correction():
+    frames = np.repeat(stack(1), 12, axis=0)
+    assert_array_equal(iagc.enhance(frames, correct_fading=True), iagc.enhance(frames))
+
+
+def test_the_bleaching_mitochondria(real):
+    result = corrected(tifffile.imread(real / "timelapse_bleaching_mito.tif"))
+    assert peaks(result).min() / peaks(result).max() >= 0.9
+    assert np.ptp(np.median(result, axis=(1, 2))) <= 10
