@@ -1,0 +1,20 @@
+"""The `napari-iagc` command. Each subcommand loads its libraries only when it runs."""
+
+from __future__ import annotations
+
+import click
+
+from .._version import __version__
+from .compare import compare
+from .demo import demo
+from .enhance import enhance
+from .reproduce import reproduce
+
+
+@click.group(
+    commands=[enhance, compare, reproduce, demo],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+@click.version_option(__version__, prog_name="napari-iagc")
+def main() -> None:
+    """Make too-dim and too-bright images readable, by improved adaptive gamma correction."""

@@ -1,0 +1,70 @@
+"""ImageJ's metadata, in a hyperstack."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+
+from .._engine.verdicts import PROVENANCE_KEY
+from .physical import unit_name
+from .picture import FileError, Picture
+
+_EXTRAS = {"Info": "ImageJ info", "Labels": "slice labels", "Overlays": "overlays", "ROI": "ROI"}
+_VALUE_CALIBRATION = ("cf", "vunit", *(f"c{i}" for i in range(6)))
+
+
+def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
+    """Fill in a picture's calibration and channels."""
+    unit = metadata.get("unit")
+    steps = {
+        **{a: (1 / r if r else None, unit) for a, r in zip("XY", page.resolution, strict=True)},
+        "Z": (metadata.get("spacing", 1.0), unit),
+        "T": (metadata.get("finterval"), "sec"),
+    }
+    for letter, (step, usual) in steps.items():
+        name = unit_name(metadata.get(f"{letter.lower()}unit", usual))
+        if (
+            letter in picture.axes
+            and isinstance(step, int | float)
+            and step
+            and (name or step != 1)
+        ):
+            picture.scale[letter] = abs(float(step))
+            picture.units |= {letter: name} if name else {}
+        if letter in picture.axes and isinstance(
+            at := metadata.get(f"{letter.lower()}origin"), float | int
+        ):
+            picture.origin[letter] = -at * picture.scale.get(letter, 1.0)
+
+    tables = metadata.get("LUTs", [] if page.colormap is None else [page.colormap >> 8])
+    tables = [tables] if isinstance(tables, np.ndarray) else tables
+    if len(tables) == picture.length("C"):
+        picture.channel_colours = [tuple(table[:, -1].tolist()) for table in tables]
+    labels = metadata.get("Labels")
+    if isinstance(labels, list) and len(labels) == picture.length("C"):
+        picture.channel_names = list(labels)
+    picture.native_only += [what for key, what in _EXTRAS.items() if key in metadata]
+
+
+def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, Any]:
+    """Return the metadata for the result, with its display range and provenance."""
+    if "S" in axes and picture.dtype != np.uint8:
+        raise FileError(
+            f"an ImageJ file cannot hold {picture.dtype} colour. Use --format ome-tiff, "
+            "or leave out --dtype."
+        )
+    metadata = {key: value for key, value in metadata.items() if key != "order"} | {"axes": axes}
+    if picture.rescaled:
+        metadata = {k: v for k, v in metadata.items() if k not in _VALUE_CALIBRATION}
+    ranges = list(picture.display_ranges)
+    metadata["min"], metadata["max"] = map(float, ranges[0])
+    channels = int(metadata.get("channels", 1))
+    if channels > 1 and "C" in axes:
+        metadata["Ranges"] = np.resize(ranges, (channels, 2)).ravel().astype(float).tolist()
+    else:
+        metadata.pop("Ranges", None)
+    lines = str(metadata.get("Info", "")).splitlines()
+    metadata["Info"] = "\n".join([*lines, f"{PROVENANCE_KEY} = {json.dumps(picture.provenance)}"])
+    return metadata

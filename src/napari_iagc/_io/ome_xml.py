@@ -1,0 +1,151 @@
+"""OME-XML: reading calibration from it, and keeping or making it for a result."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import uuid
+from collections.abc import Sequence
+from typing import Any
+from xml.dom import minidom
+
+import tifffile
+
+from .._engine.verdicts import PROVENANCE_KEY
+from .physical import symbol, unit_name
+from .picture import FileError, Picture
+
+_MOST_PLANES = 10_000_000
+_STEPS = {
+    **{letter: (f"PhysicalSize{letter}", "µm") for letter in "XYZ"},
+    "T": ("TimeIncrement", "s"),
+}
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _children(element: Any, *names: str) -> list[Any]:
+    return [child for child in element.childNodes if getattr(child, "localName", "") in names]
+
+
+def _images(document: Any) -> list[tuple[Any, Any]]:
+    images = _children(document.documentElement, "Image")
+    return [(image, pixels) for image in images for pixels in _children(image, "Pixels")]
+
+
+def _add(parent: Any, name: str, before: Sequence[str] = (), **attributes: object) -> Any:
+    tag = f"{parent.prefix}:{name}" if parent.prefix else name
+    element = parent.ownerDocument.createElementNS(parent.namespaceURI, tag)
+    _set(element, **attributes)
+    return parent.insertBefore(element, next(iter(_children(parent, *before)), None))
+
+
+def _set(element: Any, **attributes: object) -> None:
+    for name, value in attributes.items():
+        element.setAttribute(name, _NOT_IN_XML.sub("\ufffd", str(value)))
+
+
+def _drop(element: Any, attribute: str) -> None:
+    if element.hasAttribute(attribute):
+        element.removeAttribute(attribute)
+
+
+def check_plane_count(xml: str | None) -> None:
+    """Refuse a header for whose planes tifffile could not even make a list."""
+    for tag in re.findall(r"<(?:\w+:)?Pixels\b[^>]*>", xml or ""):
+        planes = math.prod(map(int, re.findall(r"Size[ZCT]=[\"'](\d+)[\"']", tag)))
+        if planes > _MOST_PLANES:
+            raise FileError(
+                f"its header declares {planes:,} planes; the limit is {_MOST_PLANES:,}."
+            )
+
+
+def describe(pictures: Sequence[Picture], xml: str) -> None:
+    """Fill in each series' calibration and channels."""
+    for picture, (_, pixels) in zip(pictures, _images(minidom.parseString(xml)), strict=False):
+        for letter, (attribute, usual) in _STEPS.items():
+            if letter in picture.axes and float(pixels.getAttribute(attribute) or 0) > 0:
+                picture.scale[letter] = float(pixels.getAttribute(attribute))
+                unit = unit_name(pixels.getAttribute(f"{attribute}Unit") or usual)
+                picture.units.pop(letter, None)
+                picture.units |= {letter: unit} if unit else {}
+        channels = _children(pixels, "Channel")
+        if len(channels) == picture.length("C"):
+            picture.channel_names = [channel.getAttribute("Name") or None for channel in channels]
+            picture.channel_colours = [_colour(c.getAttribute("Color")) for c in channels]
+        picture.native_only.append("further OME metadata")
+
+
+def _colour(rgba: str) -> tuple[int, int, int] | None:
+    if not rgba:
+        return None
+    red, green, blue, _ = (int(rgba) & 0xFFFFFFFF).to_bytes(4, "big")
+    return red, green, blue
+
+
+def fits(xml: str, pictures: Sequence[Picture]) -> bool:
+    """Tell whether `xml` describes exactly these series, so that it can be kept."""
+    return len(_images(minidom.parseString(xml))) == len(pictures)
+
+
+def _skeleton(pictures: Sequence[Picture]) -> str:
+    """Return the bare XML of pictures whose axes end in YX or YXS."""
+    xml = tifffile.OmeXml()
+    for picture in pictures:
+        frame = [picture.length(letter) for letter in "YXS"]
+        stored = (math.prod(picture.shape) // math.prod(frame), 1, 1, *frame)
+        xml.addimage(picture.dtype, picture.shape, stored, axes=picture.axes)  # type: ignore[arg-type]
+    return xml.tostring()
+
+
+def _calibrate(image: Any, pixels: Any, picture: Picture) -> None:
+    _set(image, Name=picture.name or image.getAttribute("Name"))
+    for letter, (attribute, _) in _STEPS.items():
+        if letter in picture.scale:
+            _set(pixels, **{attribute: picture.scale[letter]})
+            unit = picture.units.get(letter)
+            if unit or letter != "T":  # OME-XML would take a bare size for micrometres
+                _set(pixels, **{f"{attribute}Unit": symbol(unit) if unit else "pixel"})
+    channels = _children(pixels, "Channel")
+    for channel, name in zip(channels, picture.channel_names, strict=False):
+        _set(channel, **({"Name": name} if name else {}))
+    for channel, colour in zip(channels, picture.channel_colours, strict=False):
+        if colour:
+            _set(channel, Color=int.from_bytes(bytes([*colour, 255]), "big", signed=True))
+    if position := [(a, picture.origin[a]) for a in "XYZ" if picture.origin.get(a)]:
+        plane = _add(pixels, "Plane", TheZ=0, TheT=0, TheC=0)
+        for letter, value in position:
+            _set(plane, **{f"Position{letter}": value})
+            if letter in picture.units:
+                _set(plane, **{f"Position{letter}Unit": symbol(picture.units[letter])})
+
+
+def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str | None) -> bytes:
+    """Return the XML of a file with so many `pages` for each picture, in order."""
+    document: Any = minidom.parseString(original or _skeleton(pictures))
+    root, first_page = document.documentElement, 0
+    _drop(root, "UUID")
+    for picture, count, (image, pixels) in zip(pictures, pages, _images(document), strict=True):
+        if original is None:
+            _calibrate(image, pixels, picture)
+        kind = {"float32": "float", "float64": "double"}.get(picture.dtype.name, picture.dtype.name)
+        if picture.rescaled:
+            _drop(pixels, "SignificantBits")
+        _set(pixels, Type=kind)
+        for old in _children(pixels, "TiffData"):
+            pixels.removeChild(old)
+        _add(pixels, "TiffData", ["Plane"], IFD=first_page, PlaneCount=count)
+        first_page += count
+        if picture.provenance is not None:
+            _annotate(root, image, picture.provenance)
+    return bytes(document.toxml(encoding="UTF-8"))
+
+
+def _annotate(root: Any, image: Any, provenance: dict[str, Any]) -> None:
+    existing = _children(root, "StructuredAnnotations")
+    annotations = existing[0] if existing else _add(root, "StructuredAnnotations", ["ROI"])
+    identifier = f"Annotation:{uuid.uuid4().hex}"
+    annotation = _add(annotations, "MapAnnotation", ID=identifier, Namespace=PROVENANCE_KEY)
+    entry = _add(_add(annotation, "Value"), "M", K=PROVENANCE_KEY)
+    entry.appendChild(root.ownerDocument.createTextNode(json.dumps(provenance)))
+    _add(image, "AnnotationRef", ID=identifier)

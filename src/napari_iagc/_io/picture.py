@@ -1,0 +1,117 @@
+"""An image in a file, with what is known about it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._engine.arrays import dtype_of, indexable
+from .._engine.options import Range
+
+Notify: TypeAlias = Callable[[str], None]
+"""Tells the user of something that could not be kept as it was."""
+
+DECODE_LIMIT_MB = 1024
+
+
+class FileError(ValueError):
+    """A file that cannot be read, or a result that a format cannot hold."""
+
+
+@dataclass
+class Picture:
+    """One series of a file. Calibration is by axis letter."""
+
+    levels: list[Any]
+    """From the finest. Arrays that may be far larger than memory."""
+    axes: str
+    name: str = ""
+    scale: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """In OME-Zarr's spelling, such as "micrometer"."""
+    origin: dict[str, float] = field(default_factory=dict)
+    channel_names: list[str | None] = field(default_factory=list)
+    channel_colours: list[tuple[int, int, int] | None] = field(default_factory=list)
+    icc_profile: bytes | None = None
+    exif: bytes | None = None
+    display_ranges: Sequence[Range] = ()
+    provenance: dict[str, Any] | None = None
+
+    origin_format: str = ""
+    """The format that `native` is for. Only that format writes it back."""
+    native: Any = None
+    native_only: list[str] = field(default_factory=list)
+    """What `native` holds beyond the fields above, to tell the user when it is lost."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.levels[0].shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return dtype_of(self.levels[0]).newbyteorder("=")
+
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def rescaled(self) -> bool:
+        """Whether its values are no longer in the units of its source."""
+        return bool(self.provenance and self.provenance["options"]["dtype"])
+
+    def length(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def native_for(self, format_name: str) -> Any:
+        return self.native if self.origin_format == format_name else None
+
+    def with_named_axes(self) -> Picture:
+        """Return it with each Q taken for a Z, T or C that it lacks, as OME formats need."""
+        axes = self.axes
+        for letter in "ZTC":
+            if letter not in axes and "Q" in axes:
+                axes = letter.join(axes.rsplit("Q", 1))
+        if "Q" in axes:
+            raise FileError(
+                f"the format holds at most T, Z and C besides the frame, but the axes are "
+                f"{self.axes}. Use --format tiff."
+            )
+        return replace(self, axes=axes)
+
+    def arranged(self, order: str) -> Picture:
+        """Return it with the letters of `order` last, and in that order."""
+        axes, levels = self.axes, self.levels
+        wanted = sorted(range(len(axes)), key=lambda i: order.find(axes[i]))
+        if wanted != sorted(wanted):
+            levels = [indexable(level).transpose(wanted) for level in levels]
+        return replace(self, levels=levels, axes="".join(axes[i] for i in wanted))
+
+    def features(self) -> set[str]:
+        """Return the metadata it has that some formats cannot hold."""
+        present = {
+            "pixel size": self.scale.keys() & {"X", "Y"},
+            "slice spacing and time step": self.scale.keys() - {"X", "Y"},
+            "position": any(self.origin.values()),
+            "channel names": any(self.channel_names),
+            "channel colours": any(self.channel_colours),
+            "ICC profile": self.icc_profile,
+            "EXIF data": self.exif,
+            "pyramid": len(self.levels) > 1,
+        }
+        return {feature for feature, value in present.items() if value}
+
+
+def check_decodable(what: str, shape: Sequence[int], itemsize: int, limit_mb: float) -> None:
+    """Refuse, before decoding, a part of a file that must be decoded whole and is too large."""
+    megabytes = math.prod(map(int, shape)) * itemsize / 2**20
+    if megabytes > limit_mb:
+        raise FileError(
+            f"its header declares {what} of {' x '.join(map(str, shape))}, or {megabytes:,.0f} MB, "
+            f"and the limit for decoding at once is {limit_mb:,.0f} MB. If the file is sound, "
+            "raise --decode-limit."
+        )

@@ -1,0 +1,177 @@
+"""Reading TIFF, BigTIFF, ImageJ hyperstacks and OME-TIFF."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from PIL import ExifTags, Image
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
+
+from .._engine.arrays import indexable
+from .._methods.curve import Array
+from . import imagej, ome_xml
+from .picture import FileError, Notify, Picture
+from .tiff_pixels import TiffPixels, strictly
+
+_LOSSLESS = {
+    COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "PACKBITS", "ZSTD", "LZMA")
+}
+_RESOLUTION_UNITS = {RESUNIT.INCH: "inch", RESUNIT.CENTIMETER: "centimeter"}
+# Tags that the writer sets itself, or that describe the old values or their encoding.
+_REWRITTEN = {254, 255, 263, 266, 270, 280, 281, 282, 283, 296, 305, 320, 340, 341, 347}
+_REWRITTEN |= {*range(512, 533), 34675, 50838, 50839}
+# Tags that point into the old file.
+_POINTERS = {33628, 33629, 33630, 33631, 34412, 34665, 34853, 40965}
+
+
+@dataclass
+class Storage:
+    """How a series was stored, so that it can be written back alike."""
+
+    axes: str
+    file_options: dict[str, Any]
+    write_options: dict[str, Any]
+    inverted: bool
+    """Whether the picture holds the negative of the stored, min-is-white values."""
+    description: dict[str, Any]
+    imagej: dict[str, Any] | None
+    ome_xml: str | None
+
+
+def axes_of(series: Any) -> str:
+    """Return a series' axes in our letters. Grey with alpha has an S of length 2."""
+    page, letters = series.keyframe, ""
+    for letter in series.axes:
+        letters += letter if letter in "TZCYXS" and letter not in letters else "Q"
+    colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR) and page.samplesperpixel < 5
+    with_alpha = page.samplesperpixel == 2 and page.extrasamples not in (
+        (),
+        (EXTRASAMPLE.UNSPECIFIED,),
+    )
+    if "S" in letters and not ((colour or with_alpha) and series.shape[letters.index("S")] > 1):
+        letters = letters.replace("S", "Q" if "C" in letters else "C")
+    return letters
+
+
+def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
+    with tifffile.TiffFile(path) as file:
+        return axes_of(file.series[0]), tuple(file.series[0].shape)
+
+
+def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+    with strictly(), tifffile.TiffFile(path) as file:
+        ome_xml.check_plane_count(file.ome_metadata)
+        if not file.series:
+            raise FileError("it holds no image.")
+        pictures = [_picture(path, file, i, limit_mb, notify) for i in range(len(file.series))]
+        if file.series[0].kind == "ome":
+            ome_xml.describe(pictures, str(file.ome_metadata))
+        return pictures
+
+
+def _picture(path: Path, file: Any, index: int, limit_mb: float, notify: Notify) -> Picture:
+    series = file.series[index]
+    page = series.keyframe
+    if page.photometric > PHOTOMETRIC.PALETTE and (
+        page.photometric != PHOTOMETRIC.YCBCR or page.compression != COMPRESSION.JPEG
+    ):
+        kind = getattr(page.photometric, "name", page.photometric)
+        raise FileError(f"its colours ({kind}) are not supported. Convert it to RGB or grey first.")
+    levels = [
+        TiffPixels(path, level, (index, i), limit_mb) for i, level in enumerate(series.levels)
+    ]
+    picture = Picture(levels, axes_of(series), series.name or "", icc_profile=page.iccprofile)
+    picture.origin_format = "ome-tiff" if series.kind == "ome" else "tiff"
+    picture.native = storage = _storage(file, index, notify)
+    if (orientation := page.tags.valueof("Orientation", 1)) != 1:
+        exif = Image.Exif()
+        exif[ExifTags.Base.Orientation] = int(orientation)
+        picture.exif = exif.tobytes()
+    if (unit := _RESOLUTION_UNITS.get(page.resolutionunit)) and "XResolution" in page.tags:
+        for letter, resolution in zip("XY", page.resolution, strict=True):
+            if resolution not in (0, 1):
+                picture.scale[letter], picture.units[letter] = 1 / resolution, unit
+
+    # In ImageJ and OME files, a palette or an inverted scale only says how to display values.
+    if storage.imagej is not None:
+        imagej.describe(picture, storage.imagej, page)
+    elif series.kind == "ome":
+        if series.is_multifile:
+            notify("It is one of several files of an OME data set; the output holds the whole set.")
+    elif page.photometric == PHOTOMETRIC.PALETTE:
+        notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
+        _expand_palette(picture, storage, page.colormap)
+    elif page.photometric == PHOTOMETRIC.MINISWHITE and picture.dtype.kind == "u":
+        picture.levels = [(2**page.bitspersample - 1) - indexable(level) for level in levels]
+        storage.inverted = True
+    if storage.write_options["extratags"] or storage.description:
+        picture.native_only.append("further TIFF tags")
+    return picture
+
+
+def _storage(file: Any, index: int, notify: Notify) -> Storage:
+    series = file.series[index]
+    page, description = series.keyframe, {}
+    if series.kind == "shaped":
+        description = {k: v for k, v in file.shaped_metadata[index].items() if k != "truncated"}
+    elif series.kind not in ("imagej", "ome") and page.description:
+        description = {"description": page.description}
+
+    pointers = [tag.name for tag in page.tags if tag.code in _POINTERS]
+    if pointers or series.kind not in ("shaped", "generic", "uniform", "imagej", "ome"):
+        notify(f"Its {', '.join(pointers) or series.kind} metadata cannot be carried over.")
+    lossless = page.compression in _LOSSLESS
+    if not lossless and page.compression != COMPRESSION.DEFLATE:
+        notify("It is written with lossless Deflate in place of its own compression.")
+    skipped = _REWRITTEN | _POINTERS | set(tifffile.TIFF.TAG_FILTERED)
+    options = {
+        "photometric": min(page.photometric, PHOTOMETRIC.RGB)
+        if page.samplesperpixel > 2
+        else page.photometric,
+        "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
+        "extrasamples": page.extrasamples or None,
+        "colormap": page.colormap,
+        "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
+        "predictor": page.predictor != 1,
+        "tile": (page.tilelength, page.tilewidth) if page.is_tiled else None,
+        "extratags": [tag.astuple() for tag in page.tags if tag.code not in skipped],
+    }
+    if "XResolution" in page.tags and all(map(math.isfinite, page.resolution)):
+        rationals = (page.tags.valueof(f"{a}Resolution", (1, 1)) for a in "XY")
+        options["resolution"] = tuple(r if r[1] else (1, 1) for r in rationals)
+        options["resolutionunit"] = page.resolutionunit
+    return Storage(
+        series.axes,
+        {"byteorder": file.byteorder, "bigtiff": file.is_bigtiff},
+        options,
+        False,
+        description,
+        dict(file.imagej_metadata) if series.kind == "imagej" else None,
+        file.ome_metadata if series.kind == "ome" else None,
+    )
+
+
+def _expand_palette(picture: Picture, storage: Storage, colormap: Array) -> None:
+    colours = colormap.T
+    if colours.max() < 256:
+        colours = colours.astype(np.uint8)
+    elif not (colours % 257).any() or not (colours % 256).any():  # 8 bits, stored as 16
+        colours = (colours >> 8).astype(np.uint8)
+    picture.levels = [
+        array.map_blocks(
+            colours.take,
+            axis=0,
+            new_axis=array.ndim,
+            chunks=(*array.chunks, (3,)),
+            dtype=colours.dtype,
+        )
+        for array in map(indexable, picture.levels)
+    ]
+    picture.axes += "S"
+    storage.axes += "S"
+    storage.write_options |= {"photometric": "rgb", "planarconfig": "contig", "colormap": None}

@@ -1,0 +1,150 @@
+"""Writing TIFF and OME-TIFF, a few planes at a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from PIL import ExifTags, Image
+
+from .._engine.arrays import indexable
+from .._engine.units import full_scale
+from .._engine.verdicts import PROVENANCE_KEY
+from .._methods.curve import Array
+from . import imagej, ome_xml
+from .physical import per_metre
+from .picture import Notify, Picture
+from .streaming import SLAB_BYTES, bands
+from .tiff_reading import Storage
+
+_CLASSIC_BYTES = 2**32 - 2**28  # with room for tags, and for compression that gains nothing
+_TILE = (512, 512)
+
+
+def write_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
+    pairs = [(p, p.native) if p.native_for("tiff") else _fresh(p) for p in pictures]
+    if pairs[0][1].imagej is not None:
+        _write_imagej(pairs[0][0], pairs[0][1], path)
+        return
+    with _writer(pairs, path) as file:
+        for picture, storage in pairs:
+            metadata = {k: v for k, v in storage.description.items() if k != "shape"}
+            metadata |= {"axes": storage.axes, PROVENANCE_KEY: picture.provenance}
+            _write_series(file, picture, storage, metadata=metadata)
+
+
+def write_ome_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
+    kept = pictures[0].native_for("ome-tiff")
+    if kept and ome_xml.fits(kept.ome_xml, pictures):
+        pairs, original = [(picture, picture.native) for picture in pictures], kept.ome_xml
+    else:
+        if kept:
+            notify("Its OME-XML is kept elsewhere or lists other images; only calibration is kept.")
+        pairs, original = (
+            [_fresh(picture.with_named_axes().arranged("TZCYXS")) for picture in pictures],
+            None,
+        )
+    pages = [math.prod(picture.shape[: _page_axis(storage)]) for picture, storage in pairs]
+    xml = ome_xml.for_result([picture for picture, _ in pairs], pages, original)
+    with _writer(pairs, path) as file:
+        for i, (picture, storage) in enumerate(pairs):
+            _write_series(file, picture, storage, metadata=None, description=None if i else xml)
+
+
+def _fresh(picture: Picture) -> tuple[Picture, Storage]:
+    """Choose how to store a picture that comes from another format."""
+    picture = picture.arranged("YXS")
+    samples = picture.length("S")
+    options: dict[str, Any] = {
+        "photometric": "rgb" if samples > 2 else "minisblack",
+        "planarconfig": "contig" if samples > 1 else None,
+        "extrasamples": None if samples % 2 else ["unassalpha"],
+        "compression": "zlib",
+        "tile": _TILE if len(picture.levels) > 1 else None,
+    }
+    if all(letter in picture.scale and letter in picture.units for letter in "XY"):
+        per_cm = [per_metre(picture.scale[a], picture.units[a]) / 100 for a in "XY"]
+        if max(per_cm) < 2**32:
+            options |= {"resolution": per_cm, "resolutionunit": "centimeter"}
+    exif = Image.Exif()
+    exif.load(picture.exif or b"")
+    if orientation := exif.get(ExifTags.Base.Orientation):
+        options["extratags"] = [(ExifTags.Base.Orientation.value, "H", 1, orientation, False)]
+    return picture, Storage(picture.axes, {}, options, False, {}, None, None)
+
+
+def _writer(pairs: Sequence[tuple[Picture, Storage]], path: Path) -> tifffile.TiffWriter:
+    size = sum(math.prod(a.shape) * p.dtype.itemsize for p, _ in pairs for a in p.levels)
+    options = dict(pairs[0][1].file_options)
+    compressed = any(storage.write_options["compression"] != 1 for _, storage in pairs)
+    options["bigtiff"] = options.get("bigtiff") or size * (1 + compressed / 2) > _CLASSIC_BYTES
+    return tifffile.TiffWriter(path, ome=False, **options)
+
+
+def _page_axis(storage: Storage) -> int:
+    """Return the first axis of a page: Y, or the S before it in planar colour."""
+    y = storage.axes.index("Y")
+    return y - (storage.axes[y - 1 : y] == "S")
+
+
+def _write_imagej(picture: Picture, storage: Storage, path: Path) -> None:
+    # ImageJ reads neither tiles nor planar colour, and only one order of axes.
+    picture = picture.with_named_axes().arranged("TZCYXS")
+    options = {**storage.write_options, "tile": None, "planarconfig": None}
+    if options["photometric"] == tifffile.PHOTOMETRIC.PALETTE:
+        options["photometric"] = None if picture.dtype == np.uint8 else "minisblack"
+    huge = picture.nbytes > _CLASSIC_BYTES
+    if huge or picture.nbytes // math.prod(picture.shape[: picture.axes.index("Y")]) > SLAB_BYTES:
+        options |= {"compression": 1, "predictor": False}  # so that it can be written in bands
+    storage = replace(storage, axes=picture.axes, write_options=options)
+    metadata = imagej.updated(storage.imagej or {}, picture, picture.axes)
+    with tifffile.TiffWriter(
+        path, imagej=True, byteorder=storage.file_options["byteorder"]
+    ) as file:
+        # Past 4 GB, ImageJ's own way is one directory followed by all the pixels.
+        _write_series(file, picture, storage, metadata=metadata, truncate=huge)
+
+
+def _write_series(
+    file: tifffile.TiffWriter, picture: Picture, storage: Storage, **first: Any
+) -> None:
+    options = dict(storage.write_options)
+    if picture.dtype.kind == "f":
+        options["predictor"] = False  # few readers know the floating-point one
+    if options.get("colormap") is not None and picture.rescaled and storage.imagej is None:
+        options |= {"colormap": None, "photometric": "minisblack"}
+    page_bytes = picture.nbytes // math.prod(picture.shape[: _page_axis(storage)])
+    if page_bytes > SLAB_BYTES and options["compression"] != 1:
+        options["tile"] = options["tile"] or _TILE
+
+    for i, level in enumerate(picture.levels):
+        if storage.inverted:
+            level = picture.dtype.type(full_scale(picture.dtype)) - indexable(level)
+        own: dict[str, Any] = {
+            "subfiletype": 1,
+            "metadata": None,
+            "resolution": None,
+            "extratags": None,
+        }
+        if i == 0:
+            own = {"subifds": len(picture.levels) - 1 or None, "iccprofile": picture.icc_profile}
+            own |= first
+        pieces = _pieces(level, storage, options["tile"], page_bytes <= SLAB_BYTES)
+        file.write(pieces, shape=level.shape, dtype=picture.dtype, **options | own)
+
+
+def _pieces(level: Any, storage: Storage, tile: Any, small: bool) -> Iterator[Array]:
+    """Yield what tifffile takes: tiles, or pages, or bands of a large uncompressed page."""
+    y_axis = storage.axes.index("Y")
+    if tile is None:
+        yield from bands(level, _page_axis(storage) if small else y_axis, 1)
+        return
+    for band in bands(level, y_axis, tile[0]):
+        for top in range(0, band.shape[0], tile[0]):
+            for left in range(0, band.shape[1], tile[1]):
+                yield band[top : top + tile[0], left : left + tile[1]]

@@ -1,0 +1,144 @@
+"""Reading OME-Zarr 0.4 and 0.5: single images, series and plates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import zarr
+
+from .._engine.axes import axes_from_names, guess_axes
+from .names import is_store
+from .physical import unit_name
+from .picture import FileError, Notify, Picture, check_decodable
+
+_MOST_CHUNKS = 50_000_000
+_TYPES = {"channel": "C", "time": "T"}
+
+
+@dataclass
+class Place:
+    """Where an image lies in its store."""
+
+    store: Path
+    group: str
+    arrays: list[tuple[str, Any]]
+    """Each level's path within the store, and the array there."""
+
+
+def ome_attributes(attributes: Any) -> Any:
+    """Return the part of a group's attributes that is OME's: 0.5 nests it, 0.4 does not."""
+    return attributes.get("ome", attributes)
+
+
+def _open(path: Path) -> Any:
+    return zarr.open(path.resolve(), mode="r", use_consolidated=False)
+
+
+def _image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
+    node = _open(store / group)
+    if isinstance(node, zarr.Array):
+        return
+    ome = ome_attributes(node.attrs)
+    if "image-label" in ome or "labels" in ome:
+        return
+    if "multiscales" in ome:
+        yield group, ome
+        return
+    for child in sorted((store / group).iterdir()):
+        if is_store(child):
+            yield from _image_groups(store, str(PurePosixPath(group, child.name)))
+
+
+def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
+    picture = read(path, math.inf, lambda note: None)[0]
+    return picture.axes, picture.shape
+
+
+def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+    if not is_store(path):
+        raise FileError("it is not a Zarr store: it has no zarr.json or .zgroup.")
+    if isinstance(root := _open(path), zarr.Array):
+        notify("It is a plain Zarr array, without OME metadata; the output is OME-Zarr.")
+        _check(root, limit_mb)
+        names = root.attrs.get("_ARRAY_DIMENSIONS") or getattr(root.metadata, "dimension_names", ())
+        axes = axes_from_names(names, root.shape) if names else None  # type: ignore[arg-type]
+        return [Picture([root], axes or guess_axes(root.shape))]
+    pictures = [_picture(path, group, ome, limit_mb) for group, ome in _image_groups(path)]
+    if not pictures:
+        raise FileError("it holds no OME-Zarr image. Labels are never enhanced.")
+    return pictures
+
+
+def _check(array: Any, limit_mb: float) -> None:
+    check_decodable(
+        "a chunk or shard", array.shards or array.chunks, array.dtype.itemsize, limit_mb
+    )
+    if math.prod(array.shape) / max(math.prod(array.chunks), 1) > _MOST_CHUNKS:
+        raise FileError(f"its header declares shape {array.shape}: over {_MOST_CHUNKS:,} chunks.")
+
+
+def _picture(store: Path, group: str, ome: Any, limit_mb: float) -> Picture:
+    if len(ome["multiscales"]) != 1:
+        raise FileError("a group with several multiscales is not supported. Keep one of them.")
+    (multiscale,) = ome["multiscales"]
+    version = str(ome.get("version", multiscale.get("version", "0.4")))
+    if version[:3] not in ("0.4", "0.5"):
+        raise FileError(f"it is OME-Zarr {version}; only 0.4 and 0.5 are supported.")
+
+    arrays = []
+    for dataset in multiscale["datasets"]:
+        inside = PurePosixPath(group, dataset["path"])
+        if inside.is_absolute() or ".." in inside.parts or "\\" in str(inside):
+            raise FileError(f"its level {dataset['path']!r} lies outside the store.")
+        if not is_store(store / inside) or not isinstance(
+            array := _open(store / inside), zarr.Array
+        ):
+            raise FileError(f"it is damaged: its level {dataset['path']!r} is missing.")
+        _check(array, limit_mb)
+        arrays.append((str(inside), array))
+
+    levels, declared = [array for _, array in arrays], multiscale["axes"]
+    names = [_TYPES.get(axis.get("type"), axis["name"]) for axis in declared]
+    axes = axes_from_names(names, levels[0].shape) or guess_axes(levels[0].shape, rgb=False)
+    picture = Picture(levels, axes, multiscale.get("name") or "", origin_format="ome-zarr")
+    picture.native = Place(store, group, arrays)
+    _calibrate(picture, multiscale)
+    channels = ome.get("omero", {}).get("channels", [])
+    if len(channels) == picture.length("C"):
+        picture.channel_names = [channel.get("label") for channel in channels]
+        picture.channel_colours = [_colour(channel.get("color")) for channel in channels]
+    tops = {PurePosixPath(path).relative_to(group).parts[0] for path, _ in arrays}
+    others = (child.name for child in (store / group).iterdir() if is_store(child))
+    picture.native_only += sorted(set(others) - tops)
+    return picture
+
+
+def _calibrate(picture: Picture, multiscale: Any) -> None:
+    transforms = [
+        *multiscale["datasets"][0].get("coordinateTransformations", []),
+        *multiscale.get("coordinateTransformations", []),
+    ]
+    for i, (letter, axis) in enumerate(zip(picture.axes, multiscale["axes"], strict=True)):
+        step, origin = 1.0, 0.0
+        for transform in transforms:
+            factor = transform["scale"][i] if "scale" in transform else 1
+            step, origin = step * factor, origin * factor
+            origin += transform["translation"][i] if "translation" in transform else 0
+        unit = unit_name(axis.get("unit"))
+        if letter in "TZYX" and (unit or step != 1):
+            picture.scale[letter] = step
+            picture.units |= {letter: unit} if unit else {}
+        if letter in "TZYX" and origin:
+            picture.origin[letter] = origin
+
+
+def _colour(text: str | None) -> tuple[int, int, int] | None:
+    try:
+        red, green, blue = bytes.fromhex(str(text).removeprefix("#"))
+    except ValueError:
+        return None
+    return red, green, blue

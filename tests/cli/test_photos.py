@@ -1,0 +1,115 @@
+import json
+import struct
+import zlib
+
+import imagecodecs
+import numpy as np
+import paper
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image, ImageCms, PngImagePlugin
+from skimage import data
+from synthetic import photo, stack
+
+import napari_iagc as iagc
+
+PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
+DIM = paper.distort(data.chelsea(), 3)
+
+
+@pytest.mark.parametrize("shape", [(40, 52), (40, 52, 3), (40, 52, 4)])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_png_keeps_its_depth(cli, tmp_path, shape, dtype):
+    image = photo(shape, 8).astype(dtype) * dtype(1 if dtype is np.uint8 else 201)
+    imagecodecs.imwrite(tmp_path / "a.png", image)
+    assert cli("enhance", tmp_path / "a.png", "-o", tmp_path / "b.png").exit_code == 0
+    np.testing.assert_array_equal(
+        imagecodecs.imread(tmp_path / "b.png"), iagc.enhance(image), strict=True
+    )
+
+
+@pytest.mark.parametrize("name", ["b.png", "b.tif"])
+def test_grey_with_alpha(cli, tmp_path, name):
+    Image.fromarray(np.dstack([photo(), photo(gamma=0.1)])).save(tmp_path / "a.png")
+    cli("enhance", tmp_path / "a.png", "-o", tmp_path / name)
+    with Image.open(tmp_path / name) as result:
+        assert_array_equal(result, np.dstack([paper.iagc(photo()), photo(gamma=0.1)]))
+
+
+@pytest.mark.parametrize("options", [{}, {"transparency": 3}], ids=str)
+def test_png_palette(cli, tmp_path, options):
+    Image.fromarray(DIM).quantize(16).save(tmp_path / "a.png", **options)
+    assert "palette" in cli("enhance", tmp_path / "a.png", "-o", tmp_path / "b.png").output
+    with Image.open(tmp_path / "a.png") as source, Image.open(tmp_path / "b.png") as result:
+        assert_array_equal(
+            result, iagc.enhance(np.array(source.convert("RGBA" if options else "RGB")))
+        )
+
+
+@pytest.mark.parametrize("source", ["a.jpg", "a.png"])
+@pytest.mark.parametrize("target", ["b.JPEG", "b.png", "b.tif"])
+def test_orientation_profile_and_resolution_survive(cli, tmp_path, source, target):
+    exif = Image.Exif()
+    exif[274] = 2
+    Image.fromarray(DIM).save(tmp_path / source, exif=exif, icc_profile=PROFILE, dpi=(300, 300))
+    assert cli("enhance", tmp_path / source, "-o", tmp_path / target).exit_code == 0
+    with Image.open(tmp_path / source) as before, Image.open(tmp_path / target) as after:
+        assert (after.getexif()[274], after.info["icc_profile"]) == (2, PROFILE)
+        assert list(map(float, after.info["dpi"])) == pytest.approx([300, 300], abs=0.01)
+        pixels = tifffile.imread(tmp_path / target) if target == "b.tif" else np.array(after)
+        error = np.abs(pixels - paper.iagc_rgb(np.array(before)).astype(int)).mean()
+    assert error < 2.5 if target == "b.JPEG" else error == 0
+
+
+def test_provenance_and_text(cli, tmp_path):
+    text = PngImagePlugin.PngInfo()
+    text.add_text("Title", "a cat")
+    Image.fromarray(DIM).save(tmp_path / "é.png", pnginfo=text)
+    cli("enhance", tmp_path / "é.png", "-o", tmp_path / "b.png")
+    assert "lossy" in cli("enhance", tmp_path / "é.png", "-o", tmp_path / "b.jpg").output
+    with Image.open(tmp_path / "b.png") as png, Image.open(tmp_path / "b.jpg") as jpeg:
+        assert png.info["Title"] == "a cat"
+        assert json.loads(png.info["napari_iagc"])["source"] == "é.png"
+        assert json.loads(jpeg.info["comment"])["napari_iagc"] == json.loads(
+            png.info["napari_iagc"]
+        )
+
+
+@pytest.mark.parametrize(
+    ("image", "name", "advice"),
+    [
+        (stack(), "b.png", "--format ome-tiff"),
+        (stack()[0], "b.jpg", "--dtype uint8"),
+        (photo() / 255, "b.png", "--dtype uint16"),
+        (photo((9, 9, 4)), "b.jpg", "--format png"),
+    ],
+)
+def test_what_the_format_cannot_hold_names_the_option_that_helps(
+    cli, tmp_path, image, name, advice
+):
+    tifffile.imwrite(tmp_path / "a.tif", image)
+    result = cli("enhance", tmp_path / "a.tif", "-o", tmp_path / name)
+    assert result.exit_code == 1
+    assert advice in result.output
+    assert not (tmp_path / name).exists()
+
+
+def enlarged(encoded):
+    if encoded.startswith(b"\x89PNG"):
+        header = b"IHDR" + struct.pack(">II", 10**6, 10**6) + encoded[24:29]
+        return encoded[:12] + header + struct.pack(">I", zlib.crc32(header)) + encoded[33:]
+    at = encoded.index(b"\xff\xc0") + 5
+    return encoded[:at] + struct.pack(">HH", 65000, 65000) + encoded[at + 4 :]
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg"])
+@pytest.mark.parametrize(
+    ("damage", "message"), [(enlarged, "--decode-limit"), (lambda data: data[:5000], "damaged")]
+)
+def test_a_bomb_or_a_cut_file_is_refused(cli, tmp_path, name, damage, message):
+    Image.fromarray(DIM).save(tmp_path / name)
+    (tmp_path / name).write_bytes(damage((tmp_path / name).read_bytes()))
+    result = cli("enhance", tmp_path / name, "-o", tmp_path / "out")
+    assert result.exit_code == 1
+    assert message in result.output

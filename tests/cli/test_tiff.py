@@ -1,0 +1,268 @@
+import json
+import struct
+
+import numpy as np
+import paper
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from PIL import Image
+from synthetic import photo, stack
+
+import napari_iagc as iagc
+from napari_iagc._io import enhancing, streaming, tiff_pixels, tiff_writing
+
+HYPERSTACK = stack(12).reshape(2, 3, 2, 40, 52) // np.array([1, 3], np.uint16)[:, None, None]
+
+
+@pytest.fixture(params=["in memory", "streamed", "planes in bands"])
+def run(request, cli, tmp_path, monkeypatch):
+    """Enhance in.tif. Small limits stand in for large files."""
+    if request.param != "in memory":
+        monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 0)
+        for module in (streaming, tiff_pixels, tiff_writing):
+            monkeypatch.setattr(
+                module, "SLAB_BYTES", 20_000 if request.param == "streamed" else 1000
+            )
+
+    def run(*flags, output="out.tif"):
+        result = cli("enhance", tmp_path / "in.tif", "-o", tmp_path / output, *flags)
+        assert result.exit_code == 0, result.output
+        run.output = result.output
+        return tifffile.TiffFile(tmp_path / output)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"compression": "lzw", "predictor": True},
+        {"byteorder": ">"},
+        {"bigtiff": True, "tile": (16, 16)},
+        {"compression": "zlib", "rowsperstrip": 7},
+        {"metadata": None},
+    ],
+    ids=str,
+)
+def test_storage_is_kept(run, tmp_path, options):
+    tifffile.imwrite(
+        tmp_path / "in.tif",
+        stack(),
+        resolution=(20, 40),
+        resolutionunit="centimeter",
+        extratags=[(315, "s", 0, "a lab", True)],
+        **options,
+    )
+    with run() as file, tifffile.TiffFile(tmp_path / "in.tif") as source:
+        assert_array_equal(file.asarray(), iagc.enhance(stack()))
+        page, old = file.pages[0], source.pages[0]
+        assert (page.compression, page.resolution, page.resolutionunit) == (
+            old.compression,
+            (20, 40),
+            3,
+        )
+        assert (file.byteorder, file.is_bigtiff) == (source.byteorder, source.is_bigtiff)
+        assert page.tags["Artist"].value == "a lab"
+        assert page.is_tiled >= old.is_tiled
+        assert file.shaped_metadata[0]["napari_iagc"]["source"] == "in.tif"
+
+
+@pytest.mark.parametrize("storage", [{}, {"compression": "zlib"}, {"truncate": True}], ids=str)
+def test_an_imagej_hyperstack(run, tmp_path, storage):
+    luts = [np.outer(colour, np.arange(256)).astype(np.uint8) for colour in ((0, 1, 0), (1, 0, 1))]
+    metadata = {
+        "axes": "TZCYX",
+        "unit": "micron",
+        "spacing": 0.5,
+        "finterval": 3.0,
+        "mode": "composite",
+        "Info": "µ lens",
+        "LUTs": luts,
+        "Ranges": (0, 9, 0, 9),
+        "min": 0,
+        "max": 9,
+    }
+    tifffile.imwrite(
+        tmp_path / "in.tif",
+        HYPERSTACK,
+        imagej=True,
+        resolution=(4, 4),
+        metadata=metadata,
+        **storage,
+    )
+    ranges = iagc.fit(HYPERSTACK, axes="TZCYX").ranges
+    with run("--scope", "volume") as file:
+        assert_array_equal(file.asarray(), iagc.enhance(HYPERSTACK, axes="TZCYX", scope="volume"))
+        kept = file.imagej_metadata
+        assert (file.series[0].axes, file.pages[0].resolution) == ("TZCYX", (4, 4))
+    assert all(kept[key] == metadata[key] for key in ("unit", "spacing", "finterval", "mode"))
+    assert_array_equal(kept["LUTs"], luts)
+    assert (kept["Ranges"], kept["min"], kept["max"]) == ((*ranges[0], *ranges[1]), *ranges[0])
+    info, record = kept["Info"].split("\nnapari_iagc = ")
+    assert (info, json.loads(record)["options"]["scope"]) == ("µ lens", "volume")
+
+    with run("--dtype", "uint8", output="out.ome.tif") as file:
+        assert_array_equal(file.asarray(), iagc.enhance(HYPERSTACK, axes="TZCYX", dtype="uint8"))
+        pixels = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]["Pixels"]
+    assert [pixels[key] for key in ("PhysicalSizeX", "PhysicalSizeZ", "TimeIncrement")] == [
+        0.25,
+        0.5,
+        3,
+    ]
+    assert [channel["Color"] & 0xFFFFFFFF for channel in pixels["Channel"]] == [
+        0x00FF00FF,
+        0xFF00FFFF,
+    ]
+    assert "cannot hold its ImageJ info" in run.output
+
+
+@pytest.mark.parametrize("flags", [(), ("--dtype", "uint16"), ("--dtype", "float32")], ids=str)
+def test_an_imagej_lookup_table_is_only_for_display(run, tmp_path, flags):
+    green = np.outer((0, 256, 0), np.arange(256)).astype(np.uint16)
+    tifffile.imwrite(tmp_path / "in.tif", photo(), imagej=True, colormap=green)
+    with run(*flags) as file:
+        assert_array_equal(file.asarray(), iagc.enhance(photo(), dtype=flags[1] if flags else None))
+        assert_array_equal(file.pages[0].colormap, green)
+
+
+def test_an_ome_pyramid_with_two_series(run, tmp_path):
+    image, thumbnail = HYPERSTACK[:, 0].swapaxes(0, 1), photo((20, 30, 3), 8)
+    metadata = {
+        "axes": "CTYX",
+        "PhysicalSizeX": 0.2,
+        "SignificantBits": 12,
+        "Channel": {"Name": ["α & b", "c"]},
+        "Plane": {"ExposureTime": [1, 2, 3, 4]},
+    }
+    with tifffile.TiffWriter(tmp_path / "in.tif", ome=True) as writer:
+        writer.write(image, subifds=1, tile=(16, 16), metadata=metadata)
+        writer.write(image[..., ::2, ::2], subfiletype=1, tile=(16, 16))
+        writer.write(thumbnail, metadata={"Name": "overview"})
+    expected = iagc.enhance(image, axes="CTYX", dtype="uint8")
+    with run("--dtype", "uint8") as file:
+        assert [(s.axes, len(s.levels)) for s in file.series] == [("CTYX", 2), ("YXS", 1)]
+        assert_array_equal(file.series[0].asarray(), expected)
+        assert_array_equal(file.series[0].levels[1].asarray(), expected[..., ::2, ::2])
+        assert_array_equal(file.series[1].asarray(), paper.iagc_rgb(thumbnail))
+        ome = tifffile.xml2dict(file.ome_metadata)["OME"]
+    pixels = ome["Image"][0]["Pixels"]
+    assert (pixels["Type"], pixels["PhysicalSizeX"], pixels["Channel"][0]["Name"]) == (
+        "uint8",
+        0.2,
+        "α & b",
+    )
+    assert "SignificantBits" not in pixels
+    assert [plane["ExposureTime"] for plane in pixels["Plane"]] == [1, 2, 3, 4]
+    assert len(ome["StructuredAnnotations"]["MapAnnotation"]) == 2
+
+
+@pytest.mark.parametrize("options", [{}, {"compression": "lzw"}, {"tile": (16, 16)}], ids=str)
+@pytest.mark.parametrize("output", ["out.tif", "out.ome.tif"])
+def test_planar_rgb(run, tmp_path, options, output):
+    rgb = photo((40, 52, 3), 8)
+    tifffile.imwrite(
+        tmp_path / "in.tif",
+        np.moveaxis(rgb, -1, 0),
+        photometric="rgb",
+        planarconfig="separate",
+        **options,
+    )
+    with run(output=output) as file:
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.RGB
+        assert_array_equal(
+            np.moveaxis(file.asarray(), file.series[0].axes.index("S"), -1), paper.iagc_rgb(rgb)
+        )
+
+
+def test_samples_that_are_not_rgb_are_channels(run, tmp_path):
+    image = np.moveaxis(stack(3), 0, -1)
+    tifffile.imwrite(tmp_path / "in.tif", image, photometric="minisblack", planarconfig="contig")
+    with run() as file:
+        assert_array_equal(file.asarray(), iagc.enhance(image, axes="YXC"))
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
+
+
+def test_a_palette_is_expanded_and_that_is_said(run, tmp_path):
+    Image.fromarray(photo((40, 52, 3), 8)).quantize(50).save(tmp_path / "in.tif")
+    with run() as file, Image.open(tmp_path / "in.tif") as source:
+        assert_array_equal(file.asarray(), paper.iagc_rgb(np.array(source.convert("RGB"))))
+    assert "palette" in run.output
+
+
+def test_min_is_white_is_enhanced_as_it_is_seen(run, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", 255 - photo(), photometric="miniswhite")
+    with run() as file, Image.open(tmp_path / "out.tif") as seen:
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISWHITE
+        assert_array_equal(seen, paper.iagc(photo()))
+
+
+def test_jpeg_compression_is_not_applied_again(run, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", photo((48, 64, 3), 8), compression="jpeg")
+    with run() as file:
+        assert_array_equal(file.asarray(), paper.iagc_rgb(tifffile.imread(tmp_path / "in.tif")))
+    assert "lossless" in run.output
+
+
+def test_axes_can_be_overruled(run, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", HYPERSTACK[0, 0], photometric="minisblack")
+    with run("--axes", "cyx") as file:
+        assert_array_equal(file.asarray(), iagc.enhance(HYPERSTACK[0, 0], axes="CYX"))
+
+
+def overwrite_tags(path, **values):
+    with tifffile.TiffFile(path, mode="r+") as file:
+        for name, value in values.items():
+            file.pages[0].tags[name].overwrite(value)
+
+
+@pytest.mark.parametrize(
+    ("options", "damage", "message"),
+    [
+        ({}, lambda p: p.write_bytes(p.read_bytes()[:9000]), "damaged"),
+        ({"imagej": True}, lambda p: p.write_bytes(p.read_bytes()[:9000]), "damaged"),
+        (
+            {"compression": "zlib", "metadata": None},
+            lambda p: p.write_bytes(p.read_bytes()[:9000]),
+            "damaged",
+        ),
+        ({"ome": True}, lambda p: p.write_bytes(p.read_bytes()[:9000]), "damaged"),
+        (
+            {"compression": "zlib"},
+            lambda p: p.write_bytes(p.read_bytes()[:900] + bytes(200) + p.read_bytes()[1100:]),
+            "cannot be decoded",
+        ),
+        ({}, lambda p: p.write_bytes(b"II*\0" + struct.pack("<I", 999)), "damaged|no image"),
+        (
+            {"metadata": None},
+            lambda p: overwrite_tags(p, ImageWidth=2**31, ImageLength=2**31),
+            "damaged|declares",
+        ),
+        (
+            {"compression": "zlib", "metadata": None},
+            lambda p: overwrite_tags(p, ImageWidth=10**6, ImageLength=10**6, RowsPerStrip=10**6),
+            "--decode-limit",
+        ),
+        (
+            {"ome": True},
+            lambda p: tifffile.tiffcomment(
+                p, tifffile.tiffcomment(p).replace('SizeT="1"', 'SizeT="2000000000"')
+            ),
+            "planes",
+        ),
+        (
+            {},
+            lambda p: tifffile.imwrite(p, photo((9, 9, 4)), photometric="separated"),
+            "Convert it to RGB",
+        ),
+        ({}, lambda p: tifffile.imwrite(p, photo() > 9), "bool"),
+    ],
+)
+def test_a_damaged_or_unsupported_file_is_refused(cli, tmp_path, options, damage, message):
+    tifffile.imwrite(tmp_path / "in.tif", stack(), **options)
+    damage(tmp_path / "in.tif")
+    result = cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.tif")
+    assert result.exit_code == 1
+    assert any(word in result.output for word in message.split("|")), result.output
+    assert [path.name for path in tmp_path.iterdir()] == ["in.tif"]

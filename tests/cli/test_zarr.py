@@ -1,0 +1,179 @@
+import json
+
+import numpy as np
+import pytest
+import tifffile
+import yaozarrs
+import zarr
+from numpy.testing import assert_array_equal
+from synthetic import photo, stack
+
+import napari_iagc as iagc
+from napari_iagc._io import enhancing
+
+IMAGE = stack(8).reshape(2, 4, 40, 52) // np.array([1, 3], np.uint16)[:, None, None, None]
+EXPECTED = iagc.enhance(IMAGE, axes="CZYX")
+PATHS = ("full", "deep/half")
+
+
+def write_image(path, version, shards=False):
+    axes = [
+        {"name": "c", "type": "channel"},
+        *({"name": n, "type": "space", "unit": "micrometer"} for n in "zyx"),
+    ]
+    datasets = [
+        {
+            "path": name,
+            "coordinateTransformations": [
+                {"type": "scale", "scale": [1, 2, 0.5 * n, 0.5 * n]},
+                {"type": "translation", "translation": [0, 0, 3, 4]},
+            ],
+        }
+        for name, n in zip(PATHS, (1, 2), strict=True)
+    ]
+    window = {"start": 0, "end": 9, "min": 0, "max": 9}
+    channels = [
+        {"label": label, "color": colour, "window": window}
+        for label, colour in (("DNA", "0000FF"), ("actin", "FF0000"))
+    ]
+    ome = {"multiscales": [{"axes": axes, "datasets": datasets}], "omero": {"channels": channels}}
+    if version == "0.4":
+        ome["multiscales"][0]["version"] = version
+    attributes = ome if version == "0.4" else {"ome": ome | {"version": version}}
+    group = zarr.create_group(path, zarr_format=2 if version == "0.4" else 3, attributes=attributes)
+    extra = {"dimension_names": list("czyx")} if version == "0.5" else {}
+    for name, n in zip(PATHS, (1, 2), strict=True):
+        group.create_array(
+            name,
+            data=IMAGE[..., ::n, ::n],
+            chunks=(1, 1, 10, 13),
+            shards=(1, 2, 20, 26) if shards else None,
+            **extra,
+        )
+    return group
+
+
+def files(folder):
+    return {
+        path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
+
+
+@pytest.mark.parametrize("streamed", [False, True])
+@pytest.mark.parametrize(("version", "shards"), [("0.4", False), ("0.5", False), ("0.5", True)])
+def test_pyramid_transforms_and_labels_survive(
+    cli, tmp_path, monkeypatch, version, shards, streamed
+):
+    if streamed:
+        monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 0)
+    source, target = tmp_path / "in.zarr", tmp_path / "out.zarr"
+    group = write_image(source, version, shards)
+    listing = (
+        {"labels": ["cells"]}
+        if version == "0.4"
+        else {"ome": {"labels": ["cells"], "version": version}}
+    )
+    group.create_group("labels", attributes=listing)
+    write_image(source / "labels" / "cells", version)
+    before = files(source)
+    assert cli("enhance", source, "-o", target).exit_code == 0
+
+    result = zarr.open_group(target, mode="r")
+    assert_array_equal(result["full"][:], EXPECTED)
+    assert_array_equal(result["deep/half"][:], EXPECTED[..., ::2, ::2])
+    assert (result["full"].chunks, result["full"].shards) == (
+        group["full"].chunks,
+        group["full"].shards,
+    )
+    ome, old = (g.attrs.get("ome", g.attrs) for g in (result, group))
+    assert ome["multiscales"] == old["multiscales"]
+    windows = tuple((c["window"]["start"], c["window"]["end"]) for c in ome["omero"]["channels"])
+    assert windows == iagc.fit(IMAGE, axes="CZYX").ranges
+    assert result.attrs["napari_iagc"]["source"] == "in.zarr"
+    assert files(target / "labels") == files(source / "labels")
+    assert files(source) == before
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_every_image_of_a_plate_and_its_consolidated_metadata(cli, tmp_path):
+    plate = zarr.create_group(tmp_path / "in.zarr", zarr_format=2, attributes={"plate": {}})
+    for well in ("A/1/0", "B/2/0"):
+        plate.create_group(well.rsplit("/", 1)[0])
+        write_image(tmp_path / "in.zarr" / well, "0.4")
+    zarr.consolidate_metadata(tmp_path / "in.zarr")
+    assert (
+        cli(
+            "enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr", "--dtype", "uint8"
+        ).exit_code
+        == 0
+    )
+    result = zarr.open_consolidated(tmp_path / "out.zarr", mode="r")
+    assert_array_equal(result["B/2/0/full"][:], iagc.enhance(IMAGE, axes="CZYX", dtype="uint8"))
+
+
+def test_to_tiff_and_back(cli, tmp_path):
+    write_image(tmp_path / "in.zarr", "0.5").create_group(
+        "labels", attributes={"ome": {"labels": []}}
+    )
+    assert (
+        "cannot hold its labels"
+        in cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "a.tif").output
+    )
+    assert_array_equal(tifffile.imread(tmp_path / "a.tif").swapaxes(0, 1), EXPECTED)
+    assert (
+        cli(
+            "enhance", tmp_path / "a.tif", "-o", tmp_path / "b.ome.zarr", "--tolerance", 9
+        ).exit_code
+        == 0
+    )
+    yaozarrs.validate_zarr_store(tmp_path / "b.ome.zarr")
+    result = zarr.open_group(tmp_path / "b.ome.zarr", mode="r")
+    assert_array_equal(result["0"][:], EXPECTED)
+    ome = result.attrs["ome"]
+    assert ome["multiscales"][0]["datasets"][1]["coordinateTransformations"][0]["scale"] == [
+        1,
+        2,
+        1,
+        1,
+    ]
+    assert [(c["label"], c["color"]) for c in ome["omero"]["channels"]] == [
+        ("DNA", "0000FF"),
+        ("actin", "FF0000"),
+    ]
+
+
+def test_rgb_and_several_series_from_a_tiff(cli, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "in.tif") as writer:
+        writer.write(photo((20, 30, 3), 8))
+        writer.write(photo())
+    assert "as channels" in cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.zarr").output
+    yaozarrs.validate_zarr_store(tmp_path / "out.zarr")
+    result = zarr.open_group(tmp_path / "out.zarr", mode="r")
+    assert_array_equal(np.moveaxis(result["0/0"][:], 0, -1), iagc.enhance(photo((20, 30, 3), 8)))
+    assert_array_equal(result["1/0"][:], iagc.enhance(photo()))
+
+
+def test_a_plain_array(cli, tmp_path):
+    zarr.create_array(tmp_path / "in.zarr", data=stack())
+    assert "plain Zarr" in cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr").output
+    assert_array_equal(zarr.open(tmp_path / "out.zarr/0")[:], iagc.enhance(stack()))
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        (".zattrs", '"full"', '"../elsewhere"', "outside the store"),
+        (".zattrs", '"full"', '"gone"', "'gone' is missing"),
+        (".zattrs", '"0.4"', '"0.3"', "only 0.4 and 0.5"),
+        (".zattrs", '"axes"', "axes", "damaged"),
+        ("full/.zarray", "[2, 4, 40, 52]", "[2, 4, 40000000, 52000000]", "chunks"),
+        ("full/.zarray", "[1, 1, 10, 13]", "[1, 1, 1000000, 1000000]", "--decode-limit"),
+    ],
+)
+def test_a_damaged_store_is_refused(cli, tmp_path, file, old, new, message):
+    write_image(tmp_path / "in.zarr", "0.4")
+    path = tmp_path / "in.zarr" / file
+    path.write_text(json.dumps(json.loads(path.read_text())).replace(old, new))
+    result = cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr")
+    assert result.exit_code == 1
+    assert message in result.output
