@@ -1,0 +1,1 @@
+"""From napari layers to the engine and back. Nothing here needs Qt."""

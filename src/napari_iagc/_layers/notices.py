@@ -1,0 +1,19 @@
+"""napari notifications in which users' text stays text."""
+
+from __future__ import annotations
+
+from napari.utils import notifications
+
+
+def _plain(message: str) -> str:
+    # Qt guesses whether a notification is HTML. A zero-width space breaks up any tag, and
+    # unlike an entity it also reads well where napari prints the message.
+    return message.replace("<", "<\u200b").replace("&lt;", "&\u200blt;")
+
+
+def inform(message: str) -> None:
+    notifications.show_info(_plain(message))
+
+
+def complain(message: str) -> None:
+    notifications.show_error(_plain(message))

@@ -1,0 +1,116 @@
+"""Enhancing one layer: the slow part, for any thread, and the layer, for the main one."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import psutil
+from napari.layers import Image
+
+from .._engine.arrays import dtype_of, is_lazy
+from .._engine.fitted import Fitted, Replay
+from .._engine.pyramid import Pyramid, replay
+from .._engine.verdicts import PROVENANCE_KEY, count_classes, display_ranges, provenance
+from .._methods import method_of
+from .derived import derived_layer, follow_channels
+from .source import Source
+
+_MOST_OF_FREE_MEMORY = 0.5
+_MOST_FRAMES_JUDGED = 2000
+
+
+def _fits_in_memory(source: Source) -> bool:
+    image = source.levels[0]
+    itemsize = np.dtype(source.options.dtype or dtype_of(image)).itemsize
+    available: int = psutil.virtual_memory().available
+    return bool(math.prod(image.shape) * itemsize <= _MOST_OF_FREE_MEMORY * available)
+
+
+class Result:
+    """The enhanced data of a layer.
+
+    Lazy data is left unread, unless it is `to_show`: then what its first view needs is
+    fitted and compiled here, so that the window does not wait for it.
+    """
+
+    def __init__(self, source: Source, *, to_show: bool, curves: Replay | None = None) -> None:
+        self.source, self._origin = source, curves and curves.origin
+        lazy = len(source.levels) > 1 or not _fits_in_memory(source)
+        self._judged: Fitted | None = None
+        self._judged_all = True
+        known = None
+        if curves:
+            self._levels, known = replay(
+                curves.fitted, source.levels, source.layout.axes, lazy=lazy
+            )
+            self._options = replace(known.options, axes=source.layout.axes)
+            self._ranges = known.ranges
+        else:
+            self._fit(source.open(lazy=lazy), to_show)
+        self._lazy = is_lazy(self._levels[0])
+        if self._lazy and to_show and (known := known or self._judged):
+            known.warm_up(source.layout.arrange(source.levels[0].shape, 1)[-1])
+
+    def _fit(self, pyramid: Pyramid, to_show: bool) -> None:
+        fitter, lazy = pyramid.fitter, pyramid.fitter.blocks.lazy
+        self._options, self._ranges, self._levels = (
+            pyramid.options,
+            fitter.ranges,
+            pyramid.enhanced(),
+        )
+        if lazy and not to_show:
+            return
+        frames = fitter.blocks.frames.all_positions()
+        curves = math.prod(fitter.statistics.groups.shape[1:])
+        self._judged_all = curves <= (1 if lazy else _MOST_FRAMES_JUDGED)
+        if lazy or not self._judged_all:
+            frames[1:] = self.source.frame_on_screen(pyramid)[1:]
+        self._judged = Fitted.by(fitter, frames)
+
+    def layer(self) -> Image:
+        source, options, ranges = self.source, self._options, self._ranges
+        record = provenance(source.name, options, ranges, self._origin)
+        limits = display_ranges(options, ranges)
+        layer = derived_layer(
+            source.layer,
+            self._levels if source.layer.multiscale else self._levels[0],
+            limits[0],
+            multiscale=source.layer.multiscale,
+            name=f"{source.name} ({method_of(options.method).name})",
+            metadata={**source.layer.metadata, PROVENANCE_KEY: record},
+            visible=not self._lazy,
+        )
+        if self._lazy:
+            # A visible layer reads its first slice at once, and a shared curve all the rest.
+            with layer._block_refresh():
+                layer.visible = True
+        axis = source.layout.axes.find("C")
+        if len(set(limits)) > 1 and axis < layer.ndim:
+            follow_channels(layer, axis, limits)
+        elif len(set(limits)) > 1:
+            layer.contrast_limits = np.min(limits), np.max(limits)
+        return layer
+
+    @property
+    def notice(self) -> str | None:
+        """Why nothing happened to some or all of it, and what to do about that."""
+        classes = count_classes(self._judged) if self._judged else Counter()
+        normal, total = classes["normal"], classes.total()
+        if total and classes["blank"] == total and self._judged_all:
+            return (
+                f"“{self.source.name}” was left unchanged: it has one level only, or no valid "
+                "pixels. Check the intensity range and the mask."
+            )
+        if not normal:
+            return None
+        which = "This frame of " if not self._judged_all else ""
+        if normal < total and self._judged_all:
+            which = f"In {normal} of {total} frames, "
+        return (
+            f"{which}“{self.source.name}” has normal brightness, so IAGC left it unchanged. To "
+            "force a branch, set “Treat as” to dimmed or bright in the Enhance widget, or pass "
+            'method=IAGC(mode="dimmed"). The Balanced method corrects any exposure.'
+        )

@@ -1,0 +1,117 @@
+"""What the engine needs of an image layer, taken so that a worker need not touch the layer."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from .._engine.axes import Layout, axes_from_names, guess_axes
+from .._engine.options import Options
+from .._engine.pyramid import Pyramid, measured_level
+from .._engine.verdicts import PROVENANCE_KEY
+from .._io.formats import axes_in_file
+from .._methods.curve import Array
+from .regions import region_of
+
+
+def unwrapped(thing: Any) -> Any:
+    """Return what is behind the proxy in which napari hands things to plugins."""
+    return getattr(thing, "__wrapped__", thing)
+
+
+def levels_of(layer: Layer) -> list[Any]:
+    return list(layer.data) if getattr(layer, "multiscale", False) else [layer.data]
+
+
+def layer_axes(layer: Image) -> str:
+    """Guess a layer's axes: from `rgb`, then its axis labels, then the file it came from."""
+    shape = tuple(layer.data.shape)
+    return axes_of(shape, layer.rgb, layer.axis_labels, layer.metadata, _from_file(layer, shape))
+
+
+def axes_of(
+    shape: tuple[int, ...],
+    rgb: bool,
+    labels: Sequence[str],
+    metadata: Mapping[str, Any],
+    in_file: str | None = None,
+) -> str:
+    # An enhanced layer has no file, but remembers what its source's said.
+    earlier = metadata.get(PROVENANCE_KEY, {}).get("options", {}).get("axes", "")
+    known = in_file or (earlier if len(earlier) == len(shape) else "")
+    axes = axes_from_names(labels, shape[: len(labels)]) or known
+    # Whatever names or files say, samples are what the layer shows as colour, and no other.
+    if rgb:
+        axes = axes[: len(labels)].replace("S", "Q") + "S"
+    else:
+        axes = axes.replace("S", "Q" if "C" in axes else "C")
+    return axes if "X" in axes and "Y" in axes else guess_axes(shape, rgb=rgb)
+
+
+# What each layer's file declared. The widget asks at every step of a slider.
+_declared: WeakKeyDictionary[Image, tuple[str, tuple[int, ...]] | None] = WeakKeyDictionary()
+
+
+def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
+    if layer not in _declared:
+        _declared[layer] = axes_in_file(layer.source.path) if layer.source.path else None
+    found = _declared[layer]
+    if found is None:
+        return None
+    # Readers split channels into layers, drop axes of length 1, and stack several files.
+    for without in ("", "C"):
+        kept = [(a, n) for a, n in zip(*found, strict=True) if a not in without and n > 1]
+        letters = []
+        for length in reversed(shape):
+            if kept and kept[-1][1] == length:
+                letters.append(kept.pop()[0])
+            elif length == 1 or not kept:
+                letters.append("Q")
+        if not kept and len(letters) == len(shape) and {"X", "Y"} <= set(letters):
+            return "".join(reversed(letters))
+    return None
+
+
+class Source:
+    """An image layer as it is now, with checked options."""
+
+    def __init__(self, layer: Image, options: Mapping[str, Any]) -> None:
+        self.layer = layer = unwrapped(layer)
+        if not isinstance(layer, Image):
+            raise TypeError(
+                f"Expected a napari Image layer; got {type(layer).__name__}. "
+                "For an array, use enhance."
+            )
+        self.name: str = layer.name
+        self.levels = levels_of(layer)
+        mask = unwrapped(options.get("mask"))
+        parsed = Options.parse({**options, "mask": None} if isinstance(mask, Layer) else options)
+        self.options = replace(parsed, axes=parsed.axes or layer_axes(layer))
+        self.layout = Layout.of(str(self.options.axes), self.levels[0].shape)
+        # NaN along the axes on display, which then stands for their middle.
+        point = np.array([*layer._data_slice.point, *[0] * layer.rgb], float)
+        point = np.where(np.isnan(point), np.floor_divide(layer.data.shape, 2), point.round())
+        self.position: list[int] = (
+            point.clip(0, np.subtract(layer.data.shape, 1)).astype(int).tolist()
+        )
+        """The index that the sliders point at."""
+        self._region = None
+        if isinstance(mask, Layer):
+            shapes = [tuple(level.shape) for level in self.levels]
+            measured = shapes[measured_level(shapes, self.layout, self.options.scope)]
+            self._region = region_of(mask, layer, self.layout, measured)
+
+    def open(self, *, lazy: bool) -> Pyramid:
+        """Find the intensity range. This reads data, so it may be slow."""
+        options = replace(self.options, mask=self._region()) if self._region else self.options
+        return Pyramid(self.levels, options, lazy=lazy)
+
+    def frame_on_screen(self, pyramid: Pyramid) -> list[Array]:
+        """Return, along each leading axis, the measured frame that the sliders point at."""
+        position = self.layout.arrange(self.position, 0)
+        return [along[[i]] for along, i in zip(pyramid.frames_of(0), position, strict=False)]

@@ -1,0 +1,1 @@
+"""Everything that needs Qt: the two widgets, the menu actions and the demo."""

@@ -1,0 +1,144 @@
+"""The Enhance widget."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from magicgui.widgets import CheckBox, PushButton
+from napari.layers import Image, Labels, Shapes
+from napari.utils.theme import get_theme
+from napari.viewer import Viewer
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
+from superqt import QCollapsible
+
+from .._engine.pyramid import TUNING
+from .._layers.notices import complain
+from .._layers.source import Source, layer_axes
+from .._methods import method_of
+from .applying import Progress, Request, enhance_layers
+from .docked import Docked, Text, quoted, row
+from .live import Live
+from .reuse import Reuse
+from .settings import Settings
+
+_SMOOTHING_AGAINST_FLICKER = 5
+
+
+def _arrow(symbol: str, colour: QColor) -> QIcon:
+    pixmap = QPixmap(16, 16)
+    pixmap.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(pixmap)
+    painter.setPen(colour)
+    painter.drawText(pixmap.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
+    painter.end()
+    return QIcon(pixmap)
+
+
+class EnhanceWidget(Docked):
+    """Enhances the selected image layers, with a live preview."""
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, delay_ms=0)
+        self.heading = Text()
+        self.settings = Settings(self.schedule)
+        self.preview = CheckBox(text="Preview", tooltip="Show the result on the frame on screen.")
+        self.original = PushButton(
+            text="Hold for original", tooltip="Hold down to see the image without the preview."
+        )
+        self.apply = PushButton(
+            text="Apply", tooltip="Add an enhanced copy of each selected layer."
+        )
+        self.progress = Progress(lambda busy: self._enable())
+        self.live = Live(self.viewer, self._smooth)
+        self.reuse = Reuse(self.viewer, self._requests, self.progress)
+        self.more = QCollapsible("More settings")
+        self.more.toggleButton().setToolTip(
+            "The method's parameters, axes, intensity range and more."
+        )
+        self.more.setDuration(0)
+        self._arrow_colour = None
+        self.more.layout().setContentsMargins(0, 0, 0, 0)
+        self.more.content().layout().setContentsMargins(0, 4, 0, 4)
+        self.more.addWidget(self.settings.more)
+
+        buttons = row(self.preview, self.original), self.apply.native, self.progress
+        for part in (self.heading, self.settings.main, *buttons, self.live, self.more, self.reuse):
+            self.column.addWidget(part)
+        self.column.addStretch()
+
+        self.preview.changed.connect(self._preview_toggled)
+        self.original.native.pressed.connect(lambda: self.live.previews.withhold(True))
+        self.original.native.released.connect(lambda: self.live.previews.withhold(False))
+        self.apply.clicked.connect(self._apply)
+        self._set_open(True)
+
+    def refresh(self) -> None:
+        if self.live.previews.deleted_by_user:
+            self.preview.value = False
+        self.settings.adapt(self.layers, self.candidates(Labels, Shapes))
+        self._enable()
+        self._theme_arrow()
+        if not self.layers:
+            self.heading.say("Select an image layer in the layer list, or open an image.")
+            self.live.clear()
+            return
+        self.heading.say(f"Enhance {quoted(self.layers)}")
+        try:
+            requests = self._requests()
+            sources = [(Source(*request), self._measurement(*request)) for request in requests]
+        except (TypeError, ValueError) as error:
+            self.live.clear(str(error))
+            return
+        tuning = [getattr(sources[-1][0].options, name) for name in TUNING]
+        self.live.update_for(sources, tuning, self.preview.value)
+
+    def closed(self) -> None:
+        self.preview.value = False
+        self.live.clear()
+
+    def _requests(self) -> list[Request]:
+        self.follow_selection()
+        self.settings.adapt(self.layers, self.candidates(Labels, Shapes))
+        return [(layer, self.settings.options(layer)) for layer in self.layers]
+
+    def _measurement(self, layer: Image, options: Mapping[str, Any]) -> Hashable:
+        """Return a key that changes when the layer has to be measured again."""
+        key = {name: value for name, value in options.items() if name not in TUNING}
+        key["mask"] = options["mask"] and self.edits_of(options["mask"])
+        key["axes"] = options["axes"] or layer_axes(layer)
+        spatial = method_of(options["method"]).survey is not None
+        return self.edits_of(layer), spatial, *key.items()
+
+    def _theme_arrow(self) -> None:
+        """Superqt would draw it in the system's text colour, which napari does not use."""
+        colour = QColor(get_theme(self.viewer.theme).text.as_hex())
+        if colour != self._arrow_colour:
+            self._arrow_colour = colour
+            self.more.setCollapsedIcon(_arrow("►", colour))
+            self.more.setExpandedIcon(_arrow("▼", colour))
+
+    def _enable(self) -> None:
+        idle = bool(self.layers) and self.progress.job is None
+        self.apply.enabled = idle
+        self.reuse.setEnabled(idle)
+        self.preview.enabled = bool(self.layers)
+        self.original.enabled = bool(self.layers and self.preview.value)
+
+    def _preview_toggled(self) -> None:
+        if not self.preview.value:
+            self.live.stop_previewing()
+        self.schedule()
+
+    def _smooth(self) -> None:
+        self.settings.smooth.value = _SMOOTHING_AGAINST_FLICKER
+
+    def _apply(self) -> None:
+        try:
+            requests = self._requests()
+        except (TypeError, ValueError) as error:
+            complain(str(error))
+            return
+        self.preview.value = False  # or it would go on to preview the result, enhanced twice
+        enhance_layers(self.viewer, requests, self.progress)

@@ -1,0 +1,120 @@
+"""Temporary layers that show the result over what is on screen."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image
+from napari.utils.transforms import Affine
+
+from .._layers.derived import preview_layer, preview_name
+from .._layers.inspection import Inspection
+
+_FOLLOWED = ("rotate", "shear", "affine", "colormap", "blending", "opacity", "rendering")
+
+
+class Previews:
+    """One preview layer for each source, directly above it."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self._layers: dict[Image, Image] = {}
+        self._limits: dict[Image, tuple[float, float]] = {}
+        self._withheld = False
+
+    @property
+    def deleted_by_user(self) -> bool:
+        layers = self._viewer.layers
+        return any(s in layers and preview not in layers for s, preview in self._layers.items())
+
+    @staticmethod
+    def look_of(source: Image) -> object:
+        """Return something that changes when a preview should follow its source's look."""
+        return source.name, source.colormap.name, source.blending, source.opacity, source.rendering
+
+    def show(self, inspection: Inspection) -> None:
+        source, view = inspection.source.layer, inspection.view
+        # The same picture at every slider position, so the original never flashes through.
+        lengths = zip(inspection.pixels.shape, source.data.shape, strict=True)
+        shape = [
+            part if axis in view.displayed else whole for axis, (part, whole) in enumerate(lengths)
+        ]
+        data = np.broadcast_to(inspection.pixels, shape)
+
+        preview = self._layers.get(source)
+        if preview is None or preview.ndim != source.ndim:
+            self._remove(source)
+            preview = self._layers[source] = preview_layer(source, data, inspection.limits)
+            _place(preview, inspection)
+            with self._same_selection():
+                self._viewer.layers.insert(self._viewer.layers.index(source) + 1, preview)
+        else:
+            preview.data = data
+            _place(preview, inspection)
+            if self._limits[source] != inspection.limits:
+                preview.contrast_limits = inspection.limits
+                preview.contrast_limits_range = inspection.limits
+        self._limits[source] = inspection.limits
+        _assign(preview, "visible", not self._withheld)
+
+    def withhold(self, withheld: bool) -> None:
+        """Show the originals, or the previews again."""
+        self._withheld = withheld
+        self.set_visible(not withheld)
+
+    def set_visible(self, visible: bool) -> None:
+        for preview in self._layers.values():
+            _assign(preview, "visible", visible)
+
+    def keep(self, sources: Sequence[Image]) -> None:
+        """Remove the previews of all other layers."""
+        for source in [source for source in self._layers if source not in sources]:
+            self._remove(source)
+
+    def _remove(self, source: Image) -> None:
+        preview = self._layers.pop(source, None)
+        self._limits.pop(source, None)
+        if preview in self._viewer.layers:
+            with self._same_selection(instead={preview: source}):
+                self._viewer.layers.remove(preview)
+
+    @contextmanager
+    def _same_selection(self, instead: dict[Image, Image] | None = None) -> Iterator[None]:
+        layers = self._viewer.layers
+        chosen = {(instead or {}).get(layer, layer) for layer in layers.selection}
+        activates, layers._activate_on_insert = layers._activate_on_insert, False
+        try:
+            yield
+        finally:
+            layers._activate_on_insert = activates
+        chosen = {layer for layer in chosen if layer in layers}
+        if set(layers.selection) != chosen:
+            layers.selection = chosen
+
+
+def _assign(layer: Image, name: str, value: Any) -> None:
+    """Set a property only if it changes, since most make napari slice and draw again."""
+    old, new = (getattr(item, "affine_matrix", item) for item in (getattr(layer, name), value))
+    if not (np.array_equal(old, new) if isinstance(old, np.ndarray) else old == new):
+        setattr(layer, name, new)
+
+
+def _place(preview: Image, inspection: Inspection) -> None:
+    """Lay a region of some pyramid level where it is in its source."""
+    source, view = inspection.source.layer, inspection.view
+    shown = np.isin(np.arange(source.ndim), view.displayed)
+    factors = np.where(shown, source.downsample_factors[view.level][: source.ndim], 1)
+    corner = shown * [part.start for part in view.region[: source.ndim]]
+    linear = Affine(scale=source.scale, rotate=source.rotate, shear=source.shear).linear_matrix
+    _assign(preview, "scale", source.scale * factors)
+    _assign(
+        preview, "translate", source.translate + linear @ (corner * factors + (factors - 1) / 2)
+    )
+    for name in _FOLLOWED:
+        _assign(preview, name, getattr(source, name))
+    if not preview.name.startswith(preview_name(source)):  # napari may have added a number
+        preview.name = preview_name(source)

@@ -1,0 +1,90 @@
+import json
+
+import dask.array as da
+import npe2
+import pytest
+import tifffile
+import yaozarrs
+import zarr
+from napari.layers import Image
+from numpy.testing import assert_array_equal
+from synthetic import photo, stack
+
+import napari_iagc as iagc
+from napari_iagc._layers.writers import write_ome_zarr
+
+FRAMES = stack(5)
+
+
+@pytest.fixture
+def layer():
+    levels = [da.from_array(FRAMES[:, ::n, ::n], 16) for n in (1, 2)]
+    calibration = {
+        "scale": (30, 0.5, 0.25),
+        "units": ("s", "um", "um"),
+        "axis_labels": ("t", "y", "x"),
+    }
+    source = Image(
+        levels,
+        multiscale=True,
+        name="a <b> & “c”",
+        colormap="green",
+        translate=(0, 4, 8),
+        **calibration,
+    )
+    return iagc.enhance_layer(source)
+
+
+def test_a_lazy_multiscale_layer_as_ome_tiff(layer, tmp_path):
+    layer.save(str(tmp_path / "a.ome.tif"))
+    with tifffile.TiffFile(tmp_path / "a.ome.tif") as file:
+        assert file.series[0].axes == "TYX"
+        for level, expected in zip(file.series[0].levels, layer.data, strict=True):
+            assert_array_equal(level.asarray(), expected)
+        ome = tifffile.xml2dict(file.ome_metadata)["OME"]
+    pixels = ome["Image"]["Pixels"]
+    assert (pixels["PhysicalSizeX"], pixels["PhysicalSizeXUnit"], pixels["TimeIncrement"]) == (
+        0.25,
+        "µm",
+        30,
+    )
+    assert (pixels["Channel"]["Name"], pixels["Channel"]["Color"]) == (layer.name, 0x00FF00FF)
+    record = json.loads(ome["StructuredAnnotations"]["MapAnnotation"]["Value"]["M"]["value"])
+    assert record == layer.metadata["napari_iagc"]
+
+
+def test_a_lazy_multiscale_layer_as_ome_zarr(layer, tmp_path):
+    for _ in range(2):  # the second time over the first
+        layer.save(str(tmp_path / "a.ome.zarr"))
+    group = zarr.open_group(tmp_path / "a.ome.zarr", mode="r")
+    (multiscale,) = yaozarrs.v05.Image.model_validate(group.attrs["ome"]).multiscales
+    assert [axis.unit for axis in multiscale.axes] == ["second", "micrometer", "micrometer"]
+    assert multiscale.datasets[1].coordinateTransformations[0].scale == [30, 1, 0.5]
+    assert multiscale.datasets[0].coordinateTransformations[1].translation == [0, 4, 8]
+    assert_array_equal(group["1"][:], layer.data[1])
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
+def test_what_the_format_cannot_hold_is_told(tmp_path, notices, name):
+    Image(photo((20, 30, 3)), rgb=True, rotate=20).save(str(tmp_path / name))
+    assert any("rotation" in message for _, message in notices)
+
+
+def test_a_folder_of_other_things_is_not_replaced(tmp_path):
+    (tmp_path / "a.ome.zarr").mkdir()
+    (tmp_path / "a.ome.zarr" / "notes.txt").touch()
+    with pytest.raises(ValueError, match="not replaced"):
+        write_ome_zarr(str(tmp_path / "a.ome.zarr"), [Image(photo()).as_layer_data_tuple()])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_napari_s_own_writers_stay_the_default_whichever_plugin_is_found_first(order):
+    manager = npe2.PluginManager()
+    for name in ["napari", "napari-iagc"][::order]:
+        manager.register(npe2.PluginManifest.from_distribution(name))
+    for name in ("a", "a.tif", "a.png"):
+        assert manager.get_writer(name, ["image"])[0].command == "napari.write_image"
+    assert all(
+        manager.get_writer(n, ["image"])[0].plugin_name == "napari-iagc"
+        for n in ("a.ome.tif", "a.ome.zarr")
+    )

@@ -1,0 +1,55 @@
+import gc
+import threading
+
+import napari
+import pytest
+from qtpy.QtCore import QEvent
+from qtpy.QtWidgets import QApplication
+
+
+def our_threads():
+    return [thread for thread in threading.enumerate() if thread.name == "napari-iagc"]
+
+
+def our_widgets():
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.collect()
+    modules = ("napari_iagc", "pyqtgraph")
+    return [w for w in QApplication.allWidgets() if type(w).__module__.startswith(modules)]
+
+
+@pytest.fixture
+def no_leaks(qtbot):
+    """Fail a test that leaves one of the plugin's threads or widgets behind."""
+    yield
+    qtbot.waitUntil(lambda: not our_threads(), timeout=20_000)
+    qtbot.waitUntil(lambda: not our_widgets())
+
+
+@pytest.fixture
+def viewer(no_leaks, notices):
+    """A real window, with the plugin found through its manifest as for any user."""
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 800)
+    yield viewer
+    if viewer in napari.Viewer._instances:
+        viewer.close()
+
+
+@pytest.fixture
+def until(qtbot):
+    """Wait for a condition, long enough for the kernels to compile."""
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+
+@pytest.fixture
+def click(qtbot):
+    from qtpy.QtCore import QPoint, Qt
+
+    def click(control):
+        native = getattr(control, "native", control)
+        assert native.isVisible()
+        assert native.isEnabled()
+        qtbot.mouseClick(native, Qt.MouseButton.LeftButton, pos=QPoint(8, native.height() // 2))
+
+    return click
