@@ -1,0 +1,136 @@
+"""How long a user waits: for the first call, for a lazy layer, for the preview."""
+
+import itertools
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+import dask.array as da
+import napari
+import numpy as np
+from napari.components import ViewerModel
+from qtpy.QtWidgets import QApplication
+
+import napari_iagc as iagc
+
+from . import content
+from .measuring import interleaved, report, seconds
+
+_FIRST_CALL = """
+import sys, time, numpy as np
+image = np.random.default_rng(0).integers(0, 60, eval(sys.argv[1])).astype(sys.argv[2])
+start = time.perf_counter()
+import napari_iagc
+napari_iagc.enhance(image)
+print(time.perf_counter() - start)
+"""
+
+
+class _Endless:
+    """Any size of real content, read like a chunked store that costs a copy."""
+
+    def __init__(self, tile, shape, chunks):
+        self._tile, self.shape, self.chunks = tile, shape, chunks
+        self.dtype, self.ndim, self.size = tile.dtype, len(shape), int(np.prod(shape))
+
+    def __getitem__(self, region):
+        shape = np.broadcast_to(0, self.shape)[region].shape
+        return np.resize(self._tile, shape)
+
+
+def _first_calls():
+    for shape, dtype in (
+        ("2048, 2048", "uint16"),
+        ("2048, 2048", "float32"),
+        ("2048, 2048, 3", "uint8"),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            command = [sys.executable, "-c", _FIRST_CALL, shape, dtype]
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            ever, *later = (
+                float(subprocess.check_output(command, env=environment)) for _ in range(6)
+            )
+        again = statistics.median(later)
+        report(
+            f"First call with import, {dtype} ({shape})",
+            f"{ever:.1f} s ever, then {again:.2f} s",
+            "under 5 s, then 1 s",
+            ever < 5 and again < 1,
+        )
+    (elapsed,) = interleaved(
+        lambda: subprocess.check_output([sys.executable, "-m", "napari_iagc", "--help"]), rounds=7
+    )
+    report("napari-iagc --help", f"{elapsed:.2f} s", "under 0.5 s", elapsed < 0.5)
+
+
+def _first_view(what, data, **settings):
+    viewer = ViewerModel()
+    source = viewer.add_image(data, contrast_limits=(0, 4095), **settings)
+    elapsed = seconds(lambda: iagc.enhance_selected(viewer))
+    report(f"{what}: first view", f"{elapsed:.2f} s", "under 2 s", elapsed < 2)
+    return viewer, source, viewer.layers[-1]
+
+
+def _lazy_stack(what, data):
+    viewer, source, enhanced = _first_view(what, data)
+    frames = itertools.count(100, 7)  # never one that napari has cached
+    times = {source: [], enhanced: []}
+    for layer in [source, enhanced] * 21:
+        source.visible, enhanced.visible = layer is source, layer is enhanced
+        times[layer].append(seconds(lambda: viewer.dims.set_current_step(0, next(frames))))
+    theirs, ours = (statistics.median(times[layer]) for layer in (source, enhanced))
+    figure = f"{ours * 1e3:.0f} ms; the source {theirs * 1e3:.0f} ms"
+    report(f"{what}: a step", figure, "2x, or 50 ms more", ours <= max(2 * theirs, theirs + 0.05))
+
+
+def _preview():
+    viewer = napari.Viewer()
+    viewer.window.resize(1280, 800)
+    source = viewer.add_image(content.twelve_bit(24))
+    _, widget = viewer.window.add_plugin_dock_widget("napari-iagc", "Enhance")
+    widget.preview.value = True
+
+    def wait(done):
+        while not done():
+            QApplication.processEvents()
+            time.sleep(0.001)
+
+    def time_to_preview(change):
+        wait(lambda: len(viewer.layers) == 2 and not widget.live.busy)
+        QApplication.processEvents()
+        before = viewer.layers[1].data
+        return seconds(lambda: (change(), wait(lambda: viewer.layers[1].data is not before)))
+
+    tau = widget.settings.parameters["iagc"]["tau"]
+    changes = {
+        "a parameter": lambda i: setattr(tau, "value", 0.3 + i / 100),
+        "the slider": lambda i: viewer.dims.set_current_step(0, i),
+    }
+    for what, change in changes.items():
+        elapsed = statistics.median(time_to_preview(lambda i=i, c=change: c(i)) for i in range(11))
+        report(
+            f"Preview of {source.data.shape[-1]}² uint16 after {what}",
+            f"{elapsed * 1e3:.0f} ms",
+            "within 100 ms",
+            elapsed < 0.1,
+        )
+    viewer.close()
+
+
+def run():
+    _first_calls()
+    tile = content.twelve_bit(1)[0]
+    iagc.enhance(tile)
+    stack = _Endless(tile, (100_000, 2048, 2048), (1, 2048, 2048))
+    _lazy_stack("100,000 x 2048², a store", stack)
+    _lazy_stack("100,000 x 2048², dask", da.from_array(stack, stack.chunks, name=False))
+    levels = [_Endless(tile, (100_000 >> i,) * 2, (1024, 1024)) for i in range(8)]
+    _first_view(
+        "100,000² pyramid",
+        [da.from_array(a, a.chunks, name=False) for a in levels],
+        multiscale=True,
+    )
+    _preview()

@@ -1,0 +1,113 @@
+"""What is pinned here has been promised. Add to it; never change or remove."""
+
+import inspect
+import pkgutil
+from dataclasses import asdict
+
+import npe2
+import pytest
+
+import napari_iagc as iagc
+from napari_iagc._cli import main
+from napari_iagc._engine.options import Options
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_names():
+    assert set(iagc.__all__) == {
+        *("enhance", "fit", "Curves", "enhance_layer", "enhance_selected", "compare", "metrics"),
+        *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
+    }
+    assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}
+    assert public(iagc.Curves) == {"axes", "ranges", "classes", "tables", "apply", "save", "load"}
+    assert iagc.metrics.PCQI._fields == ("contrast", "structure", "intensity", "overall")
+    modules = [module.name for module in pkgutil.iter_modules(iagc.__path__)]
+    assert [name for name in modules if not name.startswith("_")] == ["metrics"]
+
+
+@pytest.mark.parametrize(
+    ("function", "parameters"),
+    [
+        (iagc.enhance, "image options"),
+        (iagc.fit, "image options"),
+        (iagc.enhance_layer, "layer options"),
+        (iagc.enhance_selected, "viewer options"),
+        (iagc.compare, "image reference methods intensity_range"),
+        (iagc.Curves.apply, "self image axes"),
+        (iagc.Curves.save, "self path"),
+        (iagc.Curves.load, "path"),
+        (iagc.metrics.emeg, "image intensity_range"),
+        (iagc.metrics.gmsd, "image reference intensity_range"),
+        (iagc.metrics.pcqi, "image reference intensity_range"),
+    ],
+)
+def test_signatures(function, parameters):
+    assert list(inspect.signature(function).parameters) == parameters.split()
+
+
+def test_defaults():
+    paper = {
+        "mode": "auto",
+        "target": 112,
+        "tolerance": 0.3,
+        "tau": 0.5,
+        "alpha_dimmed": 0.75,
+        "alpha_bright": 0.25,
+    }
+    assert Options().to_json() == {
+        "method": {"name": "iagc", **paper},
+        "axes": None,
+        "scope": "frame",
+        "intensity_range": "auto",
+        "mask": None,
+        "nodata": None,
+        "dtype": None,
+        "smooth": 0,
+        "correct_fading": False,
+    }
+    assert [
+        asdict(method())
+        for method in (iagc.Balanced, iagc.AGCWD, iagc.HE, iagc.HM, iagc.Imadjust, iagc.SECE)
+    ] == [
+        {"strength": 1},
+        {"alpha": 0.75},
+        {},
+        {"threshold": 2, "uniform_limit": 500, "stretch": 6},
+        {"saturated": 0.01},
+        {},
+    ]
+
+
+FLAGS = {
+    "enhance": "output format method axes scope intensity-range mask nodata dtype smooth "
+    "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
+    "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
+    "workers scheduler decode-limit",
+    "compare": "reference method frame sheet overwrite intensity-range",
+    "reproduce": "averages",
+    "demo": "screenshot",
+}
+
+
+def test_flags():
+    found = {
+        name: {
+            flag[2:] for parameter in command.params for flag in parameter.opts if flag[:2] == "--"
+        }
+        for name, command in main.commands.items()
+    }
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
+
+
+def test_command_ids():
+    manifest = npe2.PluginManifest.from_distribution("napari-iagc")
+    assert {
+        command.id.removeprefix("napari-iagc.") for command in manifest.contributions.commands
+    } == {
+        *("enhance_frames", "enhance_stacks", "enhance_widget", "compare_widget"),
+        *("dim_photograph", "bright_histology", "bleaching_time_lapse"),
+        *("write_ome_tiff", "write_ome_zarr"),
+    }
