@@ -59,7 +59,10 @@ def test_every_option_is_a_flag(cli):
     frames, mask = stack(), np.arange(52) < np.full((40, 1), 30)
     tifffile.imwrite("a.tif", frames)
     Image.fromarray(mask).save("mask.png")
-    flags = "--mode bright --alpha-bright 0.4 --axes tyx --intensity-range 390,3000 --mask mask.png --nodata 400 --dtype uint8 --smooth 1.5 --correct-fading"
+    flags = (
+        "--mode bright --alpha-bright 0.4 --axes tyx --intensity-range 390,3000 --mask mask.png "
+        "--nodata 400 --dtype uint8 --smooth 1.5 --correct-fading"
+    )
     assert cli("enhance", "a.tif", "-o", "b.tif", *flags.split()).exit_code == 0
     options = {
         "intensity_range": (390, 3000),
@@ -214,7 +217,10 @@ def in_a_process(prelude, *words):
 @pytest.mark.parametrize("output", ["b.tif", "b.zarr"])
 def test_a_kill_leaves_no_output_and_the_next_run_tidies_up(cli, output):
     tifffile.imwrite("a.tif", stack())
-    die = "import os, tifffile, zarr\ntifffile.TiffWriter.close = zarr.Array.__setitem__ = lambda *a: os._exit(9)"
+    die = (
+        "import os, tifffile, zarr\n"
+        "tifffile.TiffWriter.close = zarr.Array.__setitem__ = lambda *a: os._exit(9)"
+    )
     assert in_a_process(die, "enhance", "a.tif", "-o", output).returncode == 9
     assert [path.name[:5] for path in Path().iterdir() if path.name not in ("in", "a.tif")] == [
         ".iagc"

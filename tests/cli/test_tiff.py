@@ -133,7 +133,7 @@ def test_an_ome_pyramid_with_two_series(run, tmp_path):
         "axes": "CTYX",
         "PhysicalSizeX": 0.2,
         "SignificantBits": 12,
-        "Channel": {"Name": ["α & b", "c"]},
+        "Channel": {"Name": ["é & b", "c"]},
         "Plane": {"ExposureTime": [1, 2, 3, 4]},
     }
     with tifffile.TiffWriter(tmp_path / "in.tif", ome=True) as writer:
@@ -151,7 +151,7 @@ def test_an_ome_pyramid_with_two_series(run, tmp_path):
     assert (pixels["Type"], pixels["PhysicalSizeX"], pixels["Channel"][0]["Name"]) == (
         "uint8",
         0.2,
-        "α & b",
+        "é & b",
     )
     assert "SignificantBits" not in pixels
     assert [plane["ExposureTime"] for plane in pixels["Plane"]] == [1, 2, 3, 4]

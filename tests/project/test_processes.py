@@ -14,7 +14,10 @@ from synthetic import photo
 import napari_iagc as iagc
 
 TESTS = Path(__file__).parents[1]
-ENHANCE = "import numpy as np, napari_iagc as iagc; print(iagc.enhance(np.uint8([[0, 10], [20, 40]])).max())"
+ENHANCE = (
+    "import numpy as np, napari_iagc as iagc\n"
+    "print(iagc.enhance(np.uint8([[0, 10], [20, 40]])).max())"
+)
 
 
 def python(*arguments, **environment):

@@ -20,7 +20,7 @@ from .running import thread_count
 
 _FEW_FRAMES, _MANY_FRAMES = 64, 512  # per block; they bound the statistics held at once
 _LEAST_PIXELS = 1 << 18  # worth a task
-_MOST_PIXELS = 1 << 25  # quick to cancel
+_MOST_BYTES = 128 << 20  # quick to cancel
 _MOST_COPIED_BYTES = 8 << 20  # where working on a block takes copies of it
 _STORED_SIDE = 1024  # smaller chunks of a store are read several at a time
 
@@ -159,9 +159,8 @@ def _in_memory_block(array: Array, layout: Layout, few_frames: bool, copies: boo
     view = layout.canonical(array)
     *leading, height, width, samples = view.shape
     in_place = view.flags.c_contiguous and view.dtype.isnative and view.dtype.char not in "eg"
-    most = _MOST_COPIED_BYTES // array.itemsize
-    if in_place and samples == 1 and not (copies or few_frames):
-        most = _MOST_PIXELS
+    large = in_place and samples == 1 and not (copies or few_frames)
+    most = (_MOST_BYTES if large else _MOST_COPIED_BYTES) // array.itemsize
     pixels = int(np.clip(-(-view.size // (samples * thread_count())), _LEAST_PIXELS, most))
     frames = min(pixels // (height * width), _FEW_FRAMES if few_frames else _MANY_FRAMES)
     return [*_frames_per_block(leading, frames), min(height, -(-pixels // width)), width, samples]

@@ -18,6 +18,7 @@ from .compiler import helper, kernel, prefetch
 
 _LINE = 16  # pixels from one prefetch to the next
 _STRIP = 1024  # pixels whose intermediate results stay in the nearest cache
+_SHORT_STRIP = 256  # pixels whose prefetches the processor can queue at once
 _RUN = 1 << 30  # pixels that a 32-bit tally can safely take
 
 
@@ -100,7 +101,7 @@ def quantise(values: Array, low: float, span: float, levels: Array) -> None:
 
 def count_values(frames: Array, low: float, span: float, histograms: Array) -> None:
     """Add the levels of each frame of wide values to its histogram."""
-    levels = np.empty(_STRIP // 4, np.uint16)
+    levels = np.empty(_SHORT_STRIP, np.uint16)
     _count_values(frames, low, span, levels, *_tallies(IGNORED + 1, np.int64), histograms)
 
 
@@ -220,12 +221,16 @@ def _blend(values: Array, low: Any, high: Any, positions: Array, pairs: Array, o
 def brightest(colours: Array, samples: tuple[int, ...], out: Array) -> None:
     """Write V = max(R, G, B), which is not finite if one of them is not."""
     step = len(samples)
-    for i in range(out.size):
-        r, g, b = colours[step * i], colours[step * i + 1], colours[step * i + 2]
-        if (r - r == 0) & (g - g == 0) & (b - b == 0):
-            out[i] = max(r, g, b)
-        else:
-            out[i] = r + g + b
+    for start in range(0, out.size, _SHORT_STRIP):
+        strip, target = colours[step * start :], out[start : start + _SHORT_STRIP]
+        for i in range(0, step * _SHORT_STRIP, 64 // colours.itemsize):
+            prefetch(strip, i)
+        for i in range(target.size):
+            r, g, b = strip[step * i], strip[step * i + 1], strip[step * i + 2]
+            if (r - r == 0) & (g - g == 0) & (b - b == 0):
+                target[i] = max(r, g, b)
+            else:
+                target[i] = r + g + b
 
 
 @kernel

@@ -13,7 +13,7 @@ from . import kernels
 from .blocks import Block
 from .compiler import read_only
 
-_COLOUR_STRIP = 1 << 19
+_COLOUR_STRIP = 1 << 20  # pixels
 
 
 def is_small(dtype: np.dtype[Any]) -> bool:

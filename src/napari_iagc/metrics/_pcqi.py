@@ -12,7 +12,11 @@ from ._planes import planes
 
 _SIGMA, _RADIUS = 1.5, 5
 _STABILISER = 3
-_STRIP = 64  # rows at a time, which keeps the many intermediate maps in the cache
+_STRIP = 16  # rows at a time, which keeps the many intermediate maps in the cache
+
+_WINDOW = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / _SIGMA) ** 2)
+_WINDOW /= _WINDOW.sum()
+_DOWN = np.array([np.pad(_WINDOW, (row, _STRIP - 1 - row)) for row in range(_STRIP)])
 
 
 class PCQI(NamedTuple):
@@ -56,8 +60,9 @@ def pcqi(image: Any, reference: Any, *, intensity_range: Any = "auto") -> PCQI:
 
 
 def _local_mean(plane: Array) -> Array:
-    inner = slice(_RADIUS, -_RADIUS)
-    return np.asarray(ndimage.gaussian_filter(plane, _SIGMA, radius=_RADIUS)[inner, inner])
+    # Down the columns as a product of matrices, which is several times quicker than a filter.
+    columns = _DOWN[: len(plane) - 2 * _RADIUS, : len(plane)] @ plane
+    return np.asarray(ndimage.correlate1d(columns, _WINDOW)[:, _RADIUS:-_RADIUS])
 
 
 def _sums(e: Array, r: Array) -> list[float]:

@@ -24,7 +24,8 @@ def scores(original: Array, distortion: str) -> Array:
     table = np.floor(WHITE * (LEVELS / WHITE) ** GAMMAS[distortion] + 0.5).astype(np.uint8)
     # The paper enhances every distorted image, so the gate is not asked.
     methods = [{"name": m, "mode": distortion} if m == "iagc" else m for m in _METHODS]
-    return 1000 * np.array([trial.row[1:] for trial in trials(table[v], v, methods, Options())])
+    rows = [trial.row[1:] for trial in trials(table[v], v, methods, Options())]
+    return np.asarray(1000 * np.array(rows))
 
 
 def _line(label: str, cells: Iterable[str], width: int) -> str:
