@@ -275,3 +275,39 @@ def test_compare_prints_the_table_and_saves_a_sheet(cli):
         assert sheet.width > 1000
     assert "outside its axes" in cli("compare", "a.tif", "--frame", 2).output
     assert "would overwrite" in cli("compare", "reference.png", "--sheet", "reference.png").output
+
+
+@pytest.mark.parametrize("pattern", ["in/**/*.png", "in/**"])
+def test_a_glob_passes_over_earlier_results_and_the_inside_of_stores(cli, pattern):
+    assert cli("enhance", "in/day 2/bright.png", "-o", "in/a.zarr").exit_code == 0
+    assert cli("enhance", pattern, "-o", "in/out").exit_code == 0
+    before = listing()
+    result = cli("enhance", pattern, "-o", "in/out", "--skip-existing")
+    assert (result.exit_code, listing()) == (0, before)
+    assert "a.zarr/0" not in result.output
+
+
+def test_a_link_in_a_circle_does_not_stop_the_batch(cli):
+    Path("in/loop.tif").symlink_to("loop.tif")
+    result = cli("enhance", "in", "-o", "out")
+    assert "loop.tif: FAILED" in result.output
+    assert len(listing("out")) == 2
+
+
+def test_a_closed_folder_does_not_stop_the_batch(cli):
+    Path("in/lost+found").mkdir(mode=0)
+    try:
+        if os.access("in/lost+found", os.R_OK):
+            pytest.skip("This user may read any folder.")
+        assert "lost+found: FAILED: Permission" in cli("enhance", "in", "-o", "out").output
+        assert len(listing("out")) == 2
+    finally:
+        Path("in/lost+found").rmdir()
+
+
+def test_saved_curves_replace_nothing_without_overwrite(cli):
+    command = ("enhance", "in", "-o", "out", "--shared", "--save-curves", "c.json")
+    assert "two outputs" in cli(*command, "--report", "in/../c.json").output
+    Path("c.json").write_text("mine")
+    assert cli(*command, "--skip-existing").exit_code == 0
+    assert Path("c.json").read_text() == "mine"

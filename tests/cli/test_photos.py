@@ -113,3 +113,18 @@ def test_a_bomb_or_a_cut_file_is_refused(cli, tmp_path, name, damage, message):
     result = cli("enhance", tmp_path / name, "-o", tmp_path / "out")
     assert result.exit_code == 1
     assert message in result.output
+
+
+def test_a_jpeg_without_a_resolution_is_given_none(cli, tmp_path):
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.fromarray(DIM).save(tmp_path / "a.jpg", exif=exif)
+    assert cli("enhance", tmp_path / "a.jpg", "-o", tmp_path / "b.ome.tif").exit_code == 0
+    assert "PhysicalSize" not in tifffile.tiffcomment(tmp_path / "b.ome.tif")
+
+
+@pytest.mark.parametrize("name", ["b.png", "b.jpg"])
+def test_a_pixel_size_is_not_rounded_silently(cli, tmp_path, name):
+    tifffile.imwrite(tmp_path / "a.tif", DIM, resolution=(1.4, 1.4), resolutionunit="inch")
+    result = cli("enhance", tmp_path / "a.tif", "-o", tmp_path / name)
+    assert "cannot hold its pixel size" in result.output

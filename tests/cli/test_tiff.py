@@ -266,3 +266,104 @@ def test_a_damaged_or_unsupported_file_is_refused(cli, tmp_path, options, damage
     assert result.exit_code == 1
     assert any(word in result.output for word in message.split("|")), result.output
     assert [path.name for path in tmp_path.iterdir()] == ["in.tif"]
+
+
+def save_pages(path, pages):
+    first, *rest = map(Image.fromarray, pages)
+    first.save(path, save_all=True, append_images=rest)
+
+
+def test_a_pyramid_of_reduced_pages_stays_a_pyramid(run, tmp_path):
+    image = photo((128, 128))
+    with tifffile.TiffWriter(tmp_path / "in.tif") as file:
+        for step in (1, 2, 4):
+            file.write(image[::step, ::step], subfiletype=int(step > 1), metadata=None)
+    with run() as file:
+        assert file.series[0].kind == "shaped"  # else tifffile found it corrupt
+        assert_array_equal(file.series[0].levels[2].asarray(), paper.iagc(image)[::4, ::4])
+
+
+def test_pages_that_happen_to_halve_are_no_pyramid(run, tmp_path):
+    pages = [photo((128, 128)), photo((64, 64), 0.3)]
+    save_pages(tmp_path / "in.tif", pages)
+    with run() as file:
+        for written, page in zip(file.pages, pages, strict=True):
+            assert_array_equal(written.asarray(), paper.iagc(page))
+
+
+def test_reordered_pages_are_told_of(run, tmp_path):
+    save_pages(tmp_path / "in.tif", [photo(), photo((30, 30)), photo()])
+    run().close()
+    assert "changes their order" in run.output
+
+
+@pytest.mark.parametrize("times", [(1, 1), (1, 2)])
+def test_tags_of_later_pages_are_not_dropped_silently(run, tmp_path, times):
+    with tifffile.TiffWriter(tmp_path / "in.tif") as file:
+        for time in times:
+            file.write(photo(), metadata=None, extratags=[(65000, "d", 1, time, False)])
+    run().close()
+    assert ("tags of their own" in run.output) == (times[0] != times[1])
+
+
+def test_min_is_white_leaves_alpha_alone(run, tmp_path):
+    image = np.dstack([255 - photo(), photo()[::-1]])
+    tifffile.imwrite(tmp_path / "in.tif", image, photometric="miniswhite", extrasamples=[2])
+    with run(output="out.ome.tif") as file:
+        assert_array_equal(file.asarray(), np.dstack([paper.iagc(photo()), image[..., 1]]))
+
+
+def test_min_is_white_of_12_bits_stays_within_them(run, tmp_path):
+    seen = photo().astype(np.uint16) * 16
+    tifffile.imwrite(tmp_path / "in.tif", 4095 - seen, photometric="miniswhite", bitspersample=12)
+    with run() as file:
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
+        assert_array_equal(file.asarray(), iagc.enhance(seen))
+
+
+def test_a_conversion_tells_of_what_is_lost_and_nothing_else(run, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", photo().astype(np.float32), photometric="miniswhite")
+    run(output="out.ome.tif").close()
+    assert "cannot hold its inverted display (min-is-white). " in run.output
+
+
+@pytest.mark.parametrize("output", ["out.tif", "out.ome.tif"])
+def test_an_old_imagej_stack_with_a_micro_sign(run, tmp_path, output):
+    description = "ImageJ=1.38\nimages=5\nunit=µm\nspacing=2\n".encode("latin-1")
+    tifffile.imwrite(tmp_path / "in.tif", stack(5), metadata=None, description=description)
+    with run(output=output) as file:
+        if file.is_ome:
+            assert 'PhysicalSizeZ="2.0" PhysicalSizeZUnit="µm"' in file.ome_metadata
+        else:
+            assert file.imagej_metadata["unit"] == "\\u00B5m"
+
+
+def test_given_axes_name_those_that_the_file_does_not(run, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", HYPERSTACK[0], photometric="minisblack")
+    with run("--axes", "TCYX", output="out.ome.tif") as file:
+        assert file.series[0].axes == "TCYX"
+
+
+def test_no_file_of_an_ome_set_is_overwritten(cli, tmp_path):
+    planes = "".join(
+        f'<TiffData FirstZ="{z}" PlaneCount="1"><UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID>'
+        "</TiffData>"
+        for z in (0, 1)
+    )
+    for z in (0, 1):
+        xml = (
+            f'<?xml version="1.0"?><OME UUID="urn:uuid:{z}"><Image ID="Image:0"><Pixels '
+            'DimensionOrder="XYZCT" Type="uint8" SizeX="52" SizeY="40" SizeZ="2" SizeC="1" '
+            f'SizeT="1">{planes}</Pixels></Image></OME>'
+        )
+        tifffile.imwrite(tmp_path / f"{z}.ome.tif", photo((40, 52)), description=xml, metadata=None)
+    before = (tmp_path / "1.ome.tif").read_bytes()
+    result = cli("enhance", tmp_path / "0.ome.tif", "-o", tmp_path / "1.ome.tif", "--overwrite")
+    assert "part of this input" in result.output
+    assert (tmp_path / "1.ome.tif").read_bytes() == before
+
+
+def test_64_bit_integers_go_to_zarr_but_not_to_ome_tiff(cli, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", photo().astype(np.int64))
+    assert cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.zarr").exit_code == 0
+    assert "--dtype" in cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.ome.tif").output

@@ -177,3 +177,39 @@ def test_a_damaged_store_is_refused(cli, tmp_path, file, old, new, message):
     result = cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr")
     assert result.exit_code == 1
     assert message in result.output
+
+
+@pytest.mark.parametrize("format_name", ["tiff", "ome-tiff"])
+def test_levels_that_shrink_z_are_left_out_of_a_tiff(cli, tmp_path, format_name):
+    group = write_image(tmp_path / "in.zarr", "0.4")
+    group.create_array(PATHS[1], data=IMAGE[:, ::2, ::2, ::2], overwrite=True)
+    result = cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "a.tif", "--format", format_name)
+    assert "cannot shrink Z" in result.output
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        (level,) = file.series[0].levels
+        assert_array_equal(
+            level.asarray().transpose([level.axes.index(letter) for letter in "CZYX"]), EXPECTED
+        )
+
+
+def test_bioformats2raw_series_keep_their_order_and_declare_their_new_type(cli, tmp_path):
+    source = tmp_path / "in.zarr"
+    zarr.create_group(source, zarr_format=2, attributes={"bioformats2raw.layout": 3})
+    for name in ("2", "10"):
+        group = write_image(source / name, "0.4")
+        group.attrs["multiscales"] = [group.attrs["multiscales"][0] | {"name": name}]
+    zarr.create_group(source / "OME", zarr_format=2)
+    xml = "OME/METADATA.ome.xml"
+    (source / xml).write_text('<OME><Image><Pixels Type="uint16"/></Image></OME>')
+    for output in ("out.zarr", "out.ome.tif"):
+        assert cli("enhance", source, "-o", tmp_path / output, "--dtype", "uint8").exit_code == 0
+    assert 'Type="uint8"' in (tmp_path / "out.zarr" / xml).read_text()
+    with tifffile.TiffFile(tmp_path / "out.ome.tif") as file:
+        assert [series.name for series in file.series] == ["2", "10"]
+
+
+def test_compare_names_a_store_with_a_damaged_chunk(cli, tmp_path):
+    write_image(tmp_path / "in.zarr", "0.4")
+    (tmp_path / "in.zarr/full/0.2.0.0").write_bytes(b"junk" * 9)
+    result = cli("compare", tmp_path / "in.zarr")
+    assert f"Error: {tmp_path / 'in.zarr'}: " in result.output

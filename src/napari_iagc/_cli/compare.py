@@ -9,7 +9,7 @@ import click
 
 from .._methods import METHODS
 from .flags import given_flags, option_flag, to_options
-from .planning import check_side_output
+from .planning import check_side_outputs
 
 _IMAGE = click.Path(exists=True, path_type=Path)
 
@@ -20,7 +20,11 @@ _IMAGE = click.Path(exists=True, path_type=Path)
 @click.argument("image", type=_IMAGE)
 @click.option("--reference", type=_IMAGE, help="The same scene, well exposed. By default, IMAGE.")
 @click.option(
-    "--method", "methods", multiple=True, type=click.Choice(list(METHODS)), help="Only these."
+    "--method",
+    "methods",
+    multiple=True,
+    type=click.Choice(list(METHODS), case_sensitive=False),
+    help="Only these.",
 )
 @click.option(
     "--frame", metavar="I,J,...", help="In a stack, the index along each axis but Y, X and S."
@@ -43,7 +47,7 @@ def compare(
     if sheet:
         if sheet.suffix.lower() != ".png":
             raise click.UsageError(f"--sheet must name a .png file; got {sheet}.")
-        check_side_output(sheet, [], [image, reference or image], overwrite)
+        check_side_outputs([sheet], [], [image, reference or image], overwrite)
 
     from ..metrics._compare import Comparison, trials
     from ..metrics._sheet import save_sheet
@@ -55,6 +59,7 @@ def compare(
         results = list(trials(pixels, truth, methods or list(METHODS), options))
         click.echo(Comparison([result.row for result in results], reference is not None))
         if sheet:
+            sheet.parent.mkdir(parents=True, exist_ok=True)
             save_sheet(results, sheet)
     except (OSError, TypeError, ValueError) as error:
         raise click.ClickException(cause(error)) from None
@@ -72,7 +77,10 @@ def read_frame(path: Path, chosen: str | None) -> Any:
     from .report import cause
 
     try:
-        array, axes = measurable(formats.read(path, lambda note: None)[0], None)
+        first, *others = formats.read(path, lambda note: None)
+        if others:
+            click.echo(f"{click.format_filename(path)}: the first of {1 + len(others)} series.")
+        array, axes = measurable(first, None)
         stacked = [i for i, letter in enumerate(axes) if letter not in "YXS"]
         lengths = [array.shape[i] for i in stacked]
         index = [0 if axes[i] == "C" else array.shape[i] // 2 for i in stacked]
@@ -94,5 +102,5 @@ def read_frame(path: Path, chosen: str | None) -> Any:
         check_decodable("a frame", plane.shape, plane.itemsize, DECODE_LIMIT_MB)
         rest = [letter for letter in axes if letter in "YXS"]
         return np.transpose(load(plane), [rest.index(letter) for letter in "YXS" if letter in rest])
-    except (OSError, ValueError) as error:
+    except Exception as error:  # decoders raise all sorts on damaged pixels
         raise click.ClickException(f"{path}: {cause(error)}") from None

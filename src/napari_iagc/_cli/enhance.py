@@ -12,7 +12,7 @@ from .._engine.spelling import flag
 from .._io.names import SUFFIXES
 from .._io.picture import DECODE_LIMIT_MB
 from .flags import all_flags, given_flags, to_options
-from .planning import check_side_output, plan
+from .planning import check_side_outputs, plan
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -70,13 +70,17 @@ def enhance(
     options = to_options(given)
     mask = Path(given["mask"]) if "mask" in given else None
     read_too = [path for path in (curves, mask) if path]
-    jobs = plan(inputs, output, format_name, read_too)
+    try:
+        jobs = plan(inputs, output, format_name, read_too)
+        side_outputs = filter(None, (report, save_curves))
+        check_side_outputs(side_outputs, jobs, read_too, overwrite or skip_existing)
+    except OSError as error:
+        raise click.ClickException(f"{error.filename}: {error.strerror}.") from None
     if save_curves and not shared and len(jobs) > 1:
         raise click.UsageError("--save-curves needs --shared, or a single input.")
-    if report and report == save_curves:
-        raise click.UsageError("--report and --save-curves name the same file.")
-    for path in filter(None, (report, save_curves)):
-        check_side_output(path, jobs, read_too, overwrite or skip_existing)
+    if save_curves and skip_existing and save_curves.exists():
+        click.echo(f"{click.format_filename(save_curves)} exists, so the curves are not saved.")
+        save_curves = None
 
     from .batch import Batch, cluster
 

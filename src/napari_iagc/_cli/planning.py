@@ -30,9 +30,14 @@ def is_stray(path: Path) -> bool:
     return path.name.startswith(".") or path.name.lower() in _STRAY
 
 
+def _real(path: Path) -> Path:
+    return Path(os.path.realpath(path))  # resolve() raises on a link that leads in a circle
+
+
 def _is_folder(path: Path) -> bool:
-    """Tell whether a path holds images, as opposed to being one."""
-    return path.is_dir() and not is_store(path) and split_name(path)[1] != "ome-zarr"
+    """Tell whether a path holds images. One that cannot be listed fails later, as a job."""
+    listable = path.is_dir() and os.access(path, os.R_OK | os.X_OK)
+    return listable and not is_store(path) and split_name(path)[1] != "ome-zarr"
 
 
 def _images_among(paths: Iterable[Path], output: Path, seen: set[Path]) -> Iterator[Path]:
@@ -41,8 +46,8 @@ def _images_among(paths: Iterable[Path], output: Path, seen: set[Path]) -> Itera
             continue
         if _is_folder(path):
             # Not the output folder, whose files are results; and no link leads in a circle.
-            if path.resolve() != output.resolve() and path.resolve() not in seen:
-                seen.add(path.resolve())
+            if _real(path) != _real(output) and _real(path) not in seen:
+                seen.add(_real(path))
                 yield from _images_among(path.iterdir(), output, seen)
         elif split_name(path)[1] or path.is_dir():
             yield path
@@ -52,23 +57,34 @@ def _images_among(paths: Iterable[Path], output: Path, seen: set[Path]) -> Itera
             )
 
 
+def _matches(pattern: str, base: Path, output: Path) -> list[Path]:
+    """Return what a pattern names, less what lies in another match or among earlier results."""
+    matches = set(map(Path, glob.glob(pattern, recursive=True)))  # noqa: PTH207
+    results = _real(output) if _real(base) in _real(output).parents else None
+    return [
+        path
+        for path in matches
+        if matches.isdisjoint(path.parents) and results not in _real(path).parents
+    ]
+
+
 def _expand(text: str, output: Path) -> list[tuple[Path, Path]]:
     """Return the images that an argument names, each with its path in an output folder."""
     path = Path(text)
     if _is_folder(path):
-        found = list(_images_among(path.iterdir(), output, {path.resolve()}))
+        found = list(_images_among(path.iterdir(), output, {_real(path)}))
     elif os.path.lexists(path) or not glob.has_magic(text):
         # A shell may have expanded a pattern over stray files.
         stray = path.name.startswith("._") or path.name.lower() in (".ds_store", *_STRAY)
         return (
             []
             if stray
-            else [(path, Path(path.name if path.name not in ("", "..") else path.resolve().name))]
+            else [(path, Path(path.name if path.name not in ("", "..") else _real(path).name))]
         )
     else:
-        found = list(_images_among(map(Path, glob.glob(text, recursive=True)), output, set()))  # noqa: PTH207
         while glob.has_magic(str(path)):
             path = path.parent
+        found = list(_images_among(_matches(text, path, output), output, set()))
     if not found:
         raise click.UsageError(f"No images found in {text}.")
     return [(image, image.relative_to(path)) for image in found]
@@ -82,7 +98,7 @@ def plan(
     images: dict[tuple[Path, Path], Path] = {}
     for text in inputs:
         for source, relative in _expand(text, target):
-            images.setdefault((source.resolve(), relative), source)
+            images.setdefault((_real(source), relative), source)
     if not images:
         raise click.UsageError("No images found.")
 
@@ -122,7 +138,7 @@ def _renamed(relative: Path, format_name: str | None) -> Path:
 
 def _spelling(path: Path) -> str:
     """Return a path as the file systems of macOS and Windows compare it."""
-    return unicodedata.normalize("NFC", str(path.resolve())).casefold()
+    return unicodedata.normalize("NFC", str(_real(path))).casefold()
 
 
 def _check_distinct(jobs: Sequence[Job]) -> None:
@@ -148,16 +164,16 @@ class _Guard:
     """Refuses to write over an input, into one, or over a folder that holds one."""
 
     def __init__(self, inputs: Sequence[Path]) -> None:
-        self._inputs = {_identity(path.resolve()): path for path in inputs}
+        self._inputs = {_identity(_real(path)): path for path in inputs}
         self._holders = {
             _identity(folder): path
             for path in inputs
-            for place in (path.resolve(), path.parent.resolve() / path.name)  # a link has two
+            for place in (_real(path), _real(path.parent) / path.name)  # a link has two
             for folder in place.parents
         }
 
     def check(self, target: Path) -> None:
-        real = target.resolve()
+        real = _real(target)
         touched = [self._inputs.get(_identity(path)) for path in (real, *real.parents)]
         if victim := next(filter(None, touched), self._holders.get(_identity(real))):
             raise click.UsageError(
@@ -166,12 +182,16 @@ class _Guard:
             )
 
 
-def check_side_output(
-    path: Path, jobs: Sequence[Job], read_too: Sequence[Path], may_replace: bool
+def check_side_outputs(
+    paths: Iterable[Path], jobs: Sequence[Job], read_too: Sequence[Path], may_exist: bool
 ) -> None:
-    """Check a report or curves file as the images' outputs are."""
-    _Guard([*(job.source for job in jobs), *read_too]).check(path)
-    if _spelling(path) in {_spelling(job.target) for job in jobs}:
-        raise click.UsageError(f"{path} is also the output of an image. Choose another name.")
-    if path.exists() and not may_replace:
-        raise click.UsageError(f"{path} exists. Use --overwrite to replace it.")
+    """Check reports and curves files as the images' outputs are."""
+    guard = _Guard([*(job.source for job in jobs), *read_too])
+    taken = {_spelling(job.target) for job in jobs}
+    for path in paths:
+        guard.check(path)
+        if _spelling(path) in taken:
+            raise click.UsageError(f"{path} is the name of two outputs. Choose another for one.")
+        taken.add(_spelling(path))
+        if path.exists() and not may_exist:
+            raise click.UsageError(f"{path} exists. Use --overwrite to replace it.")

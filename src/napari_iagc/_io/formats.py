@@ -64,6 +64,8 @@ def format_of_content(path: Path) -> str:
         return "ome-zarr"
     with path.open("rb") as file:
         signature = file.read(2)
+    if signature == b"PK":
+        raise FileError("it is a zip archive, which is not supported. Unpack it first.")
     if signature not in _SIGNATURES:
         raise FileError(
             "it is not a TIFF, PNG, JPEG or OME-Zarr image." if signature else "it is empty."
@@ -90,6 +92,8 @@ def write(pictures: Sequence[Picture], path: Path, format_name: str, notify: Not
         format_name != "ome-zarr" or (not is_store(path) and any(path.iterdir()))
     ):
         raise FileError(f"{path} is a folder of other things, so it is not replaced.")
+    if path.exists() and any(path.samefile(file) for p in pictures for file in p.files):
+        raise FileError(f"{path} holds part of this input. Choose another output.")
     with replacing(path) as draft:
         _call(chosen.writer, pictures, draft, notify)
     for picture in pictures:

@@ -17,6 +17,7 @@ _VALUE_CALIBRATION = ("cf", "vunit", *(f"c{i}" for i in range(6)))
 
 def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
     """Fill in a picture's calibration and channels."""
+    picture.axes = picture.with_named_axes().axes  # to ImageJ, a plain stack is of slices
     unit = metadata.get("unit")
     steps = {
         **{a: (1 / r if r else None, unit) for a, r in zip("XY", page.resolution, strict=True)},
@@ -56,6 +57,9 @@ def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, 
             "or leave out --dtype."
         )
     metadata = {key: value for key, value in metadata.items() if key != "order"} | {"axes": axes}
+    for key, value in metadata.items():
+        if isinstance(value, str) and key not in _EXTRAS:  # these go into an ASCII tag
+            metadata[key] = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in value)
     if picture.rescaled:
         metadata = {k: v for k, v in metadata.items() if k not in _VALUE_CALIBRATION}
     ranges = list(picture.display_ranges)

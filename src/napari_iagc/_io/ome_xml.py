@@ -92,6 +92,11 @@ def _skeleton(pictures: Sequence[Picture]) -> str:
     """Return the bare XML of pictures whose axes end in YX or YXS."""
     xml = tifffile.OmeXml()
     for picture in pictures:
+        if picture.dtype.name in ("float16", "int64", "uint64"):
+            raise FileError(
+                f"OME-TIFF cannot hold {picture.dtype} values. Use --dtype float32 or "
+                "--format tiff."
+            )
         frame = [picture.length(letter) for letter in "YXS"]
         stored = (math.prod(picture.shape) // math.prod(frame), 1, 1, *frame)
         xml.addimage(picture.dtype, picture.shape, stored, axes=picture.axes)  # type: ignore[arg-type]
@@ -120,6 +125,21 @@ def _calibrate(image: Any, pixels: Any, picture: Picture) -> None:
                 _set(plane, **{f"Position{letter}Unit": symbol(picture.units[letter])})
 
 
+def _set_type(pixels: Any, picture: Picture) -> None:
+    name = picture.dtype.name
+    _set(pixels, Type={"float32": "float", "float64": "double"}.get(name, name))
+    if picture.rescaled:
+        _drop(pixels, "SignificantBits")
+
+
+def retyped(xml: bytes, picture: Picture) -> bytes:
+    """Return `xml` with every image declared to be of the picture's type."""
+    document = minidom.parseString(xml)
+    for _, pixels in _images(document):
+        _set_type(pixels, picture)
+    return document.toxml(encoding="UTF-8")
+
+
 def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str | None) -> bytes:
     """Return the XML of a file with so many `pages` for each picture, in order."""
     document: Any = minidom.parseString(original or _skeleton(pictures))
@@ -128,10 +148,7 @@ def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str 
     for picture, count, (image, pixels) in zip(pictures, pages, _images(document), strict=True):
         if original is None:
             _calibrate(image, pixels, picture)
-        kind = {"float32": "float", "float64": "double"}.get(picture.dtype.name, picture.dtype.name)
-        if picture.rescaled:
-            _drop(pixels, "SignificantBits")
-        _set(pixels, Type=kind)
+        _set_type(pixels, picture)
         for old in _children(pixels, "TiffData"):
             pixels.removeChild(old)
         _add(pixels, "TiffData", ["Plane"], IFD=first_page, PlaneCount=count)

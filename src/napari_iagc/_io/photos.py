@@ -12,7 +12,7 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import Image, JpegImagePlugin, PngImagePlugin
+from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
 
 from .._engine.verdicts import PROVENANCE_KEY
 from .._methods.curve import Array
@@ -37,10 +37,13 @@ def _picture(pixels: Array, info: dict[Any, Any], origin_format: str) -> Picture
     return picture
 
 
-def _dots_per_metre(picture: Picture) -> list[float] | None:
+def _dots(picture: Picture, metres: float, most: int) -> list[int] | None:
+    """Return the pixels in so many `metres`, if whole numbers can tell that to 0.1%."""
     if not all(letter in picture.scale and letter in picture.units for letter in "XY"):
         return None
-    return [per_metre(picture.scale[letter], picture.units[letter]) for letter in "XY"]
+    dots = [metres * per_metre(picture.scale[letter], picture.units[letter]) for letter in "XY"]
+    fits = all(count <= most and abs(round(count) - count) < count / 1000 for count in dots)
+    return [round(count) for count in dots] if fits else None
 
 
 def _frame(pictures: Sequence[Picture], name: str, types: Sequence[str]) -> Array:
@@ -108,8 +111,8 @@ def write_png(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc_profile)))
     if picture.exif:
         chunks.append((b"eXIf", picture.exif.removeprefix(b"Exif\0\0")))
-    if (dots := _dots_per_metre(picture)) and 1 <= min(dots) <= max(dots) < 2**31:
-        chunks.append((b"pHYs", struct.pack(">IIB", *map(round, dots), 1)))
+    if dots := _dots(picture, 1, 2**31 - 1):
+        chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
     elif "X" in picture.scale:
         notify("PNG cannot hold its pixel size; --format ome-tiff can.")
     chunks.append((b"tEXt", f"{PROVENANCE_KEY}\0{json.dumps(picture.provenance)}".encode()))
@@ -129,6 +132,8 @@ def read_jpeg(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
         check_decodable("an image", (image.height, image.width, len(image.mode)), 1, limit_mb)
         if "mp" in image.info:
             notify("It has further embedded images, which are not carried over.")
+        if not image.info.get("jfif_unit") and ExifTags.Base.XResolution not in image.getexif():
+            image.info.pop("dpi", None)  # Pillow makes up 72
         picture = _picture(np.asarray(image), image.info, "jpeg")
         picture.native = {key: image.info[key] for key in ("xmp", "comment") if key in image.info}
     picture.native_only = [f"JPEG {key}" for key in picture.native]
@@ -141,8 +146,8 @@ def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
         raise FileError("JPEG cannot hold an alpha channel. Use --format png.")
     notify(f"JPEG is lossy (quality {JPEG_QUALITY}); --format png keeps the exact result.")
     options = dict(picture.native_for("jpeg") or {})
-    if (dots := _dots_per_metre(picture)) and 1 <= min(dots) * _INCH <= max(dots) * _INCH < 2**16:
-        options["dpi"] = [round(count * _INCH) for count in dots]
+    if dots := _dots(picture, _INCH, 2**16 - 1):
+        options["dpi"] = dots
     elif "X" in picture.scale:
         notify("JPEG cannot hold its pixel size; --format ome-tiff can.")
     record = json.dumps({PROVENANCE_KEY: picture.provenance}).encode()

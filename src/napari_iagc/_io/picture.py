@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,6 +42,8 @@ class Picture:
     display_ranges: Sequence[Range] = ()
     provenance: dict[str, Any] | None = None
 
+    files: set[Path] = field(default_factory=set)
+    """Where its pixels lie, if they are spread over several files."""
     origin_format: str = ""
     """The format that `native` is for. Only that format writes it back."""
     native: Any = None
@@ -53,7 +56,7 @@ class Picture:
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return dtype_of(self.levels[0]).newbyteorder("=")
+        return np.dtype(dtype_of(self.levels[0]).name)  # native, and zarr knows only one int64
 
     @property
     def nbytes(self) -> int:
@@ -69,6 +72,14 @@ class Picture:
 
     def native_for(self, format_name: str) -> Any:
         return self.native if self.origin_format == format_name else None
+
+    def told_axes(self, axes: str) -> Picture:
+        """Return it with each Q as `axes` names it. What its file declares stays."""
+        named = (
+            told if own == "Q" and told in "TZC" and told not in self.axes else own
+            for own, told in zip(self.axes, axes, strict=True)
+        )
+        return replace(self, axes="".join(named))
 
     def with_named_axes(self) -> Picture:
         """Return it with each Q taken for a Z, T or C that it lacks, as OME formats need."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,8 @@ _REWRITTEN = {254, 255, 263, 266, 270, 280, 281, 282, 283, 296, 305, 320, 340, 3
 _REWRITTEN |= {*range(512, 533), 34675, 50838, 50839}
 # Tags that point into the old file.
 _POINTERS = {33628, 33629, 33630, 33631, 34412, 34665, 34853, 40965}
+_SKIPPED = _REWRITTEN | _POINTERS | set(tifffile.TIFF.TAG_FILTERED)
+_PAGE_NUMBER = 297
 
 
 @dataclass
@@ -68,14 +71,32 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
         ome_xml.check_plane_count(file.ome_metadata)
         if not file.series:
             raise FileError("it holds no image.")
-        pictures = [_picture(path, file, i, limit_mb, notify) for i in range(len(file.series))]
+        pictures = [_picture(path, file, places, limit_mb, notify) for places in _images(file)]
+        if file.series[0].kind == "generic":
+            order = [page.treeindex for series in file.series for page in series if page]
+            if order != sorted(order):
+                notify("Its pages are grouped by size and type, which changes their order.")
         if file.series[0].kind == "ome":
             ome_xml.describe(pictures, str(file.ome_metadata))
         return pictures
 
 
-def _picture(path: Path, file: Any, index: int, limit_mb: float, notify: Notify) -> Picture:
-    series = file.series[index]
+def _images(file: Any) -> Iterator[list[tuple[int, int]]]:
+    """Yield, for each image, the series and level at which tifffile has each of its levels."""
+    for index, series in enumerate(file.series):
+        places = [(index, level) for level in range(len(series.levels))]
+        last = series.levels[-1].keyframe
+        if series.kind == "generic" and not (last.is_reduced or last.is_subifd or last.is_tiled):
+            yield from ([place] for place in places)  # pages that only happen to halve in size
+        else:
+            yield places
+
+
+def _picture(
+    path: Path, file: Any, places: list[tuple[int, int]], limit_mb: float, notify: Notify
+) -> Picture:
+    stored = [file.series[index].levels[level] for index, level in places]
+    series = stored[0]
     page = series.keyframe
     if page.photometric > PHOTOMETRIC.PALETTE and (
         page.photometric != PHOTOMETRIC.YCBCR or page.compression != COMPRESSION.JPEG
@@ -83,11 +104,12 @@ def _picture(path: Path, file: Any, index: int, limit_mb: float, notify: Notify)
         kind = getattr(page.photometric, "name", page.photometric)
         raise FileError(f"its colours ({kind}) are not supported. Convert it to RGB or grey first.")
     levels = [
-        TiffPixels(path, level, (index, i), limit_mb) for i, level in enumerate(series.levels)
+        TiffPixels(path, level, place, limit_mb)
+        for level, place in zip(stored, places, strict=True)
     ]
     picture = Picture(levels, axes_of(series), series.name or "", icc_profile=page.iccprofile)
     picture.origin_format = "ome-tiff" if series.kind == "ome" else "tiff"
-    picture.native = storage = _storage(file, index, notify)
+    picture.native = storage = _storage(file, series, places[0][0], notify)
     if (orientation := page.tags.valueof("Orientation", 1)) != 1:
         exif = Image.Exif()
         exif[ExifTags.Base.Orientation] = int(orientation)
@@ -102,20 +124,38 @@ def _picture(path: Path, file: Any, index: int, limit_mb: float, notify: Notify)
         imagej.describe(picture, storage.imagej, page)
     elif series.kind == "ome":
         if series.is_multifile:
+            picture.files = {Path(page.parent.filehandle.path) for page in series}
             notify("It is one of several files of an OME data set; the output holds the whole set.")
     elif page.photometric == PHOTOMETRIC.PALETTE:
         notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
         _expand_palette(picture, storage, page.colormap)
     elif page.photometric == PHOTOMETRIC.MINISWHITE and picture.dtype.kind == "u":
-        picture.levels = [(2**page.bitspersample - 1) - indexable(level) for level in levels]
-        storage.inverted = True
-    if storage.write_options["extratags"] or storage.description:
+        _invert(picture, storage, 2**page.bitspersample - 1, notify)
+    if storage.write_options["photometric"] == PHOTOMETRIC.MINISWHITE and not storage.inverted:
+        picture.native_only.append("inverted display (min-is-white)")
+    if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
+        picture.native_only.append("mark that alpha is premultiplied")
+    if storage.write_options["extratags"] or storage.description.keys() - {"shape", "axes"}:
         picture.native_only.append("further TIFF tags")
     return picture
 
 
-def _storage(file: Any, index: int, notify: Notify) -> Storage:
-    series = file.series[index]
+def _own_tags(page: Any) -> list[Any]:
+    return [tag.astuple() for tag in page.tags if tag.code not in _SKIPPED]
+
+
+def _has_tags_per_page(series: Any) -> bool:
+    """Tell whether the second page says what the first does not, such as when it was taken."""
+    if len(series) < 2 or series.is_multifile or series.is_truncated or series[1].is_virtual:
+        return False
+    first, second = series.keyframe, series[1].aspage()
+    known = _own_tags(first)
+    return second.description not in ("", first.description) or any(
+        tag not in known and tag[0] != _PAGE_NUMBER for tag in _own_tags(second)
+    )
+
+
+def _storage(file: Any, series: Any, index: int, notify: Notify) -> Storage:
     page, description = series.keyframe, {}
     if series.kind == "shaped":
         description = {k: v for k, v in file.shaped_metadata[index].items() if k != "truncated"}
@@ -125,10 +165,11 @@ def _storage(file: Any, index: int, notify: Notify) -> Storage:
     pointers = [tag.name for tag in page.tags if tag.code in _POINTERS]
     if pointers or series.kind not in ("shaped", "generic", "uniform", "imagej", "ome"):
         notify(f"Its {', '.join(pointers) or series.kind} metadata cannot be carried over.")
+    if _has_tags_per_page(series):
+        notify("Its pages have tags of their own; only those of the first are carried over.")
     lossless = page.compression in _LOSSLESS
     if not lossless and page.compression != COMPRESSION.DEFLATE:
         notify("It is written with lossless Deflate in place of its own compression.")
-    skipped = _REWRITTEN | _POINTERS | set(tifffile.TIFF.TAG_FILTERED)
     options = {
         "photometric": min(page.photometric, PHOTOMETRIC.RGB)
         if page.samplesperpixel > 2
@@ -139,7 +180,7 @@ def _storage(file: Any, index: int, notify: Notify) -> Storage:
         "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
         "predictor": page.predictor != 1,
         "tile": (page.tilelength, page.tilewidth) if page.is_tiled else None,
-        "extratags": [tag.astuple() for tag in page.tags if tag.code not in skipped],
+        "extratags": _own_tags(page),
     }
     if "XResolution" in page.tags and all(map(math.isfinite, page.resolution)):
         rationals = (page.tags.valueof(f"{a}Resolution", (1, 1)) for a in "XY")
@@ -154,6 +195,18 @@ def _storage(file: Any, index: int, notify: Notify) -> Storage:
         dict(file.imagej_metadata) if series.kind == "imagej" else None,
         file.ome_metadata if series.kind == "ome" else None,
     )
+
+
+def _invert(picture: Picture, storage: Storage, top: int, notify: Notify) -> None:
+    """Turn min-is-white values into those that are seen."""
+    notify(f"It is min-is-white, so ranges and --nodata refer to {top} minus the stored value.")
+    shape = [-1 if letter == "S" else 1 for letter in picture.axes]
+    grey = (np.arange(picture.length("S")) == 0).reshape(shape)  # not alpha
+    picture.levels = [np.where(grey, top - a, a) for a in map(indexable, picture.levels)]
+    storage.inverted = bool(top == np.iinfo(picture.dtype).max and grey.all())
+    if not storage.inverted:
+        notify("It is written as min-is-black, which looks the same.")
+        storage.write_options["photometric"] = PHOTOMETRIC.MINISBLACK
 
 
 def _expand_palette(picture: Picture, storage: Storage, colormap: Array) -> None:

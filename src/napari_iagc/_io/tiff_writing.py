@@ -27,7 +27,7 @@ _TILE = (512, 512)
 
 
 def write_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
-    pairs = [(p, p.native) if p.native_for("tiff") else _fresh(p) for p in pictures]
+    pairs = [(p, p.native) if p.native_for("tiff") else _fresh(p, notify) for p in pictures]
     if pairs[0][1].imagej is not None:
         _write_imagej(pairs[0][0], pairs[0][1], path)
         return
@@ -45,10 +45,8 @@ def write_ome_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> N
     else:
         if kept:
             notify("Its OME-XML is kept elsewhere or lists other images; only calibration is kept.")
-        pairs, original = (
-            [_fresh(picture.with_named_axes().arranged("TZCYXS")) for picture in pictures],
-            None,
-        )
+        pairs = [_fresh(p.with_named_axes().arranged("TZCYXS"), notify) for p in pictures]
+        original = None
     pages = [math.prod(picture.shape[: _page_axis(storage)]) for picture, storage in pairs]
     xml = ome_xml.for_result([picture for picture, _ in pairs], pages, original)
     with _writer(pairs, path) as file:
@@ -56,9 +54,17 @@ def write_ome_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> N
             _write_series(file, picture, storage, metadata=None, description=None if i else xml)
 
 
-def _fresh(picture: Picture) -> tuple[Picture, Storage]:
+def _fresh(picture: Picture, notify: Notify) -> tuple[Picture, Storage]:
     """Choose how to store a picture that comes from another format."""
     picture = picture.arranged("YXS")
+    y = picture.axes.index("Y")
+    levels = [level for level in picture.levels if level.shape[:y] == picture.shape[:y]]
+    if len(levels) < len(picture.levels):
+        notify(
+            "A TIFF pyramid cannot shrink Z, so the levels that do are left out. "
+            "--format ome-zarr keeps them."
+        )
+        picture = replace(picture, levels=levels)
     samples = picture.length("S")
     options: dict[str, Any] = {
         "photometric": "rgb" if samples > 2 else "minisblack",
@@ -127,7 +133,8 @@ def _write_series(
             level = picture.dtype.type(full_scale(picture.dtype)) - indexable(level)
         own: dict[str, Any] = {
             "subfiletype": 1,
-            "metadata": None,
+            # tifffile takes a file for corrupt if only some of its levels are described.
+            "metadata": None if "description" in first else {"axes": storage.axes},
             "resolution": None,
             "extratags": None,
         }

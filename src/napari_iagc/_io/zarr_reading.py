@@ -48,7 +48,8 @@ def _image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
     if "multiscales" in ome:
         yield group, ome
         return
-    for child in sorted((store / group).iterdir()):
+    # Shorter names first, so that series 2 comes before series 10.
+    for child in sorted((store / group).iterdir(), key=lambda path: (len(path.name), path.name)):
         if is_store(child):
             yield from _image_groups(store, str(PurePosixPath(group, child.name)))
 

@@ -13,6 +13,7 @@ import numpy as np
 import zarr
 
 from .._engine.verdicts import PROVENANCE_KEY
+from . import ome_xml
 from .picture import FileError, Notify, Picture
 from .streaming import store
 from .zarr_reading import ome_attributes
@@ -49,6 +50,8 @@ def _write_like_source(pictures: Sequence[Picture], path: Path) -> None:
         for channel, window in zip(channels, _windows(picture), strict=False):
             channel["window"] = window
         group.attrs.put({**attributes, PROVENANCE_KEY: picture.provenance})
+    if pictures[0].rescaled and (xml := path / "OME" / "METADATA.ome.xml").is_file():
+        xml.write_bytes(ome_xml.retyped(xml.read_bytes(), pictures[0]))
     if (path / ".zmetadata").exists() or zarr.open_group(
         path, mode="r"
     ).metadata.consolidated_metadata:
