@@ -29,7 +29,11 @@ import sys, zarr, dask.array, napari_iagc as iagc
 source = zarr.open(sys.argv[1], mode="r")
 iagc.enhance(source[:1])
 print(flush=True); input()
-iagc.enhance(source, **eval(sys.argv[3])).to_zarr(sys.argv[2], mode="w")
+target = zarr.create_array(
+    sys.argv[2], shape=source.shape, chunks=source.chunks, dtype=source.dtype,
+    compressors=None, overwrite=True,
+)
+iagc.enhance(source, **eval(sys.argv[3])).store(target, lock=False)
 """
 _COMMAND = """
 from napari_iagc._cli import main

@@ -20,7 +20,7 @@ def client():
         "n_workers": 2,
         "threads_per_worker": 1,
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
     }
     with (
         LocalCluster(**settings, silence_logs=logging.CRITICAL) as cluster,
@@ -51,6 +51,11 @@ def test_data_that_is_already_on_the_cluster(client):
         iagc.enhance(persisted, **options).compute(), iagc.enhance(FRAMES, **options)
     )
     assert_array_equal(iagc.fit(persisted).classes, iagc.fit(FRAMES).classes)
+
+
+def test_data_that_the_cluster_has_to_shuffle(client):
+    shuffled = da.from_array(FRAMES, (24, 10, 13)).rechunk((1, 40, 52), method="p2p")
+    assert_array_equal(iagc.enhance(shuffled, smooth=1).compute(), iagc.enhance(FRAMES, smooth=1))
 
 
 @pytest.mark.parametrize("scope", ["frame", "stack"])

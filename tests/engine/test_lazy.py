@@ -150,7 +150,7 @@ def test_results_compose_like_any_dask_array():
     )
     once, expected = iagc.enhance(delayed, **options), iagc.enhance(frames, **options)
     assert_array_equal(once.compute(optimize_graph=False), expected)
-    assert_array_equal(once.persist().rechunk(5) - delayed, expected - frames)
+    assert_array_equal(once.persist().rechunk((5, 20, 26)) - delayed, expected - frames)
     assert_array_equal(once.to_delayed().ravel()[3].compute(), expected[3:4])
     assert_array_equal(iagc.enhance(once, **options), iagc.enhance(expected, **options))
     assert "dask.array" in once._repr_html_() + repr(once)

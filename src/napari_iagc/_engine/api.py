@@ -57,7 +57,8 @@ def enhance(image: Any, **options: Any) -> Any:
     References
     ----------
     .. [1] G. Cao, L. Huang, H. Tian, X. Huang, Y. Wang and R. Zhi, "Contrast Enhancement
-       of Brightness-Distorted Images by Improved Adaptive Gamma Correction".
+       of Brightness-Distorted Images by Improved Adaptive Gamma Correction",
+       Computers & Electrical Engineering 66 (2018), 569-582.
 
     Examples
     --------

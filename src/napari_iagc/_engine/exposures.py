@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from dask.task_spec import List, Task
@@ -42,13 +41,19 @@ class Exposures(Steps):
         tiles = [List(*(self._lattice(graph, (*block, y, x)) for x in columns)) for y in rows]
         return _exposures, List(*tiles)
 
+    @step(remember=True)
+    def _samples(self, graph: Graph, block: Index) -> Call:
+        """The exposures of frames spread over the whole sequence that a block is part of."""
+        positions = self._blocks.frames.positions(block)
+        positions[self._axis] = spread(self._frames, SAMPLED_FRAMES)
+        return np.asarray, self._blocks.frames.gather(graph, self._exposures, positions)
+
     def _fades(self, graph: Graph, block: Index, keep_flashes: bool) -> Call:
         frames, axis = self._blocks.frames, self._axis
         radius = fading.trend_radius(self._frames) if keep_flashes else 0
         window, own = frames.window(block, axis, radius)
-        samples = frames.positions(block)
-        samples[axis] = spread(self._frames, SAMPLED_FRAMES)
-        near, sampled = (frames.gather(graph, self._exposures, at) for at in (window, samples))
+        near = frames.gather(graph, self._exposures, window)
+        sampled = self._samples(graph, (*block[:axis], 0, *block[axis + 1 :]))
         return fading.fades, near, own, sampled, axis, self._frames, keep_flashes
 
     @step(remember=True)
@@ -63,7 +68,7 @@ class Exposures(Steps):
         Here a flash is evened out too. It then gets the curve its neighbours get, and not
         one that hides it.
         """
-        fades: Any = Task(None, *self._fades(graph, block, keep_flashes=False))
+        fades = Task(None, *self._fades(graph, block, keep_flashes=False))
         return fading.faded_ranges, fades, self._ranges[self._blocks.frames.slices(block)[0]]
 
 

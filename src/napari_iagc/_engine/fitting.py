@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +11,8 @@ from dask.task_spec import TaskRef
 
 from .._methods import method, method_of
 from .._methods.curve import WHITE, Array, unchanged
-from .._methods.method import MARGIN, Parameters, mean_level
-from . import measure, smoothing
+from .._methods.method import Parameters, mean_level
+from . import smoothing
 from .applying import Applier
 from .arrays import accept
 from .blocks import Blocks
@@ -21,6 +20,7 @@ from .graph import Call, Graph, Index, Steps, step
 from .intensity import find_ranges
 from .options import Options
 from .statistics import Statistics
+from .surveys import Surveys
 
 # A gain spreads a dim frame's few values apart, which makes its histogram, and so its curve,
 # jump about. Corrected frames are alike, so their curves can always be smoothed a little.
@@ -58,7 +58,7 @@ class Fitter(Steps):
         super().__init__()
         self.statistics, self.blocks, self.ranges = statistics, statistics.blocks, statistics.ranges
         self.options = replace(options, axes=self.blocks.layout.axes)
-        self.has_survey = method_of(options.method).survey is not None
+        self._surveys = Surveys.of(statistics, options.method, statistics.histograms)
         axis = self.blocks.layout.sequence
         varies = axis is not None and statistics.groups.shape[axis] > 1
         self._sigma = max(options.smooth, _FADING_SIGMA if statistics.exposures else 0)
@@ -72,42 +72,29 @@ class Fitter(Steps):
 
     def enhanced(self) -> Any:
         """Return the enhanced image."""
-        return Applier(
-            self.blocks, self, visit="" if self.statistics.can_hold else "apply"
-        ).result()
+        return Applier(self.blocks, self, visit=self.statistics.visit("apply")).result()
 
     def at(self, graph: Graph, frames: Sequence[Array]) -> tuple[Any, Any]:
         """Refer to the curves and the fades (or None) of all combinations of `frames`."""
         exposures = self.statistics.exposures
         return (
-            self.statistics.groups.gather(graph, self.curves, self.groups_of(frames)),
+            self.statistics.groups.gather(graph, self._curves, self._groups_of(frames)),
             exposures and self.blocks.frames.gather(graph, exposures.fades, frames),
         )
 
-    def groups_of(self, frames: Sequence[Array]) -> list[Array]:
+    def _groups_of(self, frames: Sequence[Array]) -> list[Array]:
         """Return the positions of the groups that `frames` belong to."""
         shared = self.statistics.shared
         return [np.zeros(1, np.intp) if a in shared else along for a, along in enumerate(frames)]
 
-    def curves(self, graph: Graph, group: Index) -> TaskRef:
+    def _curves(self, graph: Graph, group: Index) -> TaskRef:
         """Refer to the finished curves of a block of groups."""
         return (self._derived if self._smoothing_axis is None else self._smoothed)(graph, group)
 
-    def surveys(
-        self, graph: Graph, group: Index, histograms: Callable[[Graph, Index], Any]
-    ) -> TaskRef | None:
-        """Refer to the method's spatial statistics of a block of groups, if it has any."""
-        survey = method_of(self.options.method).survey
-        if survey is None:
-            return None
-        bound = functools.partial(survey, self.options.method)
-        return _Surveys(self, bound, histograms).sum(graph, self.statistics.root(group))
-
     @step(remember=True)
     def _derived(self, graph: Graph, group: Index) -> Call:
-        histograms = self.statistics.histograms
-        surveys = self.surveys(graph, group, histograms)
-        return derive, self.options.method, histograms(graph, group), surveys
+        surveys = self._surveys and self._surveys.total(graph, group)
+        return derive, self.options.method, self.statistics.histograms(graph, group), surveys
 
     @step(remember=True)
     def _smoothed(self, graph: Graph, group: Index) -> Call:
@@ -115,36 +102,3 @@ class Fitter(Steps):
         assert axis is not None
         window, own = groups.window(group, axis, smoothing.radius(sigma))
         return smoothing.smooth, groups.gather(graph, self._derived, window), axis, own, sigma
-
-
-class _Surveys(Steps):
-    """A second look at the pixels, once their histogram is known."""
-
-    def __init__(
-        self,
-        fitter: Fitter,
-        survey: Callable[..., Array],
-        histograms: Callable[[Graph, Index], Any],
-    ) -> None:
-        super().__init__()
-        self.token = fitter.token
-        self._statistics, self._survey, self._histograms = fitter.statistics, survey, histograms
-
-    @step()
-    def sum(self, graph: Graph, node: Index) -> Call:
-        statistics = self._statistics
-
-        def leaf(index: Index) -> Call:
-            return (
-                measure.surveys,
-                statistics.blocks.read(
-                    graph, index, "" if statistics.can_hold else "survey", MARGIN
-                ),
-                statistics.ranges_of(graph, index),
-                statistics.nodata,
-                self._histograms(graph, node[:-2]),
-                self._survey,
-                statistics.blocks.shape[-3:-1],
-            )
-
-        return statistics.tree(graph, node, self.sum, leaf)

@@ -58,6 +58,7 @@ class Graph:
 
     def __init__(self) -> None:
         self.tasks: dict[Any, Any] = {}
+        self.refs: dict[Any, TaskRef] = {}
         self.lazy = False
         """Whether any task reads lazy data, and so belongs on the user's scheduler."""
         self._wanted: dict[tuple[str, str], tuple[Any, set[Any]]] = {}
@@ -80,16 +81,23 @@ class Graph:
         """Return all tasks, with those that compute the chunks referred to."""
         for (_, visit), (array, keys) in self._wanted.items():
             tasks = convert_legacy_graph(dict(array.dask.cull(keys)))
-            # Data that is already somewhere, as on a cluster, has no task and keeps its key.
-            names = {key: _renamed(key, visit) for key in (tasks.keys() | keys)}
-            for key in keys - tasks.keys():
-                if visit:
-                    self.tasks[names[key]] = Task(names[key], _same, TaskRef(key))
-                del names[key]
-            for key, task in tasks.items():
-                used = {name: names[name] for name in task.dependencies if name in names}
-                self.tasks[names[key]] = task.substitute(used, key=names[key]) if visit else task
+            self.tasks |= _revisited(tasks, keys, visit) if visit else tasks
         return self.tasks
+
+
+def _revisited(tasks: dict[Any, Any], keys: set[Any], visit: str) -> dict[Any, Any]:
+    """Return tasks that give `keys` under new names, computing them anew where they can."""
+    # A cluster's shuffle knows its tasks by name, so it can be done only once.
+    if not any(task.block_fusion for task in tasks.values()):
+        names = {key: _renamed(key, visit) for key in tasks}
+        tasks = {
+            names[key]: task.substitute({k: names.get(k, k) for k in task.dependencies}, names[key])
+            for key, task in tasks.items()
+        }
+    for key in keys:
+        if (name := _renamed(key, visit)) not in tasks:  # shuffled, or already on a cluster
+            tasks[name] = Task(name, _same, TaskRef(key))
+    return tasks
 
 
 def _same(value: Any) -> Any:
@@ -122,16 +130,16 @@ def step(
         @functools.wraps(describe)
         def add(self: S, graph: Graph, index: Index) -> TaskRef:
             key: Any = (f"iagc-{describe.__name__.strip('_')}-{self.token}", *index)
-            if key in graph.tasks:
-                pass
-            elif not remember:
+            if key in graph.refs:  # one object for all users, of which a window makes many
+                return graph.refs[key]
+            if not remember:
                 graph.tasks[key] = Task(key, *describe(self, graph, index))
             elif (known := self.memo.get(key)) is not None:
                 graph.tasks[key] = DataNode(key, known)
             else:
                 call = Task(None, *describe(self, graph, index))
                 graph.tasks[key] = Task(key, self.memo.put, key, call)
-            return TaskRef(key)
+            return graph.refs.setdefault(key, TaskRef(key))
 
         return add
 

@@ -58,13 +58,13 @@ class Grid:
     def block_at(self, axis: int, position: int) -> int:
         return bisect.bisect_right(self._edges[axis], position) - 1
 
-    def split(self, axis: int, positions: Array) -> list[tuple[int, slice, Array]]:
-        """Return each block that ascending `positions` touch, which of them do, and where."""
+    def split(self, axis: int, positions: Array) -> list[tuple[int, Array]]:
+        """Return each block that ascending `positions` touch, and where inside it."""
         edges, parts, start = self._edges[axis], [], 0
         while start < len(positions):
             block = self.block_at(axis, int(positions[start]))
             stop = bisect.bisect_left(positions, edges[block + 1], start)
-            parts.append((block, slice(start, stop), positions[start:stop] - edges[block]))
+            parts.append((block, positions[start:stop] - edges[block]))
             start = stop
         return parts
 
@@ -72,24 +72,31 @@ class Grid:
         self, graph: Graph, result: Callable[[Graph, Index], TaskRef], positions: Sequence[Array]
     ) -> Any:
         """Refer to a blockwise, per-frame `result` at every combination of `positions`."""
-        touched = [self.split(axis, along) for axis, along in enumerate(positions)]
-        parts, places = [], []
-        for combination in itertools.product(*touched):
-            block, hits, inside = zip(*combination, strict=True)
-            parts.append(result(graph, block))
-            places.append((hits, inside))
-        return Task(None, _assemble, List(*parts), places, tuple(map(len, positions)))
+        touched = [[block for block, _ in self.split(*axis)] for axis in enumerate(positions)]
+        parts = [result(graph, block) for block in itertools.product(*touched)]
+        # Of the grid, only where these blocks start: a task may be sent to a cluster.
+        starts = [
+            [edges[i] for i in blocks] for edges, blocks in zip(self._edges, touched, strict=True)
+        ]
+        return Task(None, _assemble, List(*parts), starts, list(positions))
 
 
-def _assemble(parts: Sequence[Array], places: Sequence[tuple[Any, Any]], shape: Index) -> Array:
+def _assemble(parts: Sequence[Array], starts: list[list[int]], positions: list[Array]) -> Array:
+    shape = tuple(map(len, positions))
     whole = np.empty(shape + parts[0].shape[len(shape) :], parts[0].dtype)
-    for part, (hits, inside) in zip(parts, places, strict=True):
-        for axis, positions in enumerate(inside):
-            if positions.tolist() != list(range(part.shape[axis])):
-                part = part.take(positions, axis)
+    runs = []
+    for firsts, along in zip(starts, positions, strict=True):
+        cuts = itertools.pairwise([*along.searchsorted(firsts).tolist(), len(along)])
+        runs.append(
+            [(slice(a, b), along[a:b] - first) for (a, b), first in zip(cuts, firsts, strict=True)]
+        )
+    for part, place in zip(parts, itertools.product(*runs), strict=True):
+        for axis, (_, inside) in enumerate(place):
+            if inside.tolist() != list(range(part.shape[axis])):
+                part = part.take(inside, axis)
         if len(parts) == 1:
             return part
-        whole[hits] = part
+        whole[tuple(run for run, _ in place)] = part
     return whole
 
 

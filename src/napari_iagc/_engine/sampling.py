@@ -73,7 +73,7 @@ class Sampler(Steps):
             first = min(f * stride // len(self._frames), len(self._rows) - 1)
             rows = grid.split(depth, self._rows[first::stride])
             for place in itertools.product(*leading, rows, columns):
-                block, _, inside = zip(*place, strict=True)
+                block, inside = zip(*place, strict=True)
                 self._places.append((block, inside, extremes))
                 owners.append((c, f))
         picks = [self._pick(graph, (i,)) for i in range(len(owners))]

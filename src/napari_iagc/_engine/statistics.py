@@ -23,7 +23,7 @@ _BRANCHES = 16
 _MOST_HELD = 128 << 20  # bytes of pixels that may wait in memory for their curve
 
 
-def total(parts: Sequence[Array]) -> Array:
+def _total(parts: Sequence[Array]) -> Array:
     return functools.reduce(operator.add, parts)
 
 
@@ -50,8 +50,11 @@ class Statistics(Steps):
         lengths = [blocks.shape[a] if a in self.shared else max(c) for a, c in enumerate(chunks)]
         held = math.prod([*lengths, *blocks.shape[-3:], blocks.dtype.itemsize])
         alone = math.prod(self._members) == 1
-        self.can_hold = (alone or held <= _MOST_HELD) and not (self.exposures or options.smooth)
-        """Whether one read may serve to measure and to apply. If not, data streams twice."""
+        self._can_hold = (alone or held <= _MOST_HELD) and not (self.exposures or options.smooth)
+
+    def visit(self, purpose: str) -> str:
+        """Name a read. All share one if few pixels wait for their curve; else data streams anew."""
+        return "" if self._can_hold else purpose
 
     def ranges_of(self, graph: Graph, index: Index) -> Any:
         """Refer to the ranges in which to measure the block at `index`."""
@@ -69,9 +72,11 @@ class Statistics(Steps):
         """Describe a node of a sum: a block of groups, then a run of the blocks in them."""
         *group, start, stop = node
         if stop - start > 1:
-            size = _BRANCHES ** (math.ceil(math.log(stop - start, _BRANCHES) - 1e-9) - 1)
+            size = 1
+            while size * _BRANCHES < stop - start:
+                size *= _BRANCHES
             runs = [(*group, i, min(i + size, stop)) for i in range(start, stop, size)]
-            return total, List(*(branch(graph, run) for run in runs))
+            return _total, List(*(branch(graph, run) for run in runs))
         index = [*group, 0, 0]
         for axis, i in zip(self._summed, np.unravel_index(start, self._members), strict=True):
             index[axis] = int(i)
@@ -83,7 +88,7 @@ class Statistics(Steps):
 
     def _sum(self, graph: Graph, node: Index) -> Call:
         def leaf(index: Index) -> Call:
-            block = self.blocks.read(graph, index, "" if self.can_hold else "histogram")
+            block = self.blocks.read(graph, index, self.visit("histogram"))
             return measure.histograms, block, self.ranges_of(graph, index), self.nodata, self.shared
 
         return self.tree(graph, node, self._partial, leaf)
