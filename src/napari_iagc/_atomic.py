@@ -44,8 +44,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def remove_abandoned_drafts(folder: Path) -> None:
-    """Remove what killed processes on this machine left in `folder`."""
+    """Remove what killed processes on this machine left in `folder`, and this one's drafts."""
     for draft in folder.glob(f"{_DRAFT}*"):
         process = draft.name.removeprefix(_DRAFT).split("-")[0]
-        if process.isdigit() and not psutil.pid_exists(int(process)):
+        if process.isdigit() and (
+            int(process) == os.getpid() or not psutil.pid_exists(int(process))
+        ):
             shutil.rmtree(draft, ignore_errors=True)

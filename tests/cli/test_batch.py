@@ -3,6 +3,7 @@ import logging
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -311,3 +312,23 @@ def test_saved_curves_replace_nothing_without_overwrite(cli):
     Path("c.json").write_text("mine")
     assert cli(*command, "--skip-existing").exit_code == 0
     assert Path("c.json").read_text() == "mine"
+
+
+def test_what_workers_write_after_an_interrupt_is_removed(cli, monkeypatch):
+    drafts = []
+
+    def interrupted(array, target):
+        drafts.append(target.store.root)
+        raise KeyboardInterrupt
+
+    @contextmanager
+    def slow_to_stop(workers, scheduler):
+        try:
+            yield
+        finally:
+            drafts[0].mkdir(parents=True)
+
+    monkeypatch.setattr("napari_iagc._io.zarr_writing.store", interrupted)
+    monkeypatch.setattr("napari_iagc._cli.batch.cluster", slow_to_stop)
+    assert "Aborted" in cli("enhance", "in/day 2/bright.png", "-o", "out/a.zarr").output
+    assert not list(Path("out").iterdir())

@@ -228,6 +228,7 @@ def overwrite_tags(path, **values):
             "damaged",
         ),
         ({"ome": True}, lambda p: p.write_bytes(p.read_bytes()[:9000]), "damaged"),
+        ({"ome": True}, lambda p: p.write_bytes(p.read_bytes()[:-50]), "damaged"),
         (
             {"compression": "zlib"},
             lambda p: p.write_bytes(p.read_bytes()[:900] + bytes(200) + p.read_bytes()[1100:]),

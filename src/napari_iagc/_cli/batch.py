@@ -61,6 +61,11 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[None]:
         yield
 
 
+def tidy_up(jobs: Sequence[Job]) -> None:
+    for folder in {job.target.parent for job in jobs}:
+        remove_abandoned_drafts(folder)
+
+
 @dataclass
 class _Reopened:
     """A decoded image that is let go of, and decoded again when it is needed."""
@@ -119,8 +124,7 @@ class Batch:
     ) -> bool:
         """Do the jobs, and tell whether all succeeded."""
         report = Report(report_path, resume=self.skip_existing)
-        for folder in {job.target.parent for job in jobs}:
-            remove_abandoned_drafts(folder)
+        tidy_up(jobs)
         with (
             report,
             tqdm(total=len(jobs), unit="file", leave=False, disable=None, bar_format=_BAR) as bar,

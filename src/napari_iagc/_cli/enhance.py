@@ -82,12 +82,15 @@ def enhance(
         click.echo(f"{click.format_filename(save_curves)} exists, so the curves are not saved.")
         save_curves = None
 
-    from .batch import Batch, cluster
+    from .batch import Batch, cluster, tidy_up
 
     batch = Batch(options, overwrite, skip_existing, decode_limit)
     batch.load(curves, mask)
-    with cluster(workers, scheduler):
-        succeeded = batch.run(jobs, shared, report, save_curves)
+    try:
+        with cluster(workers, scheduler):
+            succeeded = batch.run(jobs, shared, report, save_curves)
+    finally:
+        tidy_up(jobs)  # after an interrupt, workers go on writing until they are stopped
     sys.exit(0 if succeeded else 1)
 
 

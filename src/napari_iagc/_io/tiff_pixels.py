@@ -16,15 +16,16 @@ import numpy as np
 import tifffile
 
 from .._methods.curve import Array
-from .picture import FileError, check_decodable
+from .picture import FileError, Notify, check_decodable
 from .streaming import SLAB_BYTES
 
 _DAMAGE = re.compile(r"corrupt|invalid|incorrect|missing|failed|cannot|raised", re.IGNORECASE)
-_HARMLESS = re.compile(r"TiffTag \d|imagej_metadata|coercing")
+# Not tag 270, the description: it holds the axes, and OME-TIFF often has it last in the file.
+_MINOR = re.compile(r"TiffTag (?!270\b)\d|imagej_metadata")
 
 
 @contextmanager
-def strictly() -> Iterator[None]:
+def strictly(notify: Notify) -> Iterator[None]:
     """Raise where tifffile would only log, and go on with zeros or with fewer frames."""
     complaints: list[str] = []
     thread = threading.get_ident()
@@ -40,8 +41,11 @@ def strictly() -> Iterator[None]:
     finally:
         tifffile.logger().removeFilter(record)
     for complaint in complaints:
-        if _DAMAGE.search(complaint) and not _HARMLESS.search(complaint):
+        if "coercing" in complaint or not _DAMAGE.search(complaint):
+            continue
+        if not _MINOR.search(complaint):
             raise FileError(f"it is damaged or cut short: {re.sub('^<.*?> ', '', complaint)}")
+        notify("Some of its tags are damaged, and may not be carried over.")
 
 
 def _check(series: Any, limit_mb: float) -> None:

@@ -67,7 +67,7 @@ def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
 
 
 def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
-    with strictly(), tifffile.TiffFile(path) as file:
+    with strictly(notify), tifffile.TiffFile(path) as file:
         ome_xml.check_plane_count(file.ome_metadata)
         if not file.series:
             raise FileError("it holds no image.")
