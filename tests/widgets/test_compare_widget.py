@@ -59,10 +59,11 @@ def test_a_method_is_added_or_sent_to_enhance(viewer, widget, compared, click, u
     click(widget.add)
     until(lambda: len(viewer.layers) == 2)
     assert_array_equal(viewer.layers[1].data, paper.agc(DIMMED, 0.75, 0))
+    assert viewer.layers.selection.active is viewer.layers[0]
     compared()
     widget.table.selectRow(find_row(widget, "Balanced"))
     click(widget.send)
-    enhance = viewer.window.add_plugin_dock_widget("napari-iagc", "Enhance")[1]
+    enhance = viewer.window.dock_widgets["Enhance (IAGC contrast)"]
     assert enhance.settings.options(viewer.layers[0])["method"] == iagc.Balanced()
 
 

@@ -9,7 +9,8 @@ import paper
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, QPointF, Qt
+from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import (
     QAbstractButton,
     QApplication,
@@ -114,6 +115,18 @@ def test_only_controls_that_apply_are_shown_and_each_has_a_tooltip(viewer, widge
         )
 
 
+def test_scrolling_past_a_setting_leaves_it_alone(viewer, widget, settled, click):
+    layer, settings = viewer.add_image(photo()), widget.settings
+    click(widget.more.toggleButton())
+    settled()
+    before = settings.options(layer)
+    for control in (settings.parameters["iagc"]["tau"], settings.method):
+        turn = QPoint(), QPoint(0, -120), Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+        event = QWheelEvent(QPointF(), QPointF(), *turn, Qt.ScrollPhase.NoScrollPhase, False)
+        QApplication.sendEvent(control.native, event)
+        assert settings.options(layer) == before
+
+
 def test_reset_restores_the_defaults(viewer, widget, settled, click):
     viewer.add_image(photo())
     click(widget.more.toggleButton())
@@ -209,14 +222,79 @@ def test_the_preview_of_a_pyramid_covers_what_is_on_screen(viewer, widget, settl
 
 
 def test_holding_shows_the_original(viewer, widget, settled, click, qtbot):
-    source = viewer.add_image(photo())
+    source = viewer.add_image(photo(), visible=False)
     settled()
     click(widget.preview)
     settled()
     qtbot.mousePress(widget.original.native, Qt.MouseButton.LeftButton)
-    assert not preview_of(viewer, source).visible
+    assert (source.visible, preview_of(viewer, source).visible) == (True, False)
     qtbot.mouseRelease(widget.original.native, Qt.MouseButton.LeftButton)
-    assert preview_of(viewer, source).visible
+    assert (source.visible, preview_of(viewer, source).visible) == (False, True)
+
+
+def test_a_second_try_starts_from_the_source_and_is_in_sight(viewer, widget, settled, click, qtbot):
+    source = viewer.add_image(photo())
+    settled()
+    original = viewer.screenshot(flash=False)
+    click(widget.apply)
+    settled()
+    widget.settings.method.value = "he"
+    click(widget.preview)
+    settled()
+    previewed = viewer.screenshot(flash=False)
+    qtbot.mousePress(widget.original.native, Qt.MouseButton.LeftButton)
+    assert_array_equal(viewer.screenshot(flash=False), original)
+    qtbot.mouseRelease(widget.original.native, Qt.MouseButton.LeftButton)
+    click(widget.apply)
+    settled()
+    assert [layer.visible for layer in viewer.layers] == [True] * 3
+    assert_array_equal(viewer.layers[2].data, iagc.enhance(source.data, method="he"))
+    assert_array_equal(viewer.screenshot(flash=False), previewed)
+
+
+def test_it_says_when_the_selected_layer_is_a_result(viewer, widget, settled):
+    viewer.add_image(photo())
+    iagc.enhance_selected(viewer)
+    settled()
+    assert "enhances a result again" in widget.heading.text()
+
+
+@pytest.mark.parametrize(("mode", "thickness"), [("mean", 2), ("max", 3), ("sum", 4), ("none", 2)])
+def test_the_preview_of_a_thick_slice(viewer, widget, settled, click, mode, thickness):
+    source = viewer.add_image(stack())
+    settled()
+    click(widget.preview)
+    settled()
+    viewer.dims.thickness, source.projection_mode = (thickness, 0, 0), mode
+    settled()
+    previewed = preview_of(viewer, source)._data_view
+    click(widget.apply)
+    settled()
+    np.testing.assert_allclose(previewed, viewer.layers[1]._data_view)
+
+
+def test_the_preview_follows_the_look_of_its_source(viewer, widget, settled, click):
+    source = viewer.add_image(stack())
+    settled()
+    click(widget.preview)
+    for owner, name, value in [
+        (lambda layer: layer, "colormap", "magma"),
+        (lambda layer: layer, "interpolation2d", "cubic"),
+        (lambda layer: layer, "depiction", "plane"),
+        (lambda layer: layer.plane, "position", (1, 2, 3)),
+    ]:
+        settled()
+        setattr(owner(source), name, value)
+        settled()
+        assert getattr(owner(preview_of(viewer, source)), name) == getattr(owner(source), name)
+
+
+def test_apply_stays_in_sight_when_compare_is_docked_below(viewer, widget, settled):
+    viewer.add_image(stack())
+    viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")
+    settled()
+    button = widget.apply.native
+    assert button.visibleRegion().boundingRect() == button.rect()
 
 
 def test_a_preview_is_never_an_input(viewer, widget, settled, click):
@@ -267,6 +345,7 @@ def test_statistics_follow_painting(viewer, widget, settled):
     widget.settings.mask.value = labels
     settled()
     assert "Blank" in widget.live.verdict.text()
+    viewer.layers.selection.active = labels
     labels.paint((20, 80), 1)
     settled()
     assert "Bright" in widget.live.verdict.text()

@@ -35,6 +35,7 @@ def test_actions_add_a_layer_for_each_selected_image(viewer, until, title, scope
     until(lambda: len(viewer.layers) == 5)
     assert_array_equal(viewer.layers[3].data, iagc.enhance(first.data, scope=scope))
     assert_array_equal(viewer.layers[4].data, paper.iagc(second.data))
+    assert viewer.layers.selection.active is viewer.layers[4]
 
 
 @pytest.mark.parametrize(
@@ -44,6 +45,19 @@ def test_actions_add_a_layer_for_each_selected_image(viewer, until, title, scope
 def test_actions_open_the_widgets(viewer, menu, title, name):
     action(viewer, menu, title).trigger()
     assert any(key.startswith(name) for key in viewer.window.dock_widgets)
+
+
+@pytest.mark.parametrize("menu_first", [True, False])
+def test_compare_and_the_menu_share_one_enhance_widget(viewer, until, click, menu_first):
+    viewer.add_image(photo())
+    compare = viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")[1]
+    until(lambda: compare.save.enabled)
+    compare.table.selectRow(2)
+    steps = [action(viewer, "Filter", "Enhance (IAGC").trigger, lambda: click(compare.send)]
+    for step in steps if menu_first else reversed(steps):
+        step()
+    (enhance,) = (each for each in viewer.window.dock_widgets.values() if each is not compare)
+    assert enhance.settings.method.value == "balanced"
 
 
 def test_a_bad_layer_is_named_and_the_others_finish(viewer, until, notices):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import napari
@@ -64,6 +66,23 @@ def selection(viewer: ViewerModel) -> list[Layer]:
     """Return the selected layers, bottom first. A preview stands for the layer it shows."""
     chosen = [preview_source(layer) or layer for layer in viewer.layers.selection]
     return [layer for layer in viewer.layers if layer in chosen and not preview_source(layer)]
+
+
+@contextmanager
+def same_selection(
+    viewer: ViewerModel, instead: Mapping[Layer, Layer] | None = None
+) -> Iterator[None]:
+    """Keep the selection while layers come and go, with others `instead` of those that go."""
+    layers = viewer.layers
+    chosen = {(instead or {}).get(layer, layer) for layer in layers.selection}
+    activates, layers._activate_on_insert = layers._activate_on_insert, False
+    try:
+        yield
+    finally:
+        layers._activate_on_insert = activates
+    chosen = {layer for layer in chosen if layer in layers}
+    if set(layers.selection) != chosen:
+        layers.selection = chosen
 
 
 def selected_images(viewer: ViewerModel) -> list[Image]:

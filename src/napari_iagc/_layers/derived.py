@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 from napari.layers import Image, Layer
@@ -14,6 +14,7 @@ from .._engine.options import Range
 _SET_AFRESH = ("contrast_limits", "gamma", "auto_contrast", "iso_threshold", "locked_data_level")
 
 _previews: WeakKeyDictionary[Layer, Image] = WeakKeyDictionary()
+_origins: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()
 
 
 def preview_name(source: Image) -> str:
@@ -23,7 +24,9 @@ def preview_name(source: Image) -> str:
 def preview_layer(source: Image, data: Any, limits: Range) -> Image:
     """Return a derived layer that is never taken for an input."""
     name = preview_name(source)
-    preview = derived_layer(source, data, limits, name=name, multiscale=False, metadata={})
+    preview = derived_layer(
+        source, data, limits, name=name, multiscale=False, metadata={}, projection_mode="none"
+    )
     _previews[preview] = source
     return preview
 
@@ -32,13 +35,19 @@ def preview_source(layer: Layer) -> Image | None:
     return _previews.get(layer)
 
 
+def is_result_of(layer: Layer, source: Image) -> bool:
+    return layer in _origins and _origins[layer]() is source and layer not in _previews
+
+
 def derived_layer(source: Image, data: Any, limits: Range, **settings: Any) -> Image:
     """Return a layer of `data` with the transforms and the look of `source`."""
     state = source.as_layer_data_tuple()[1]
     for name in _SET_AFRESH:
         state.pop(name, None)
     state |= {"colormap": source.colormap, "visible": True, "contrast_limits": limits}
-    return Image(data, **state | settings)
+    layer = Image(data, **state | settings)
+    _origins[layer] = ref(source)
+    return layer
 
 
 def follow_channels(layer: Image, axis: int, limits: Sequence[Range]) -> None:

@@ -37,6 +37,7 @@ class View:
     level: int
     region: tuple[slice, ...]
     displayed: tuple[int, ...]
+    projection: str
 
     @classmethod
     def of(cls, source: Source, dims: Dims) -> View:
@@ -50,10 +51,26 @@ class View:
             elif axis in displayed or axis >= layer.ndim or source.layout.axes[axis] == "S":
                 first, last = 0, length - 1
             else:
-                index = round(source.position[axis] / layer.downsample_factors[level][axis])
-                first = last = min(index, length - 1)
+                first, last = (min(end, length - 1) for end in _slab(source, axis, level))
             region.append(slice(first, last + 1))
-        return cls(level, tuple(region), displayed)
+        return cls(level, tuple(region), displayed, str(layer.projection_mode))
+
+    def project(self, pixels: Array, ndim: int) -> Array:
+        """Flatten a thick slice as napari does."""
+        thick = tuple(a for a in range(ndim) if a not in self.displayed and pixels.shape[a] > 1)
+        return getattr(np, self.projection)(pixels, thick, keepdims=True) if thick else pixels
+
+
+def _slab(source: Source, axis: int, level: int) -> tuple[int, int]:
+    """Return the first and last index that napari shows along a slider's axis."""
+    layer = source.layer
+    factor = layer.downsample_factors[level][axis]
+    point, left, right = layer._data_slice.as_array()[:, axis] / factor
+    if layer.projection_mode == "none" or not (left > 0 or right > 0):
+        index = round(source.position[axis] / factor)
+        return index, index
+    first, stop = max(round(point - left), 0), max(round(point + right), 0)
+    return first, max(first, stop if math.isclose(stop, point + right) else stop - 1)
 
 
 @dataclass(frozen=True)
@@ -113,7 +130,7 @@ class Inspector:
         return Inspection(
             source,
             view,
-            after,
+            view.project(after, source.layer.ndim),
             (min(low for low, _ in limits), max(high for _, high in limits)),
             histogram(before, fitted.ranges[0]),
             histogram(after, limits[0]),

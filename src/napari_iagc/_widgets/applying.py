@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from typing import Any
 
 from napari import Viewer
@@ -11,7 +12,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from .._engine.fitted import Replay
-from .._layers.api import finish
+from .._layers.api import finish, same_selection
 from .._layers.notices import complain
 from .._layers.result import Result
 from .._layers.source import Source
@@ -74,9 +75,17 @@ def _failure(name: str, error: Exception) -> str:
 
 
 def enhance_layers(
-    viewer: Viewer, requests: Sequence[Request], progress: Progress, curves: Replay | None = None
+    viewer: Viewer,
+    requests: Sequence[Request],
+    progress: Progress,
+    curves: Replay | None = None,
+    *,
+    select: bool = False,
 ) -> Job:
-    """Add the enhanced layers once all are ready, so that cancelling adds none."""
+    """Add the enhanced layers once all are ready, so that cancelling adds none.
+
+    The widgets do not `select` them, or the next click would enhance the result again.
+    """
     sources = []
     for layer, options in requests:
         try:
@@ -98,7 +107,8 @@ def enhance_layers(
             if isinstance(outcome, str):
                 complain(outcome)
             elif outcome.source.layer in viewer.layers:
-                viewer.add_layer(finish(outcome))
+                with nullcontext() if select else same_selection(viewer):
+                    viewer.add_layer(finish(outcome))
 
     def check_sources() -> None:
         if job.running and not any(source.layer in viewer.layers for source in sources):

@@ -46,7 +46,7 @@ def _enhance(viewer: Viewer, **options: Any) -> None:
     )
     layout.addWidget(progress)
 
-    job = enhance_layers(viewer, [(layer, options) for layer in layers], progress)
+    job = enhance_layers(viewer, [(layer, options) for layer in layers], progress, select=True)
     job.wait(_PATIENCE)
     if job.running:
         dialog.show()

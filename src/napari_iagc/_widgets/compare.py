@@ -25,6 +25,7 @@ from ..metrics._planes import check_same_units
 from ..metrics._sheet import thumbnail
 from .applying import Progress, enhance_layers
 from .docked import Docked, Text, quoted, row
+from .enhance import show_enhance_widget
 from .jobs import Latest
 from .reuse import ask_where_to_save
 from .settings import Form, set_choices
@@ -158,13 +159,8 @@ class CompareWidget(Docked):
         self.save.enabled = bool(self.table.rows) and self._comparisons.job is None
 
     def _send(self) -> None:
-        method = self.table.method
-        dock, widget = self.viewer.window.add_plugin_dock_widget(
-            "napari-iagc", "Enhance", tabify=True
-        )
-        widget.settings.method.value = method
-        dock.show()
-        dock.raise_()
+        method = self.table.method  # first, since hiding this widget empties the table
+        show_enhance_widget(self.viewer).settings.method.value = method
 
     def _add(self) -> None:
         enhance_layers(

@@ -9,7 +9,7 @@ import napari
 from qtpy.QtWidgets import QApplication
 
 from .._layers.api import enhance_selected
-from .enhance import EnhanceWidget
+from .enhance import EnhanceWidget, show_enhance_widget
 
 _MOST_SECONDS = 60
 
@@ -34,7 +34,7 @@ def run(screenshot: Path | None) -> None:
     viewer.dims.set_current_step(0, 8)
     viewer.canvas.grid.enabled = True
     viewer.canvas.grid.stride = 1  # the original first
-    _, widget = viewer.window.add_plugin_dock_widget("napari-iagc", "Enhance")
+    widget = show_enhance_widget(viewer)
     QApplication.processEvents()
     viewer.reset_view()
     if screenshot is None:

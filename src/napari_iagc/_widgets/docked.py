@@ -22,8 +22,10 @@ from qtpy.QtWidgets import (
 from .._layers.api import selection
 from .._layers.derived import preview_source
 from .._layers.source import unwrapped
+from .preview import LOOKS
 
 _WIDTH, _LEAST_WIDTH = 340, 310
+_LEAST_HEIGHT = 220  # napari shrinks a dock to this when it adds another below
 _LONGEST_NAME, _MOST_NAMES = 36, 4
 
 
@@ -62,7 +64,7 @@ def quoted(layers: list[Image]) -> str:
 
 class _Scroll(QScrollArea):  # type: ignore[misc]
     def __init__(self) -> None:
-        super().__init__(widgetResizable=True, minimumWidth=_LEAST_WIDTH)
+        super().__init__(widgetResizable=True, minimumSize=QSize(_LEAST_WIDTH, _LEAST_HEIGHT))
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
@@ -161,7 +163,8 @@ class Docked(Container[Any]):
             emitters.append(layer.events.name)
             edits += [layer.events[name] for name in _EDITS if name in layer.events.emitters]
         for layer in self.layers:
-            emitters += [layer.events[name] for name in _LOOKS]
+            emitters += [layer.events[name] for name in (*_SHOWN, *LOOKS)]
+            emitters.append(layer.plane.events)
         self._listen([(e, self.schedule) for e in emitters] + [(e, self._edited) for e in edits])
         self.refresh()
 
@@ -180,12 +183,4 @@ class Docked(Container[Any]):
 
 
 _EDITS = ("data", "paint", "scale", "translate", "rotate", "shear", "affine")
-_LOOKS = (
-    "set_data",
-    "contrast_limits",
-    "axis_labels",
-    "colormap",
-    "blending",
-    "opacity",
-    "rendering",
-)
+_SHOWN = ("set_data", "contrast_limits", "axis_labels")

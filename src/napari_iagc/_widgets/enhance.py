@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
 from typing import Any
+from weakref import WeakSet
 
 from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Image, Labels, Shapes
@@ -14,6 +15,7 @@ from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from superqt import QCollapsible
 
 from .._engine.pyramid import TUNING
+from .._engine.verdicts import PROVENANCE_KEY
 from .._layers.notices import complain
 from .._layers.source import Source, layer_axes
 from .._methods import method_of
@@ -24,6 +26,7 @@ from .reuse import Reuse
 from .settings import Settings
 
 _SMOOTHING_AGAINST_FLICKER = 5
+_DOCK_NAME = "Enhance (IAGC contrast)"
 
 
 def _arrow(symbol: str, colour: QColor) -> QIcon:
@@ -41,6 +44,7 @@ class EnhanceWidget(Docked):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, delay_ms=0)
+        self._last_images: WeakSet[Image] = WeakSet()
         self.heading = Text()
         self.settings = Settings(self.schedule)
         self.preview = CheckBox(text="Preview", tooltip="Show the result on the frame on screen.")
@@ -84,7 +88,9 @@ class EnhanceWidget(Docked):
             self.heading.say("Select an image layer in the layer list, or open an image.")
             self.live.clear()
             return
-        self.heading.say(f"Enhance {quoted(self.layers)}")
+        again = any(PROVENANCE_KEY in layer.metadata for layer in self.layers)
+        note = "\nThat enhances a result again. To start afresh, select its original."
+        self.heading.say(f"Enhance {quoted(self.layers)}{note * again}")
         try:
             requests = self._requests()
             sources = [(Source(*request), self._measurement(*request)) for request in requests]
@@ -93,6 +99,14 @@ class EnhanceWidget(Docked):
             return
         tuning = [getattr(sources[-1][0].options, name) for name in TUNING]
         self.live.update_for(sources, tuning, self.preview.value)
+
+    def follow_selection(self) -> None:
+        """Stay with the images while their mask is selected, as it must be to draw in it."""
+        super().follow_selection()
+        if self.layers:
+            self._last_images = WeakSet(self.layers)
+        elif self.settings.mask.value in self.viewer.layers.selection:
+            self.layers = [layer for layer in self.viewer.layers if layer in self._last_images]
 
     def closed(self) -> None:
         self.preview.value = False
@@ -140,5 +154,21 @@ class EnhanceWidget(Docked):
         except (TypeError, ValueError) as error:
             complain(str(error))
             return
-        self.preview.value = False  # or it would go on to preview the result, enhanced twice
+        self.preview.value = False  # the result takes its place
         enhance_layers(self.viewer, requests, self.progress)
+
+
+def show_enhance_widget(viewer: Viewer) -> EnhanceWidget:
+    """Bring the viewer's Enhance widget to the front, docking one if there is none.
+
+    `add_plugin_dock_widget` names its dock otherwise than the menus do, so would make a second.
+    """
+    docked = viewer.window.dock_widgets.values()
+    widget = next((each for each in docked if isinstance(each, EnhanceWidget)), None)
+    if widget is None:
+        widget = EnhanceWidget(viewer)
+        viewer.window.add_dock_widget(widget, name=_DOCK_NAME, tabify=True)
+    dock = widget.native.parent()
+    dock.show()
+    dock.raise_()
+    return widget

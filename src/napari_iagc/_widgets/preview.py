@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,32 @@ from napari import Viewer
 from napari.layers import Image
 from napari.utils.transforms import Affine
 
-from .._layers.derived import preview_layer, preview_name
+from .._layers.api import same_selection
+from .._layers.derived import is_result_of, preview_layer, preview_name
 from .._layers.inspection import Inspection
 
-_FOLLOWED = ("rotate", "shear", "affine", "colormap", "blending", "opacity", "rendering")
+LOOKS = (
+    "colormap",
+    "blending",
+    "opacity",
+    "interpolation2d",
+    "interpolation3d",
+    "rendering",
+    "attenuation",
+    "depiction",
+)
+"""What a preview takes from its source, whenever that changes."""
 
 
 class Previews:
-    """One preview layer for each source, directly above it."""
+    """One preview layer for each source, above it and above its earlier results."""
 
     def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
         self._layers: dict[Image, Image] = {}
         self._limits: dict[Image, tuple[float, float]] = {}
         self._withheld = False
+        self._flipped: list[Image] = []  # shown or hidden only while the previews are withheld
 
     @property
     def deleted_by_user(self) -> bool:
@@ -34,7 +45,7 @@ class Previews:
     @staticmethod
     def look_of(source: Image) -> object:
         """Return something that changes when a preview should follow its source's look."""
-        return source.name, source.colormap.name, source.blending, source.opacity, source.rendering
+        return source.name, source.plane.model_dump(), [getattr(source, name) for name in LOOKS]
 
     def show(self, inspection: Inspection) -> None:
         source, view = inspection.source.layer, inspection.view
@@ -50,8 +61,9 @@ class Previews:
             self._remove(source)
             preview = self._layers[source] = preview_layer(source, data, inspection.limits)
             _place(preview, inspection)
-            with self._same_selection():
-                self._viewer.layers.insert(self._viewer.layers.index(source) + 1, preview)
+            layers = self._viewer.layers
+            with same_selection(self._viewer):
+                layers.insert(max(map(layers.index, [source, *self._results(source)])) + 1, preview)
         else:
             preview.data = data
             _place(preview, inspection)
@@ -65,6 +77,16 @@ class Previews:
         """Show the originals, or the previews again."""
         self._withheld = withheld
         self.set_visible(not withheld)
+        flipped, self._flipped = self._flipped, []
+        if withheld:
+            results = (result for source in self._layers for result in self._results(source))
+            flipped = self._flipped = [result for result in results if result.visible]
+            flipped += [source for source in self._layers if not source.visible]
+        for layer in flipped:
+            layer.visible = not layer.visible
+
+    def _results(self, source: Image) -> list[Image]:
+        return [layer for layer in self._viewer.layers if is_result_of(layer, source)]
 
     def set_visible(self, visible: bool) -> None:
         for preview in self._layers.values():
@@ -79,21 +101,8 @@ class Previews:
         preview = self._layers.pop(source, None)
         self._limits.pop(source, None)
         if preview in self._viewer.layers:
-            with self._same_selection(instead={preview: source}):
+            with same_selection(self._viewer, instead={preview: source}):
                 self._viewer.layers.remove(preview)
-
-    @contextmanager
-    def _same_selection(self, instead: dict[Image, Image] | None = None) -> Iterator[None]:
-        layers = self._viewer.layers
-        chosen = {(instead or {}).get(layer, layer) for layer in layers.selection}
-        activates, layers._activate_on_insert = layers._activate_on_insert, False
-        try:
-            yield
-        finally:
-            layers._activate_on_insert = activates
-        chosen = {layer for layer in chosen if layer in layers}
-        if set(layers.selection) != chosen:
-            layers.selection = chosen
 
 
 def _assign(layer: Image, name: str, value: Any) -> None:
@@ -114,7 +123,7 @@ def _place(preview: Image, inspection: Inspection) -> None:
     _assign(
         preview, "translate", source.translate + linear @ (corner * factors + (factors - 1) / 2)
     )
-    for name in _FOLLOWED:
+    for name in ("rotate", "shear", "affine", "plane", *LOOKS):
         _assign(preview, name, getattr(source, name))
     if not preview.name.startswith(preview_name(source)):  # napari may have added a number
         preview.name = preview_name(source)

@@ -9,6 +9,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, PushButton, Widget
 from napari.layers import Image, Layer
+from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QComboBox, QFormLayout, QSizePolicy, QWidget
 
 from .._engine.axes import Layout, parse_axes
@@ -38,11 +39,20 @@ class Form(QWidget):  # type: ignore[misc]
         native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         if isinstance(native, QComboBox):  # its list may be wider than it is
             native.view().setMinimumWidth(200)
+        native.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        native.installEventFilter(self)
         self._form.addRow(label, native)
         if caption := self._form.labelForField(native):
             caption.setToolTip(tooltip)
         control.changed.connect(lambda: self._on_change())
         return control
+
+    def eventFilter(self, control: QWidget, event: QEvent) -> bool:
+        """Let the wheel scroll the dock, and not change each setting that passes under it."""
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        event.ignore()
+        return True
 
     def reveal(self, control: Widget, applies: bool) -> None:
         self._form.setRowVisible(control.native, applies)
