@@ -253,7 +253,10 @@ def test_a_local_cluster_and_the_user_s_own(cli, monkeypatch):
     )
     assert_array_equal(zarr.open("b.zarr/0")[:], iagc.enhance(stack(), scope="stack"))
     with LocalCluster(
-        n_workers=1, host="127.0.0.1", dashboard_address=None, silence_logs=logging.CRITICAL
+        n_workers=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=logging.CRITICAL,
     ) as cluster:
         assert (
             cli(

@@ -119,7 +119,7 @@ def test_to_tiff_and_back(cli, tmp_path):
         "cannot hold its labels"
         in cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "a.tif").output
     )
-    assert_array_equal(tifffile.imread(tmp_path / "a.tif").swapaxes(0, 1), EXPECTED)
+    assert_array_equal(tifffile.imread(tmp_path / "a.tif"), EXPECTED)
     assert (
         cli(
             "enhance", tmp_path / "a.tif", "-o", tmp_path / "b.ome.zarr", "--tolerance", 9

@@ -156,6 +156,12 @@ def test_results_compose_like_any_dask_array():
     assert "dask.array" in once._repr_html_() + repr(once)
 
 
+def test_a_lazy_mask_on_an_array_in_memory():
+    frames, mask = stack(4), photo() > 30
+    result = iagc.enhance(frames, mask=da.from_array(mask, 7), method="hm")
+    assert_array_equal(result, iagc.enhance(frames, mask=mask, method="hm"), strict=True)
+
+
 def test_empty_chunks_are_harmless():
     frames = stack(4)
     lazy = da.from_array(frames, ((2, 0, 2), (40,), (0, 52)))

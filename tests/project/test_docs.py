@@ -24,7 +24,7 @@ def test_a_page_s_python_runs(page, tmp_path, monkeypatch, notices):
     monkeypatch.chdir(tmp_path)
     viewer = ViewerModel()
     viewer.add_image(stack(), name="cells")
-    namespace = {"viewer": viewer, "__name__": "napari_iagc._methods"}  # for the sample method
+    namespace = {"viewer": viewer, "__package__": "napari_iagc._methods"}  # as a method's file has
     for block in EXAMPLES[page]:
         exec(block, namespace)
     assert [message for severity, message in notices if severity == "error"] == []

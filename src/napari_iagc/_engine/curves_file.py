@@ -85,7 +85,7 @@ def _parse(document: dict[str, Any]) -> Fitted:
         len(frames) == len(layout.leading)
         and all(type(n) is int and 0 < n < 2**31 for n in frames)
         and ("C" in layout.axes or frames[0] == 1),
-        f"its frames do not fit the axes {layout.axes}",
+        f"its frames, {list(frames)}, are not integers that fit the axes {layout.axes}",
     )
     ranges = np.array(parse_range(document["ranges"]))
     _require(ranges.shape == (frames[0], 2), "it does not have one range for each channel")

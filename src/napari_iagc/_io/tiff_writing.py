@@ -45,7 +45,7 @@ def write_ome_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> N
     else:
         if kept:
             notify("Its OME-XML is kept elsewhere or lists other images; only calibration is kept.")
-        pairs = [_fresh(p.with_named_axes().arranged("TZCYXS"), notify) for p in pictures]
+        pairs = [_fresh(p.with_named_axes(), notify) for p in pictures]
         original = None
     pages = [math.prod(picture.shape[: _page_axis(storage)]) for picture, storage in pairs]
     xml = ome_xml.for_result([picture for picture, _ in pairs], pages, original)

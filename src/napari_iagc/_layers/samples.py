@@ -21,7 +21,7 @@ def dim_photograph() -> LayerData:
 
 def bright_histology() -> LayerData:
     """Colonic glands from the Center for Microscopy and Molecular Imaging, washed out here."""
-    image = exposure.adjust_gamma(data.immunohistochemistry(), 0.4)
+    image = exposure.adjust_gamma(data.immunohistochemistry(), 0.7)
     return [(image, {"name": "bright histology"}, "image")]
 
 

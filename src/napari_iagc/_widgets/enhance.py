@@ -73,8 +73,9 @@ class EnhanceWidget(Docked):
         self.column.addStretch()
 
         self.preview.changed.connect(self._preview_toggled)
-        self.original.native.pressed.connect(lambda: self.live.previews.withhold(True))
-        self.original.native.released.connect(lambda: self.live.previews.withhold(False))
+        # Methods, not lambdas, which PySide would hold on to with the whole widget.
+        self.original.native.pressed.connect(self._show_original)
+        self.original.native.released.connect(self._show_preview)
         self.apply.clicked.connect(self._apply)
         self._set_open(True)
 
@@ -144,6 +145,12 @@ class EnhanceWidget(Docked):
         if not self.preview.value:
             self.live.stop_previewing()
         self.schedule()
+
+    def _show_original(self) -> None:
+        self.live.previews.withhold(True)
+
+    def _show_preview(self) -> None:
+        self.live.previews.withhold(False)
 
     def _smooth(self) -> None:
         self.settings.smooth.value = _SMOOTHING_AGAINST_FLICKER

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 from .._methods.curve import Array
@@ -16,7 +17,6 @@ _STRIP = 16  # rows at a time, which keeps the many intermediate maps in the cac
 
 _WINDOW = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / _SIGMA) ** 2)
 _WINDOW /= _WINDOW.sum()
-_DOWN = np.array([np.pad(_WINDOW, (row, _STRIP - 1 - row)) for row in range(_STRIP)])
 
 
 class PCQI(NamedTuple):
@@ -60,8 +60,8 @@ def pcqi(image: Any, reference: Any, *, intensity_range: Any = "auto") -> PCQI:
 
 
 def _local_mean(plane: Array) -> Array:
-    # Down the columns as a product of matrices, which is several times quicker than a filter.
-    columns = _DOWN[: len(plane) - 2 * _RADIUS, : len(plane)] @ plane
+    # Down the columns as a sum of whole rows, which is several times quicker than a filter.
+    columns = np.einsum("yxw,w->yx", sliding_window_view(plane, len(_WINDOW), axis=0), _WINDOW)
     return np.asarray(ndimage.correlate1d(columns, _WINDOW)[:, _RADIUS:-_RADIUS])
 
 
