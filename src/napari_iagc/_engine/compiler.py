@@ -7,11 +7,9 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import ir
-from numba.core import cgutils
 from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
-from numba.extending import intrinsic, is_jitted
+from numba.extending import is_jitted
 
 from .._methods.curve import Array
 
@@ -50,27 +48,6 @@ def kernel(function: F) -> F:
 def helper(function: F) -> F:
     """Compile `function` for use by kernels only, which is quicker."""
     return cast("F", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-_AHEAD = 4096  # bytes
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start loading the memory some way past ``array[index]``. It cannot fault.
-
-    A loop that also visits a table hides its stride from the processor's own prefetcher.
-    """
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        item = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
-        function_type = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
-        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-        builder.call(function, [builder.gep(item, [flag(_AHEAD)]), flag(0), flag(3), flag(1)])
-
-    return numba.void(array, numba.intp), generate
 
 
 def read_only(array: Array) -> Array:

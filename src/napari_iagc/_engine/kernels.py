@@ -14,70 +14,77 @@ import numpy as np
 
 from .._methods.curve import WHITE, Array
 from .._methods.method import IGNORED
-from .compiler import helper, kernel, prefetch
+from .compiler import helper, kernel
+from .intrinsics import LINE, gather_line, prefetch
 
-_LINE = 16  # pixels from one prefetch to the next
-_STRIP = 1024  # pixels whose intermediate results stay in the nearest cache
+_STRIP = 512  # pixels whose intermediate results stay in the nearest cache
 _SHORT_STRIP = 256  # pixels whose prefetches the processor can queue at once
 _RUN = 1 << 30  # pixels that a 32-bit tally can safely take
 
 
-def _tallies(codes: int, dtype: type) -> tuple[Array, Array]:
-    """Return two tallies to use in turn.
+def _scratch(dtype: type) -> Array:
+    """Return a strip of zeros that starts on a cache line, so that no vector straddles two."""
+    spare: Array = np.zeros(_STRIP + 64, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:_STRIP]
+
+
+def _tallies(count: int, codes: int) -> Array:
+    """Return up to four tallies to use in turn.
 
     Neighbouring pixels are often equal, and an increment waits for the last one to the
-    same address. The gap keeps the two from competing for the same cache sets.
+    same address. But each tally must be gone through after every frame. The spare items
+    keep them from competing for the same cache sets.
     """
-    both: Array = np.zeros((2, codes + 80), dtype)
-    return both[0, :codes], both[1, :codes]
+    return np.zeros((count, codes + 80), np.uint32)
 
 
 @helper
-def _tally(codes: Array, even: Array, odd: Array) -> None:
-    lines = codes.size // _LINE * _LINE
-    for start in range(0, lines, _LINE):
+def _tally(codes: Array, tallies: Array) -> None:
+    count, lines = len(tallies), codes.size // LINE * LINE
+    turns = tallies[0], tallies[1 % count], tallies[2 % count], tallies[3 % count]
+    for start in range(0, lines, LINE):
         prefetch(codes, start)
-        for i in range(_LINE // 2):
-            even[codes[np.uintp(start + 2 * i)]] += 1
-            odd[codes[np.uintp(start + 2 * i + 1)]] += 1
+        for i in range(LINE):
+            turns[i % 4][codes[np.uintp(start + i)]] += 1
     for i in range(lines, codes.size):
-        even[codes[i]] += 1
+        tallies[0, codes[i]] += 1
 
 
 def count_codes(frames: Array, level_of: Array, histograms: Array) -> None:
     """Add the levels of each frame of 8- or 16-bit codes to its histogram."""
-    _count_codes(frames, level_of, *_tallies(len(level_of), np.uint32), histograms)
+    count = 4 if frames.shape[1] > 16 * len(level_of) else 2
+    _count_codes(frames, level_of, _tallies(count, len(level_of)), histograms)
 
 
 @kernel
-def _count_codes(
-    frames: Array, level_of: Array, even: Array, odd: Array, histograms: Array
-) -> None:
+def _count_codes(frames: Array, level_of: Array, tallies: Array, histograms: Array) -> None:
     for f in range(len(frames)):
         for start in range(0, frames.shape[1], _RUN):
-            _tally(frames[f, start : start + _RUN], even, odd)
-            # Most codes do not occur, which is quick to see for many at a time.
-            for first in range(0, level_of.size, 256):
-                some_even, some_odd = even[first : first + 256], odd[first : first + 256]
-                occur = 0
-                for i in range(some_even.size):
-                    occur |= some_even[i] | some_odd[i]
-                for i in range(some_even.size if occur else 0):
-                    histograms[f, level_of[first + i]] += some_even[i] + some_odd[i]
-                    some_even[i] = some_odd[i] = 0
+            _tally(frames[f, start : start + _RUN], tallies)
+            for t in range(len(tallies)):
+                # Most codes do not occur, which is quick to see for many at a time.
+                for first in range(0, level_of.size, 512):
+                    some = tallies[t, first : min(first + 512, level_of.size)]
+                    occur = 0
+                    for i in range(some.size):
+                        occur |= some[i]
+                    for i in range(some.size if occur else 0):
+                        histograms[f, level_of[first + i]] += some[i]
+                        some[i] = 0
 
 
 def count_pairs(frames: Array, counts: Array) -> None:
     """Count the codes of each 8-bit frame, two pixels at a time."""
-    _count_pairs(frames.view(np.uint16), *_tallies(1 << 16, np.uint32), counts)
+    _count_pairs(frames.view(np.uint16), _tallies(2, 1 << 16), counts)
 
 
 @kernel
-def _count_pairs(frames: Array, even: Array, odd: Array, counts: Array) -> None:
+def _count_pairs(frames: Array, tallies: Array, counts: Array) -> None:
+    even, odd = tallies[0], tallies[1]
     for f in range(len(frames)):
         row = counts[f]
         for start in range(0, frames.shape[1], _RUN):
-            _tally(frames[f, start : start + _RUN], even, odd)
+            _tally(frames[f, start : start + _RUN], tallies)
             for first in range(256):
                 total = 0
                 for second in range(256):
@@ -99,48 +106,47 @@ def quantise(values: Array, low: float, span: float, levels: Array) -> None:
         levels[i] = np.int32(level if abs(value) < np.inf else IGNORED)
 
 
+_LANES, _LANE = 8, IGNORED + 16  # the tallies of levels, which are small enough to have many
+
+
 def count_values(frames: Array, low: float, span: float, histograms: Array) -> None:
     """Add the levels of each frame of wide values to its histogram."""
-    levels = np.empty(_SHORT_STRIP, np.uint16)
-    _count_values(frames, low, span, levels, *_tallies(IGNORED + 1, np.int64), histograms)
+    tallies = np.zeros(_LANES * _LANE, np.int64)
+    _count_values(frames, low, span, _scratch(np.uint16), tallies, histograms)
 
 
 @kernel
 def _count_values(
-    frames: Array,
-    low: float,
-    span: float,
-    levels: Array,
-    even: Array,
-    odd: Array,
-    histograms: Array,
+    frames: Array, low: float, span: float, levels: Array, tallies: Array, histograms: Array
 ) -> None:
     for f in range(len(frames)):
-        for start in range(0, frames.shape[1], levels.size):
-            values = frames[f, start : start + levels.size]
-            for i in range(0, values.size, _LINE):
-                prefetch(values, i)
+        for start in range(0, frames.shape[1], _STRIP):
+            values = frames[f, start : start + _STRIP]
             quantise(values, low, span, levels)
-            _tally(levels[: values.size], even, odd)
-        for level in range(even.size):
-            histograms[f, level] += even[level] + odd[level]
-            even[level] = odd[level] = 0
+            for i in range(values.size, _STRIP):
+                levels[i] = IGNORED + 1  # past a short strip: counted, but never read
+            for line in range(0, values.size, LINE):
+                prefetch(values, line)
+                for i in range(LINE):
+                    tallies[np.uintp(i % _LANES * _LANE) + levels[np.uintp(line + i)]] += 1
+        for lane in range(0, tallies.size, _LANE):
+            for level in range(IGNORED + 1):
+                histograms[f, level] += tallies[lane + level]
+                tallies[lane + level] = 0
 
 
 @kernel
 def look_up(frames: Array, table: Array, codes: Array, entries: Array, out: Array) -> None:
     """Map each frame through `table`, after putting the frame's `entries` at `codes`."""
-    lines = frames.shape[1] // _LINE * _LINE
+    lines = frames.shape[1] // LINE * LINE
     for f in range(len(frames)):
         if f < len(entries):  # else it keeps those of the frame before
             for i in range(codes.size):
                 table[codes[i]] = entries[f, i]
         source, target = frames[f], out[f]
-        for start in range(0, lines, _LINE):
+        for start in range(0, lines, LINE):
             prefetch(source, start)
-            prefetch(target, start)
-            for i in range(_LINE):
-                target[np.uintp(start + i)] = table[source[np.uintp(start + i)]]
+            gather_line(table, source, target, start)
         for i in range(lines, source.size):
             target[i] = table[source[i]]
 
@@ -166,50 +172,43 @@ def float_cells(outputs: Array) -> Array:
 
 def interpolate(values: Array, low: float, high: float, cells: Array, out: Array) -> None:
     """Map the float32 values within the range through `float_cells`; copy the others."""
-    positions, fetched = np.zeros(_STRIP, np.uint32), np.empty(_STRIP, np.uint64)
-    ends = np.float32(low), np.float32(high)
-    _interpolate(values, *ends, cells, positions, fetched, fetched.view(np.float32), out)
+    fetched = _scratch(np.uint64)
+    scratch = _scratch(np.uint16), _scratch(np.float32), fetched, fetched.view(np.float32)
+    _interpolate(values, np.float32(low), np.float32(high), cells, scratch, out)
 
 
 @kernel
 def _interpolate(
-    values: Array,
-    low: Any,
-    high: Any,
-    cells: Array,
-    positions: Array,
-    fetched: Array,
-    pairs: Array,
-    out: Array,
+    values: Array, low: Any, high: Any, cells: Array, scratch: tuple[Array, ...], out: Array
 ) -> None:
     # Three loops, because the first and last vectorise when the fetch is not in them.
+    which, within, fetched, pairs = scratch
     for start in range(0, values.size, _STRIP):
         strip, target = values[start : start + _STRIP], out[start : start + _STRIP]
-        _locate(strip, low, high, positions)
-        for line in range(0, strip.size, _LINE):  # past a short strip, stale but valid positions
+        _locate(strip, low, high, which, within)
+        for line in range(0, strip.size, LINE):  # past a short strip, stale but valid cells
             prefetch(strip, line)
             prefetch(target, line)
-            for i in range(_LINE):
-                fetched[np.uintp(line + i)] = cells[positions[np.uintp(line + i)] >> _CELL_BITS]
-        _blend(strip, low, high, positions, pairs, target)
+            gather_line(cells, which, fetched, line)
+        _blend(strip, low, high, within, pairs, target)
 
 
 @helper
-def _locate(values: Array, low: Any, high: Any, positions: Array) -> None:
+def _locate(values: Array, low: Any, high: Any, which: Array, within: Array) -> None:
     scale = np.float32(WHITE) / (high - low)
     for i in range(values.size):
         rise = np.float32((values[i] - low) * scale + _NEAREST).view(np.uint32)
         fall = np.float32((high - values[i]) * scale + _NEAREST).view(np.uint32)
         # Unsigned wrap-around and min() keep even NaN inside the table.
         up, down = np.uint32(rise - _FIRST), np.uint32(fall - _FIRST)
-        positions[i] = min(up, _MIDDLE) + _MIDDLE - min(down, _MIDDLE)
+        position = np.uint32(min(up, _MIDDLE) + _MIDDLE - min(down, _MIDDLE))
+        which[i], within[i] = position >> _CELL_BITS, np.int32(position & ((1 << _CELL_BITS) - 1))
 
 
 @helper
-def _blend(values: Array, low: Any, high: Any, positions: Array, pairs: Array, out: Array) -> None:
+def _blend(values: Array, low: Any, high: Any, within: Array, pairs: Array, out: Array) -> None:
     for i in range(values.size):
-        within = np.float32(np.int32(positions[i] & ((1 << _CELL_BITS) - 1)))
-        result = pairs[2 * i] + pairs[2 * i + 1] * within
+        result = pairs[2 * i] + pairs[2 * i + 1] * within[i]
         out[i] = result if (values[i] >= low) & (values[i] <= high) else values[i]
 
 
