@@ -1,4 +1,7 @@
-"""Two things that the kernels need and numba cannot say, in LLVM code for any processor."""
+"""Two things that the kernels need and numba cannot say, in LLVM code for any processor.
+
+numba's disk cache notices changes to the kernels' own file only: touch it after editing this one.
+"""
 
 from __future__ import annotations
 
