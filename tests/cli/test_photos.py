@@ -128,3 +128,21 @@ def test_a_pixel_size_is_not_rounded_silently(cli, tmp_path, name):
     tifffile.imwrite(tmp_path / "a.tif", DIM, resolution=(1.4, 1.4), resolutionunit="inch")
     result = cli("enhance", tmp_path / "a.tif", "-o", tmp_path / name)
     assert "cannot hold its pixel size" in result.output
+
+
+@pytest.mark.parametrize(
+    ("tags", "target", "lost"),
+    [
+        ({274: 6}, "b.tif", None),
+        ({274: 6, 271: "Maker"}, "b.tif", "EXIF data"),
+        ({274: 6}, "b.zarr", "orientation"),
+        (None, "b.tif", "EXIF data"),
+    ],
+)
+def test_only_exif_that_is_lost_is_named(cli, tmp_path, tags, target, lost):
+    exif = Image.Exif()
+    exif.update(tags or {})
+    Image.fromarray(DIM).save(tmp_path / "a.png", exif=exif if tags else b"Exif\0\0damaged")
+    result = cli("enhance", tmp_path / "a.png", "-o", tmp_path / target)
+    assert result.exit_code == 0
+    assert f"cannot hold its {lost}." in result.output if lost else "hold" not in result.output

@@ -345,7 +345,7 @@ def test_given_axes_name_those_that_the_file_does_not(run, tmp_path):
         assert file.series[0].axes == "TCYX"
 
 
-def test_no_file_of_an_ome_set_is_overwritten(cli, tmp_path):
+def write_ome_set(tmp_path):
     planes = "".join(
         f'<TiffData FirstZ="{z}" PlaneCount="1"><UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID>'
         "</TiffData>"
@@ -358,6 +358,33 @@ def test_no_file_of_an_ome_set_is_overwritten(cli, tmp_path):
             f'SizeT="1">{planes}</Pixels></Image></OME>'
         )
         tifffile.imwrite(tmp_path / f"{z}.ome.tif", photo((40, 52)), description=xml, metadata=None)
+
+
+def test_an_ome_set_gives_one_output_also_on_resuming(cli, tmp_path):
+    write_ome_set(tmp_path)
+    for flags in ([], ["--skip-existing"]):
+        result = cli("enhance", tmp_path, "-o", tmp_path / "out", *flags)
+        assert result.exit_code == 0
+        assert "1.ome.tif: skipped, since its images are in" in result.output
+        assert [path.name for path in (tmp_path / "out").iterdir()] == ["0.ome.tif"]
+    assert_array_equal(tifffile.imread(tmp_path / "out/0.ome.tif")[1], paper.iagc(photo((40, 52))))
+
+
+def test_a_unit_that_cannot_be_converted_is_named(run, tmp_path):
+    tifffile.imwrite(
+        tmp_path / "in.tif", photo(), imagej=True, resolution=(4, 4), metadata={"unit": "arcsec"}
+    )
+    with run() as file:
+        assert file.imagej_metadata["unit"] == "arcsec"
+        assert "cannot hold" not in run.output
+    with run(output="out.ome.tif") as file:
+        assert 'PhysicalSizeX="0.25" PhysicalSizeXUnit="pixel"' in file.ome_metadata
+        assert file.pages[0].resolution == (4, 4)
+        assert "cannot hold its unit “arcsec”. --format tiff keeps all." in run.output
+
+
+def test_no_file_of_an_ome_set_is_overwritten(cli, tmp_path):
+    write_ome_set(tmp_path)
     before = (tmp_path / "1.ome.tif").read_bytes()
     result = cli("enhance", tmp_path / "0.ome.tif", "-o", tmp_path / "1.ome.tif", "--overwrite")
     assert "part of this input" in result.output

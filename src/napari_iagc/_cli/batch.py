@@ -7,8 +7,8 @@ import os
 import signal
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -93,6 +93,7 @@ class Batch:
     skip_existing: bool
     decode_limit: float
     curves: Replay | None = None
+    _written_with: dict[Path, Path] = field(default_factory=dict)
 
     def read(self, path: Path, notes: list[str] | None = None) -> list[Picture]:
         return formats.read(path, ([] if notes is None else notes).append, self.decode_limit)
@@ -110,10 +111,8 @@ class Batch:
                 picture = self.read(mask)[0]
                 inside = load(picture.levels[0]) != 0
                 if "S" in picture.axes:
-                    inside = inside.take(
-                        range(picture.length("S") - 1 | 1), picture.axes.index("S")
-                    )
-                    inside = inside.any(axis=picture.axes.index("S"))
+                    without_alpha = 3 if picture.length("S") > 2 else 1
+                    inside = np.moveaxis(inside, picture.axes.index("S"), 0)[:without_alpha].any(0)
                 self.options = replace(self.options, mask=inside)
         except (OSError, ValueError) as error:
             raise click.ClickException(
@@ -152,9 +151,15 @@ class Batch:
         return not report.failures
 
     def _do(self, job: Job, report: Report, keep: Path | None) -> None:
+        if holder := self._written_with.get(job.source.resolve()):
+            report.skipped(job, f"its images are in {holder}")
+            return
         if os.path.lexists(job.target):
             if self.skip_existing:
-                report.skipped(job)
+                report.skipped(job, f"{job.target} exists")
+                if split_name(job.source)[1] == "ome-tiff":
+                    with suppress(OSError, ValueError):
+                        self._note_written(self.read(job.source), job)
                 return
             if not self.overwrite:
                 raise FileError(f"{job.target} exists. Use --overwrite or --skip-existing.")
@@ -170,7 +175,12 @@ class Batch:
         formats.write(pictures, job.target, _format(job, pictures[0]), notes.append)
         if keep:
             _save(fits[0], keep)
+        self._note_written(pictures, job)
         report.done(job, fits, notes)
+
+    def _note_written(self, pictures: Sequence[Picture], job: Job) -> None:
+        """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
+        self._written_with |= {file: job.target for picture in pictures for file in picture.files}
 
     def _fit_together(self, jobs: Sequence[Job], report: Report) -> list[Job]:
         """Fit the shared curves, and return the jobs that took part."""
@@ -198,9 +208,9 @@ class Batch:
 
     def _measurable(self, job: Job, picture: Picture) -> tuple[Any, str]:
         array, axes = measurable(picture, self.options.axes)
-        return array if is_lazy(array) else _Reopened(
-            self, job.source, array.shape, array.dtype
-        ), axes
+        if not is_lazy(array):
+            array = _Reopened(self, job.source, array.shape, array.dtype)
+        return array, axes
 
     def _kind(self, array: Any, axes: str) -> tuple[str, int]:
         layout = accept(array, axes)[1]

@@ -75,13 +75,13 @@ class Report:
         self._statuses["done"] += 1
         self._add(job, "done", method=method, decision=decision, notes=" ".join(notes), **counts)
 
-    def skipped(self, job: Job) -> None:
-        _say(f"{job.source}: skipped, since {job.target} exists.")
+    def skipped(self, job: Job, reason: str) -> None:
+        _say(f"{job.source}: skipped, since {reason}.")
         self._statuses["skipped"] += 1
         if earlier := self._earlier.get(as_text(str(job.target))):
             self._rows.append(dict(earlier))
         else:
-            self._add(job, "skipped")
+            self._add(job, "skipped", notes=reason)
 
     def failed(self, job: Job, error: BaseException) -> None:
         _say(f"{job.source}: FAILED: {cause(error)}", error=True)

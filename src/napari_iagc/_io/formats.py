@@ -14,6 +14,8 @@ from .picture import DECODE_LIMIT_MB, FileError, Notify, Picture
 
 _CALIBRATION = {"pixel size", "slice spacing and time step", "position"}
 _CHANNELS = {"channel names", "channel colours"}
+_LOOK = {"ICC profile", "orientation"}
+_PHOTO = _LOOK | {"pixel size", "EXIF data"}
 
 
 @dataclass(frozen=True)
@@ -31,13 +33,13 @@ _FORMATS = {
         "OME-TIFF",
         "tiff_reading:read",
         "tiff_writing:write_ome_tiff",
-        _CALIBRATION | _CHANNELS | {"pyramid", "ICC profile"},
+        _CALIBRATION | _CHANNELS | {"pyramid"} | _LOOK,
     ),
     "tiff": _Format(
         "Plain TIFF",
         "tiff_reading:read",
         "tiff_writing:write_tiff",
-        {"pixel size", "pyramid", "ICC profile"},
+        {"pixel size", "pyramid"} | _LOOK,
     ),
     "ome-zarr": _Format(
         "OME-Zarr",
@@ -45,12 +47,8 @@ _FORMATS = {
         "zarr_writing:write",
         _CALIBRATION | _CHANNELS | {"pyramid"},
     ),
-    "png": _Format(
-        "PNG", "photos:read_png", "photos:write_png", {"pixel size", "ICC profile", "EXIF data"}
-    ),
-    "jpeg": _Format(
-        "JPEG", "photos:read_jpeg", "photos:write_jpeg", {"pixel size", "ICC profile", "EXIF data"}
-    ),
+    "png": _Format("PNG", "photos:read_png", "photos:write_png", _PHOTO),
+    "jpeg": _Format("JPEG", "photos:read_jpeg", "photos:write_jpeg", _PHOTO),
 }
 _SIGNATURES = {b"II": "tiff", b"MM": "tiff", b"\x89P": "png", b"\xff\xd8": "jpeg"}
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._engine.verdicts import PROVENANCE_KEY
-from .physical import unit_name
 from .picture import FileError, Picture
 
 _EXTRAS = {"Info": "ImageJ info", "Labels": "slice labels", "Overlays": "overlays", "ROI": "ROI"}
@@ -25,18 +24,13 @@ def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
         "T": (metadata.get("finterval"), "sec"),
     }
     for letter, (step, usual) in steps.items():
-        name = unit_name(metadata.get(f"{letter.lower()}unit", usual))
-        if (
-            letter in picture.axes
-            and isinstance(step, int | float)
-            and step
-            and (name or step != 1)
-        ):
-            picture.scale[letter] = abs(float(step))
-            picture.units |= {letter: name} if name else {}
-        if letter in picture.axes and isinstance(
-            at := metadata.get(f"{letter.lower()}origin"), float | int
-        ):
+        if letter not in picture.axes:
+            continue
+        named = metadata.get(f"{letter.lower()}unit", usual)
+        # Without a unit of ImageJ's, that of the resolution tags stands.
+        if isinstance(step, int | float) and step and (named or letter not in picture.units):
+            picture.calibrate(letter, step, named)
+        if isinstance(at := metadata.get(f"{letter.lower()}origin"), float | int):
             picture.origin[letter] = -at * picture.scale.get(letter, 1.0)
 
     tables = metadata.get("LUTs", [] if page.colormap is None else [page.colormap >> 8])

@@ -13,7 +13,7 @@ from xml.dom import minidom
 import tifffile
 
 from .._engine.verdicts import PROVENANCE_KEY
-from .physical import symbol, unit_name
+from .physical import symbol
 from .picture import FileError, Picture
 
 _MOST_PLANES = 10_000_000
@@ -64,11 +64,8 @@ def describe(pictures: Sequence[Picture], xml: str) -> None:
     """Fill in each series' calibration and channels."""
     for picture, (_, pixels) in zip(pictures, _images(minidom.parseString(xml)), strict=False):
         for letter, (attribute, usual) in _STEPS.items():
-            if letter in picture.axes and float(pixels.getAttribute(attribute) or 0) > 0:
-                picture.scale[letter] = float(pixels.getAttribute(attribute))
-                unit = unit_name(pixels.getAttribute(f"{attribute}Unit") or usual)
-                picture.units.pop(letter, None)
-                picture.units |= {letter: unit} if unit else {}
+            if letter in picture.axes and (step := float(pixels.getAttribute(attribute) or 0)) > 0:
+                picture.calibrate(letter, step, pixels.getAttribute(f"{attribute}Unit") or usual)
         channels = _children(pixels, "Channel")
         if len(channels) == picture.length("C"):
             picture.channel_names = [channel.getAttribute("Name") or None for channel in channels]

@@ -20,6 +20,7 @@ _UNITS: dict[str, tuple[float, str, tuple[str, ...]]] = {
     "hour": (3600.0, "h", ("hr",)),
     "day": (86400.0, "d", ()),
 }
+_NO_UNIT = ("", "none", "pixel", "pixels", "px", "dimensionless")
 
 
 def unit_name(spelling: object) -> str | None:
@@ -29,6 +30,11 @@ def unit_name(spelling: object) -> str | None:
         if text == symbol or {text, text.lower().removesuffix("s")} & {name, *others}:
             return name
     return None
+
+
+def is_unknown(spelling: object) -> bool:
+    """Tell whether a unit is named, but is none that we can carry to another format."""
+    return unit_name(spelling) is None and str(spelling).strip().lower() not in _NO_UNIT
 
 
 def symbol(name: str) -> str:

@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
+import struct
+import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,11 +15,13 @@ import numpy as np
 
 from .._engine.arrays import dtype_of, indexable
 from .._engine.options import Range
+from .physical import is_unknown, unit_name
 
 Notify: TypeAlias = Callable[[str], None]
 """Tells the user of something that could not be kept as it was."""
 
 DECODE_LIMIT_MB = 1024
+ORIENTATION = 274  # the tag, in TIFF and EXIF
 
 
 class FileError(ValueError):
@@ -67,8 +72,29 @@ class Picture:
         """Whether its values are no longer in the units of its source."""
         return bool(self.provenance and self.provenance["options"]["dtype"])
 
+    @property
+    def exif_tags(self) -> dict[int, Any]:
+        from PIL import Image  # --help needs this module, and must be quick
+
+        tags = Image.Exif()
+        with warnings.catch_warnings(action="ignore"), suppress(SyntaxError, struct.error):
+            tags.load(self.exif or b"")
+            return dict(tags)
+        return {}  # damaged, which is no reason to refuse the pixels
+
     def length(self, letter: str) -> int:
         return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def calibrate(self, letter: str, step: float, unit: object) -> None:
+        """Set an axis's step, in a unit as any format spells it."""
+        self.scale.pop(letter, None)
+        self.units.pop(letter, None)
+        if (name := unit_name(unit)) or step != 1:
+            self.scale[letter] = abs(float(step))
+        if name:
+            self.units[letter] = name
+        elif is_unknown(unit) and (lost := f"unit “{unit}”") not in self.native_only:
+            self.native_only.append(lost)
 
     def native_for(self, format_name: str) -> Any:
         return self.native if self.origin_format == format_name else None
@@ -111,7 +137,8 @@ class Picture:
             "channel names": any(self.channel_names),
             "channel colours": any(self.channel_colours),
             "ICC profile": self.icc_profile,
-            "EXIF data": self.exif,
+            "EXIF data": self.exif and set(self.exif_tags) != {ORIENTATION},
+            "orientation": self.exif_tags.get(ORIENTATION, 1) != 1,
             "pyramid": len(self.levels) > 1,
         }
         return {feature for feature, value in present.items() if value}

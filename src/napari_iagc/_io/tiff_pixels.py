@@ -7,8 +7,9 @@ import logging
 import math
 import re
 import threading
+import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -91,7 +92,7 @@ class TiffPixels:
             mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
             return np.array(mapped[region], self.dtype)
         with _opening:
-            array, _keep_open = _open(self._path, self._version, self._place, self._by_page)
+            array = _open(self._path, self._version, self._place, self._by_page)
         try:
             return np.asarray(array[region], self.dtype)
         except (RuntimeError, ValueError) as error:
@@ -101,21 +102,13 @@ class TiffPixels:
 _opening = threading.Lock()
 
 
-class _Closing:
-    """Closes a file when it drops out of the cache and the last reader is done."""
-
-    def __init__(self, file: tifffile.TiffFile) -> None:
-        self.file = file
-
-    def __del__(self) -> None:
-        self.file.close()
-
-
 @functools.lru_cache(maxsize=4)
-def _open(path: Path, version: int, place: tuple[int, int], by_page: bool) -> tuple[Any, _Closing]:
+def _open(path: Path, version: int, place: tuple[int, int], by_page: bool) -> Any:
+    """Return a zarr view. Its file is closed once it is out of the cache and no longer read."""
     import zarr
 
-    holder = _Closing(tifffile.TiffFile(path))
-    level = holder.file.series[place[0]].levels[place[1]]
-    store = level.aszarr(level=0, chunkmode="page" if by_page else "strile", maxworkers=2)
-    return zarr.open_array(store, mode="r", zarr_format=None), holder
+    with ExitStack() as stack:
+        level = stack.enter_context(tifffile.TiffFile(path)).series[place[0]].levels[place[1]]
+        store = level.aszarr(level=0, chunkmode="page" if by_page else "strile", maxworkers=2)
+        weakref.finalize(store, stack.pop_all().close)
+    return zarr.open_array(store, mode="r", zarr_format=None)

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from PIL import ExifTags, Image
+from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
 from .._engine.arrays import indexable
 from .._methods.curve import Array
 from . import imagej, ome_xml
-from .picture import FileError, Notify, Picture
+from .picture import ORIENTATION, FileError, Notify, Picture
 from .tiff_pixels import TiffPixels, strictly
 
 _LOSSLESS = {
@@ -112,7 +112,7 @@ def _picture(
     picture.native = storage = _storage(file, series, places[0][0], notify)
     if (orientation := page.tags.valueof("Orientation", 1)) != 1:
         exif = Image.Exif()
-        exif[ExifTags.Base.Orientation] = int(orientation)
+        exif[ORIENTATION] = int(orientation)
         picture.exif = exif.tobytes()
     if (unit := _RESOLUTION_UNITS.get(page.resolutionunit)) and "XResolution" in page.tags:
         for letter, resolution in zip("XY", page.resolution, strict=True):
@@ -124,7 +124,7 @@ def _picture(
         imagej.describe(picture, storage.imagej, page)
     elif series.kind == "ome":
         if series.is_multifile:
-            picture.files = {Path(page.parent.filehandle.path) for page in series}
+            picture.files = {Path(page.parent.filehandle.path).resolve() for page in series}
             notify("It is one of several files of an OME data set; the output holds the whole set.")
     elif page.photometric == PHOTOMETRIC.PALETTE:
         notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import tifffile
-from PIL import ExifTags, Image
 
 from .._engine.arrays import indexable
 from .._engine.units import full_scale
@@ -18,7 +17,7 @@ from .._engine.verdicts import PROVENANCE_KEY
 from .._methods.curve import Array
 from . import imagej, ome_xml
 from .physical import per_metre
-from .picture import Notify, Picture
+from .picture import ORIENTATION, Notify, Picture
 from .streaming import SLAB_BYTES, bands
 from .tiff_reading import Storage
 
@@ -73,15 +72,20 @@ def _fresh(picture: Picture, notify: Notify) -> tuple[Picture, Storage]:
         "compression": "zlib",
         "tile": _TILE if len(picture.levels) > 1 else None,
     }
-    if all(letter in picture.scale and letter in picture.units for letter in "XY"):
-        per_cm = [per_metre(picture.scale[a], picture.units[a]) / 100 for a in "XY"]
-        if max(per_cm) < 2**32:
-            options |= {"resolution": per_cm, "resolutionunit": "centimeter"}
-    exif = Image.Exif()
-    exif.load(picture.exif or b"")
-    if orientation := exif.get(ExifTags.Base.Orientation):
-        options["extratags"] = [(ExifTags.Base.Orientation.value, "H", 1, orientation, False)]
+    options |= _resolution(picture)
+    if orientation := picture.exif_tags.get(ORIENTATION):
+        options["extratags"] = [(ORIENTATION, "H", 1, orientation, False)]
     return picture, Storage(picture.axes, {}, options, False, {}, None, None)
+
+
+def _resolution(picture: Picture) -> dict[str, Any]:
+    """Return the pixel size as TIFF's tags hold it, if they can."""
+    if all(letter in picture.units for letter in "XY"):
+        dots = [per_metre(picture.scale[a], picture.units[a]) / 100 for a in "XY"]
+        unit = "centimeter"
+    else:
+        dots, unit = [1 / picture.scale.get(a, 1) for a in "XY"], "none"
+    return {"resolution": dots, "resolutionunit": unit} if max(dots) < 2**32 else {}
 
 
 def _writer(pairs: Sequence[tuple[Picture, Storage]], path: Path) -> tifffile.TiffWriter:

@@ -12,7 +12,6 @@ import zarr
 
 from .._engine.axes import axes_from_names, guess_axes
 from .names import is_store
-from .physical import unit_name
 from .picture import FileError, Notify, Picture, check_decodable
 
 _MOST_CHUNKS = 50_000_000
@@ -129,10 +128,8 @@ def _calibrate(picture: Picture, multiscale: Any) -> None:
             factor = transform["scale"][i] if "scale" in transform else 1
             step, origin = step * factor, origin * factor
             origin += transform["translation"][i] if "translation" in transform else 0
-        unit = unit_name(axis.get("unit"))
-        if letter in "TZYX" and (unit or step != 1):
-            picture.scale[letter] = step
-            picture.units |= {letter: unit} if unit else {}
+        if letter in "TZYX":
+            picture.calibrate(letter, step, axis.get("unit"))
         if letter in "TZYX" and origin:
             picture.origin[letter] = origin
 
