@@ -91,7 +91,8 @@ def enhance(
             succeeded = batch.run(jobs, shared, report, save_curves)
     finally:
         tidy_up(jobs)  # after an interrupt, workers go on writing until they are stopped
-    sys.exit(0 if succeeded else 1)
+    if not succeeded:
+        sys.exit(1)
 
 
 enhance.params[3:3] = all_flags()
