@@ -123,3 +123,18 @@ def test_the_bleaching_mitochondria(real):
     result = corrected(tifffile.imread(real / "timelapse_bleaching_mito.tif"))
     assert peaks(result).min() / peaks(result).max() >= 0.9
     assert np.ptp(np.median(result, axis=(1, 2))) <= 10
+
+
+def test_empty_frames_under_uneven_illumination_are_not_blown_up():
+    y, x = np.meshgrid(*(np.linspace(-1, 1, n) for n in SPECIMEN.shape), indexing="ij")
+    depth = np.concatenate([np.zeros(6), np.geomspace(1, 0.3, 14), np.zeros(6)])[:, None, None]
+    frames = camera((2000 * depth * SPECIMEN + 60) * np.exp(-(y**2 + x**2) / 2.5))
+    result, empty = corrected(frames), depth.ravel() == 0
+    assert peaks(result[empty]).max() < 0.3 * peaks(result[~empty]).min()
+    assert peaks(result[~empty]).min() / peaks(result[~empty]).max() > 0.8
+
+
+def test_the_haze_below_real_cells_is_not_blown_up(real):
+    membranes = tifffile.imread(real / "cells3d_crop_czyx.ome.tif")[0]
+    result = peaks(corrected(membranes, axes="ZYX"))
+    assert result[:3].max() < 0.5 * result[20:50].min()

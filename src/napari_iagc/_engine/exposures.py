@@ -95,5 +95,5 @@ def _exposures(tiles: list[list[Array]]) -> Array:
     lattices: Array = np.block(tiles)
     exposures = np.empty(lattices.shape[:-3], fading.EXPOSURE)
     for frame in np.ndindex(exposures.shape):
-        exposures[frame] = fading.exposure(*lattices[frame].reshape(2, -1))
+        exposures[frame] = fading.exposure(lattices[frame])
     return exposures

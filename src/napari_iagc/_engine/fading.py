@@ -33,14 +33,14 @@ def _ramp(value: float, start: float, stop: float) -> float:
     return float(np.clip((value - start) / (stop - start), 0, 1))
 
 
-def exposure(levels: Array, neighbours: Array) -> tuple[float, float, float]:
-    """Return an `EXPOSURE` from a frame's sampled levels, and those just beside them.
+def exposure(lattice: Array) -> tuple[float, float, float]:
+    """Return an `EXPOSURE` from two planes: a frame's sampled levels, and those beside them.
 
     Its structure runs from 0 for plain noise to 1. Noise of any distribution differs
     from a specimen in that its brightest pixels have ordinary neighbours.
     """
-    ordered = np.sort(levels[np.isfinite(levels)])
-    paired = np.isfinite(levels) & np.isfinite(neighbours)
+    finite = np.isfinite(lattice)
+    ordered, paired = np.sort(lattice[0][finite[0]]), finite[0] & finite[1]
     if not paired.any():
         return 0.0, 0.0, 0.0
     hot = int(np.ceil(len(ordered) * _HOT)) if len(ordered) > 100 else 0
@@ -49,16 +49,30 @@ def exposure(levels: Array, neighbours: Array) -> tuple[float, float, float]:
     if top <= background:
         return background, background, 0.0
 
-    levels, neighbours = (
-        part[paired].clip(ordered[hot], tail[-1]).astype(float) for part in (levels, neighbours)
-    )
+    lattice = np.where(finite, lattice.clip(ordered[hot], tail[-1]), background).astype(float)
+    levels, neighbours = (plane[paired] for plane in lattice)
     bright, mean = levels >= tail[0], levels.mean()
     rise = levels[bright].mean() - mean if bright.any() else 0
     coherence = (neighbours[bright].mean() - mean) / rise if rise > 0 else 0
     noise = np.sqrt(np.mean((levels - neighbours) ** 2) / 2)
     ratio = (top - background) / max(noise, 1e-9)  # 2.9 for Gaussian noise, up to 6 for photons
     structure = max(min(_ramp(coherence, 0.15, 0.4), _ramp(ratio, 3.3, 4.5)), _ramp(ratio, 7, 10))
+    # Uneven illumination and haze from other planes are coherent too, but faint and plain.
+    if structure > (clear := _ramp(ratio, 15, 25)):
+        structure = min(structure, max(clear, _detail(lattice, paired, top - background)))
     return background, top, structure
+
+
+def _detail(lattice: Array, paired: Array, signal: float) -> float:
+    """Return from 0, for a frame that is only shading and noise, to 1.
+
+    Shading is the least-squares surface that is a parabola along each axis.
+    """
+    y, x = (np.linalg.qr(np.vander(np.linspace(-1, 1, n), 3))[0] for n in paired.shape)
+    shading = y @ (y.T @ lattice @ x) @ x.T
+    rest, beside = (plane[paired] for plane in lattice - shading)
+    correlation = (rest * beside).sum() / max((rest * rest).sum(), 1e-9)
+    return max(_ramp(correlation, 0.1, 0.3), _ramp(np.ptp(shading[0]) / signal, 0.4, 0.2))
 
 
 def _trend(exposures: Array, trust: Array, own: slice, radius: int) -> Array:
