@@ -142,3 +142,11 @@ def test_real_images_become_readable(real, name, axes, classes):
     assert set(iagc.fit(image, axes=axes).classes.ravel()) == classes
     for frame in iagc.enhance(image, axes=axes, dtype="uint8").reshape(-1, *image.shape[-2:]):
         assert np.ptp(np.percentile(frame, [1, 99])) > 90
+
+
+def test_colour_floats_that_overshoot_1_are_still_0_to_1():
+    image = photo((40, 52, 3)) / 255
+    overshot = image.copy()
+    overshot[np.unravel_index(image.argmax(), image.shape)] = 1.2
+    assert iagc.fit(overshot).ranges == ((0, 1),)
+    assert iagc.enhance(overshot, dtype="uint8").mean() >= 255 * image.mean() - 0.5

@@ -16,6 +16,7 @@ from .sampling import Sampler
 _TAIL = 10_000  # one pixel in this many lies beyond each end: the 0.01 and 99.99 percentiles
 _MOST_PADDING = 0.8  # with more zeros than this, they are the background of a sparse signal
 _COLOUR_BITS = (8, 10, 12, 14, 16)
+_MOST_OVERSHOOT = 2  # interpolation and sharpening take 0-1 colour past 1; 0-255 would be black
 
 
 def find_ranges(images: Sequence[Blocks], options: Options) -> Array:
@@ -95,12 +96,14 @@ def _ends(frames: Sequence[Array]) -> Range | None:
 
 def _automatic(ends: Range, robust: Range, image: Blocks) -> Range:
     """Prefer a conventional range to the percentiles, where the data suggests one."""
-    up_to_one = image.dtype.kind == "f" and ends[1] <= 1
+    is_float = image.dtype.kind == "f"
     if image.shape[-1] > 1:
-        whites = [1] if up_to_one else [2**bits - 1 for bits in _COLOUR_BITS]
+        if is_float and ends[1] <= _MOST_OVERSHOOT:
+            return 0, 1
+        whites = [2**bits - 1 for bits in _COLOUR_BITS]
         return 0, next((white for white in whites if ends[1] <= white), ends[1])
     # By the percentile, or one hot pixel would leave a dim float image black.
-    return (0, 1) if up_to_one and ends[0] >= 0 and robust[1] > 0.25 else robust
+    return (0, 1) if is_float and ends[0] >= 0 and ends[1] <= 1 and robust[1] > 0.25 else robust
 
 
 def _percentiles(frames: Sequence[Array]) -> tuple[Range, Range]:
