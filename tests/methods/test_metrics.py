@@ -1,6 +1,7 @@
 import numpy as np
 import paper
 import pytest
+import xarray as xr
 from synthetic import photo
 
 import napari_iagc as iagc
@@ -48,6 +49,18 @@ def test_pcqi_of_a_tall_image_is_that_of_its_transpose():
     assert pcqi(image, reference) == pytest.approx(pcqi(image.T, reference.T))
 
 
+@pytest.mark.parametrize(
+    "convert",
+    [
+        lambda v: xr.DataArray(v.T, dims=("x", "y")),
+        lambda v: xr.DataArray([v, v // 2, v // 3], dims=("rgb", "y", "x")),
+        lambda v: xr.DataArray(np.dstack([v, v // 2, v // 3]), dims=("y", "x", "channel")),
+    ],
+)
+def test_xarray_frames_are_measured_in_any_order(convert):
+    assert scores(convert(IMAGE), convert(REFERENCE)) == pytest.approx(EXPECTED, abs=1e-6)
+
+
 def test_nan_counts_as_black():
     image = IMAGE / 255
     assert emeg(np.where(image == 0, np.nan, image)) == pytest.approx(EXPECTED[0], abs=1e-6)
@@ -61,7 +74,10 @@ def test_nan_counts_as_black():
         (lambda: gmsd(photo((20, 30)), photo((20, 31))), "differ in shape"),
         (lambda: emeg(photo((5, 20, 30))), "one grey or RGB frame"),
         (lambda: gmsd(IMAGE / 255, REFERENCE), "other units"),
+        (lambda: gmsd(IMAGE / 255, REFERENCE * 1.0), "other units"),
+        (lambda: gmsd(IMAGE, REFERENCE * np.uint16(4) + 500), "wholly outside"),
         (lambda: iagc.compare(IMAGE, methods=["clahe"]), "clahe"),
+        (lambda: iagc.compare(IMAGE, methods=iagc.HE), "method must be one of"),
     ],
 )
 def test_unusable_images_are_named(call, message):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
@@ -146,7 +146,8 @@ def compare(
     >>> [row.method for row in compare(ramp // 2, ramp, methods=["iagc", "he"])]
     ['input', 'iagc', 'he']
     """
-    methods = [methods] if isinstance(methods, str | Parameters) else methods
+    several = isinstance(methods, Iterable) and not isinstance(methods, str | Mapping)
+    methods = methods if several else [methods]
     options = Options.parse({"intensity_range": intensity_range})
     rows = [trial.row for trial in trials(image, reference, methods, options)]
     return Comparison(rows, reference is not None)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import accept
+from .._engine.axes import Layout
 from .._engine.blocks import Blocks
 from .._engine.intensity import find_ranges
 from .._engine.options import Options, Range
@@ -17,12 +18,15 @@ from .._methods.curve import WHITE, Array
 def single_frame(image: Any, role: str = "image") -> Array:
     """Return one grey or colour frame, in memory."""
     array, layout = accept(image, None)
-    if layout.axes not in ("YX", "YXS"):
+    if layout.axes == "YXC" and array.shape[-1] in (3, 4):  # xarray's usual name for RGB
+        layout = Layout("YXS")
+    if not set(layout.axes) <= set("YXS"):
         raise ValueError(
             f"The {role} must be one grey or RGB frame; got shape {tuple(array.shape)}. "
             f"Pick a frame, as in {role}[0]."
         )
-    return np.asarray(array[...])
+    frame: Array = layout.canonical(np.asarray(array[...]))[0]
+    return frame if "S" in layout.axes else frame[..., 0]
 
 
 def range_of(frame: Array, options: Options) -> Range:
@@ -53,17 +57,32 @@ def planes(metric: str, side: int, images: Sequence[Any], intensity_range: Any) 
 
 def shared_range(frames: Sequence[Array], options: Options) -> Range:
     """Return the range of the last frame, the reference, if it can serve them all."""
+    low, high = range_of(frames[-1], options)
     if len(frames) > 1 and isinstance(options.intensity_range, str):
         check_same_units(*frames)
-    return range_of(frames[-1], options)
+        least, most = _ends(frames[0])
+        if least < most and (most <= low or least >= high):
+            raise ValueError(
+                f"The image ({least:g} to {most:g}) lies wholly outside the reference's range "
+                f"({low:g} to {high:g}), so it would count as flat. Convert it to the same "
+                "units, or give the intensity_range that they share."
+            )
+    return low, high
+
+
+def _ends(frame: Array) -> Range:
+    values = frame[..., :3] if frame.ndim == 3 else frame
+    values = values[np.isfinite(values)] if frame.dtype.kind == "f" else values
+    return (float(values.min()), float(values.max())) if values.size else (0, 0)
 
 
 def check_same_units(image: Array, reference: Array) -> None:
     """Types may differ, but one range cannot serve both 0-1 and 0-255."""
-    if image.dtype.name == reference.dtype.name or image.dtype.kind == reference.dtype.kind == "f":
+    floats = image.dtype.kind == reference.dtype.kind == "f"
+    if image.dtype.name == reference.dtype.name and not floats:
         return
-    tops = sorted(np.max(a, initial=0, where=np.isfinite(a)) * 1.0 for a in (image, reference))
-    if tops[1] > 16 * tops[0]:
+    lower, higher = sorted(max(_ends(frame)[1], 0) for frame in (image, reference))
+    if (0 < lower <= 1 and higher > 16) if floats else higher > 16 * lower:
         raise ValueError(
             f"The image is {image.dtype} and the reference is {reference.dtype}, evidently in "
             "other units. Convert one, or give the intensity_range that they share."
