@@ -142,6 +142,25 @@ def test_xarray_names_its_axes_and_stays_lazy(tmp_path):
         assert_array_equal(result, expected)
 
 
+def test_xarray_without_names_for_its_frame_may_still_be_colour():
+    movie = np.stack([stack(2)] * 3, axis=-1)
+    assert iagc.fit(xr.DataArray(movie).rename(dim_0="time")).axes == "TYXS"
+
+
+@pytest.mark.parametrize("convert", [lambda a: a, lambda a: a.chunk(9)], ids=["numpy", "dask"])
+def test_an_xarray_mask_is_matched_by_name(convert):
+    frames = stack(3, (40, 40))
+    movie = xr.DataArray(frames, dims=("t", "y", "x"), coords={"t": [0, 5, 10]})
+    left = np.broadcast_to(np.arange(40) < 12, (40, 40))
+    turned = convert(movie[0].copy(data=left).T)
+    assert_array_equal(iagc.enhance(movie, mask=turned), iagc.enhance(frames, mask=left))
+    first = np.array([True, False, False])
+    assert_array_equal(
+        iagc.enhance(movie, mask=convert(xr.DataArray(first, dims="t")), scope="stack"),
+        iagc.enhance(frames, mask=first[:, None, None], scope="stack"),
+    )
+
+
 def test_results_compose_like_any_dask_array():
     frames = bleaching(12)
     options = {"smooth": 1, "method": "hm"}

@@ -144,3 +144,8 @@ def test_bad_input_names_its_cause(image, options, error, message):
 def test_parameters_out_of_range(parameters):
     with pytest.raises(ValueError, match=next(iter(parameters))):
         iagc.IAGC(**parameters)
+
+
+def test_any_method_s_parameter_given_as_an_option_is_pointed_to_its_place():
+    with pytest.raises(TypeError, match=r"method=Balanced\(strength="):
+        iagc.enhance(IMAGE, method="balanced", strength=0.5)

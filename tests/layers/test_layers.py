@@ -248,3 +248,22 @@ def test_samples_are_what_they_say(viewer, key, expected):
         assert "synthetic" in layer.name
         assert layer.data.dtype == np.uint16
         assert np.ptp(layer.data[-1]) < np.ptp(layer.data[0]) / 4
+
+
+@pytest.mark.parametrize("kind", ["labels", "shapes"])
+def test_a_mask_layer_in_other_units_lies_where_napari_shows_it(kind):
+    frames, inside = stack(2), np.zeros((40, 52), bool)
+    inside[5:20, 10:30] = True
+    place = {"scale": (300, 300), "translate": (6000, 0), "units": "nm"}
+    box = [[[5, 10], [19, 29]]]
+    mask = Labels(inside, **place) if kind == "labels" else Shapes(box, **place)
+    image = Image(frames, scale=(2, 0.3, 0.3), translate=(0, 6, 0), units=("s", "um", "um"))
+    result = iagc.enhance_layer(image, mask=mask, method="he")
+    assert_array_equal(result.data, iagc.enhance(frames, mask=inside, method="he"))
+
+
+def test_a_layer_in_the_wrong_place_is_named():
+    with pytest.raises(TypeError, match="use enhance_layer"):
+        iagc.enhance_selected(Image(photo()))
+    with pytest.raises(TypeError, match="mask is a layer"):
+        iagc.enhance(photo(), mask=Labels(photo() > 9))

@@ -7,6 +7,7 @@ from typing import Any
 from .curves import Curves
 from .fitted import Fitted
 from .fitting import Fitter
+from .masks import with_mask_by_name
 from .options import Options
 
 
@@ -67,7 +68,7 @@ def enhance(image: Any, **options: Any) -> Any:
     array([[  0,  50],
            [ 71, 101]], dtype=uint8)
     """
-    return Fitter.of(image, Options.parse(options)).enhanced()
+    return _fitter(image, options).enhanced()
 
 
 def fit(image: Any, **options: Any) -> Curves:
@@ -82,4 +83,8 @@ def fit(image: Any, **options: Any) -> Curves:
     >>> fit(np.stack([ramp, ramp + 80, ramp + 190])).classes.tolist()
     ['dimmed', 'normal', 'bright']
     """
-    return Curves(Fitted.by(Fitter.of(image, Options.parse(options))))
+    return Curves(Fitted.by(_fitter(image, options)))
+
+
+def _fitter(image: Any, options: dict[str, Any]) -> Fitter:
+    return Fitter.of(image, Options.parse(with_mask_by_name(options, image)))

@@ -51,7 +51,9 @@ def guess_axes(shape: Sequence[int], *, rgb: bool | None = None) -> str:
     return ("YXS" if rgb else "YX").rjust(len(shape), "Q")
 
 
-def axes_from_names(names: Iterable[object], shape: Sequence[int]) -> str | None:
+def axes_from_names(
+    names: Iterable[object], shape: Sequence[int], *, guess_rgb: bool = True
+) -> str | None:
     """Return the axes that names such as ("time", "c", "y", "x") spell, if they spell any."""
     letters: list[str] = []
     for name, length in zip(names, shape, strict=True):
@@ -61,6 +63,9 @@ def axes_from_names(names: Iterable[object], shape: Sequence[int]) -> str | None
         letters.append(letter if fits else "Q")
     if set(letters) <= {"Q", "S"}:
         return None
+    unnamed_frame = letters[-3:] == ["Q"] * 3 and not {"Y", "X", "S"} & set(letters)
+    if guess_rgb and unnamed_frame and shape[-1] in (3, 4):
+        letters[-1] = "S"
     for letter in "XY":
         if letter not in letters:
             if "Q" not in letters:

@@ -17,12 +17,26 @@ def parse_mask(value: Any) -> Any:
     """Return the mask as an array. In one of whole numbers, all but 0 is inside."""
     if value is None:
         return None
+    if hasattr(value, "as_layer_data_tuple"):
+        raise TypeError("mask is a layer, which only enhance_layer can place. Pass layer.data.")
     mask = _from_json(value) if isinstance(value, Mapping) else unwrap(value)
     if dtype_of(mask).kind not in "biu":
         raise TypeError(
             f"mask must be a boolean array, such as image > 100; got dtype {dtype_of(mask)}."
         )
     return mask
+
+
+def with_mask_by_name(options: Mapping[str, Any], image: Any) -> Mapping[str, Any]:
+    """Return `options` with an xarray mask broadcast as xarray does it: by dimension name."""
+    mask, names = options.get("mask"), getattr(image, "dims", ())
+    if mask is None or not hasattr(mask, "expand_dims") or not set(mask.dims) <= set(names):
+        return options
+    missing = [name for name in names if name not in mask.dims]
+    mask = mask.reset_coords(drop=True)
+    if is_lazy(unwrap(mask)):
+        mask = mask.copy(data=indexable(unwrap(mask)))  # or adding dimensions would load it
+    return {**options, "mask": mask.expand_dims(missing).transpose(*names)}
 
 
 def align_mask(mask: Any, axes: str, shape: Sequence[int]) -> Any:

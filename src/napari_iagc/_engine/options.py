@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from .._methods import method_to_json, parse_method
+from .._methods import METHODS, method_to_json, parse_method
 from .._methods.iagc import IAGC
 from .._methods.method import Parameters
 from .axes import parse_axes
@@ -159,8 +159,10 @@ HELP: dict[str, str] = {name: declared.metadata["help"] for name, declared in _F
 
 
 def _advice(unknown: str) -> str:
-    if unknown in {declared.name for declared in fields(IAGC)}:
-        return f"It is a parameter of the method: pass method=IAGC({unknown}=...)."
+    for method in METHODS.values():
+        if unknown in {declared.name for declared in fields(method.parameters)}:
+            owner = method.parameters.__name__
+            return f"It is a parameter of the method: pass method={owner}({unknown}=...)."
     if close := difflib.get_close_matches(unknown, _FIELDS, n=1):
         return f"Did you mean {close[0]!r}?"
     return f"The options are {', '.join(_FIELDS)}."

@@ -50,6 +50,11 @@ def enhance_selected(viewer: ViewerModel | None = None, **options: Any) -> list[
     viewer = unwrapped(napari.current_viewer() if viewer is None else viewer)
     if viewer is None:
         raise RuntimeError("No napari viewer is open. Pass one, or use enhance_layer.")
+    if not isinstance(viewer, ViewerModel):
+        raise TypeError(
+            f"Expected a napari viewer; got {type(viewer).__name__}. "
+            "For one layer, use enhance_layer."
+        )
     sources = [Source(layer, options) for layer in selected_images(viewer)]
     results = [Result(source, to_show=True) for source in sources]
     return [viewer.add_layer(finish(result)) for result in results]

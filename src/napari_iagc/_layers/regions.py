@@ -37,8 +37,18 @@ def region_of(
 def _convert(points: Array, source: Layer, target: Layer) -> Array:
     """Take points from one layer's pixels to another's. napari aligns their last axes."""
     world = np.array([source.data_to_world(point) for point in points])
+    world = world * _unit_factors(source, target)
     world = np.pad(world, ((0, 0), (max(target.ndim - source.ndim, 0), 0)))[:, -target.ndim :]
     return np.array([target.world_to_data(point) for point in world])
+
+
+def _unit_factors(source: Layer, target: Layer) -> Array:
+    """Convert units such as nm to µm, as the viewer does: only if every axis allows it."""
+    pairs = list(zip(source.units[::-1], target.units[::-1], strict=False))[::-1]
+    factors = np.ones(source.ndim)
+    if all(ours.is_compatible_with(theirs) for ours, theirs in pairs):
+        factors[-len(pairs) :] = [(1 * ours).m_as(theirs) for ours, theirs in pairs]
+    return factors
 
 
 def _from_labels(

@@ -11,6 +11,7 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from .._engine.axes import Layout, axes_from_names, guess_axes
+from .._engine.masks import with_mask_by_name
 from .._engine.options import Options
 from .._engine.pyramid import Pyramid, measured_level
 from .._engine.verdicts import PROVENANCE_KEY
@@ -44,7 +45,7 @@ def axes_of(
     # An enhanced layer has no file, but remembers what its source's said.
     earlier = metadata.get(PROVENANCE_KEY, {}).get("options", {}).get("axes", "")
     known = in_file or (earlier if len(earlier) == len(shape) else "")
-    axes = axes_from_names(labels, shape[: len(labels)]) or known
+    axes = axes_from_names(labels, shape[: len(labels)], guess_rgb=False) or known
     # Whatever names or files say, samples are what the layer shows as colour, and no other.
     if rgb:
         axes = axes[: len(labels)].replace("S", "Q") + "S"
@@ -89,6 +90,7 @@ class Source:
             )
         self.name: str = layer.name
         self.levels = levels_of(layer)
+        options = with_mask_by_name(options, self.levels[0])
         mask = unwrapped(options.get("mask"))
         parsed = Options.parse({**options, "mask": None} if isinstance(mask, Layer) else options)
         self.options = replace(parsed, axes=parsed.axes or layer_axes(layer))
