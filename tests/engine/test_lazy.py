@@ -161,6 +161,15 @@ def test_an_xarray_mask_is_matched_by_name(convert):
     )
 
 
+def test_an_xarray_mask_may_be_on_disk(tmp_path):
+    frames = stack(3)
+    inside = frames[0] > np.median(frames[0])
+    xr.DataArray(inside, dims=("y", "x"), name="a").to_zarr(tmp_path, consolidated=False, mode="w")
+    mask = xr.open_zarr(tmp_path, chunks=None, consolidated=False).a
+    for image in (frames, xr.DataArray(frames, dims=("t", "y", "x"))):
+        assert_array_equal(iagc.enhance(image, mask=mask), iagc.enhance(frames, mask=inside))
+
+
 def test_results_compose_like_any_dask_array():
     frames = bleaching(12)
     options = {"smooth": 1, "method": "hm"}

@@ -42,7 +42,13 @@ def indexable(array: Any) -> Any:
     import dask.array as da
 
     meta = np.empty((0,) * len(array.shape), dtype_of(array))
-    return da.from_array(array, getattr(array, "chunks", None) or "auto", name=False, meta=meta)
+    chunks = getattr(array, "chunks", None) or "auto"
+    return da.from_array(array, chunks, name=False, getitem=read, meta=meta)
+
+
+def read(array: Any, region: Any) -> Any:
+    """Return part of a store as a NumPy array, whatever slicing it gives."""
+    return np.asarray(array[region])
 
 
 def dtype_of(array: Any) -> np.dtype[Any]:

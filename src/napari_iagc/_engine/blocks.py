@@ -11,7 +11,7 @@ import numpy as np
 from dask.task_spec import List, Task, TaskRef
 
 from .._methods.curve import Array
-from .arrays import dtype_of, is_dask, is_lazy
+from .arrays import dtype_of, is_dask, is_lazy, read
 from .axes import Layout
 from .graph import Graph, Index
 from .grid import Grid
@@ -104,14 +104,10 @@ class Blocks:
         if not is_lazy(array):
             return array[region]
         if visit:
-            return Task(None, _read, array, region)
+            return Task(None, read, array, region)
         key: Any = (self._name, *index)
-        graph.tasks.setdefault(key, Task(key, _read, array, region))
+        graph.tasks.setdefault(key, Task(key, read, array, region))
         return TaskRef(key)
-
-
-def _read(array: Any, region: tuple[slice, ...]) -> Array:
-    return np.asarray(array[region])
 
 
 def _block(
