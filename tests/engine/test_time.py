@@ -81,6 +81,13 @@ def test_a_dense_scene_that_fades():
     assert np.ptp(result.mean(axis=(1, 2))) < 8
 
 
+@pytest.mark.parametrize("scene", [data.text, data.gravel, data.microaneurysms])
+def test_a_dark_specimen_under_a_fading_lamp_does_not_flicker(scene):
+    lamp = np.geomspace(8, 2.4, 40)[:, None, None]
+    photons = np.random.default_rng(0).poisson(lamp * scene()[:256, :256])
+    assert np.ptp(corrected(camera(photons)).mean(axis=(1, 2))) < 8
+
+
 @pytest.mark.parametrize("noise", ["gaussian", "photons"])
 def test_frames_of_noise_are_not_blown_up(noise):
     depth = np.concatenate([np.zeros(6), np.geomspace(1, 0.2, 14), np.zeros(6)])[:, None, None]

@@ -13,7 +13,9 @@ import numpy as np
 
 from .._methods.curve import WHITE, Array
 
-EXPOSURE = np.dtype([("background", float), ("top", float), ("structure", float)])
+EXPOSURE = np.dtype(
+    [("background", float), ("top", float), ("structure", float), ("texture", float)]
+)
 FADE = np.dtype([("background", float), ("target", float), ("gain", float)])
 
 _BRIGHTEST = 0.005  # the share of the pixels that stands for the signal
@@ -33,21 +35,22 @@ def _ramp(value: float, start: float, stop: float) -> float:
     return float(np.clip((value - start) / (stop - start), 0, 1))
 
 
-def exposure(lattice: Array) -> tuple[float, float, float]:
+def exposure(lattice: Array) -> tuple[float, float, float, float]:
     """Return an `EXPOSURE` from two planes: a frame's sampled levels, and those beside them.
 
     Its structure runs from 0 for plain noise to 1. Noise of any distribution differs
-    from a specimen in that its brightest pixels have ordinary neighbours.
+    from a specimen in that its brightest pixels have ordinary neighbours. In bright field
+    those are noise too, so a faint frame's texture, from 0 to 1, judges by all its pixels.
     """
     finite = np.isfinite(lattice)
     ordered, paired = np.sort(lattice[0][finite[0]]), finite[0] & finite[1]
     if not paired.any():
-        return 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0
     hot = int(np.ceil(len(ordered) * _HOT)) if len(ordered) > 100 else 0
     tail = ordered[: len(ordered) - hot][-int(np.ceil(len(ordered) * _BRIGHTEST)) :]
     background, top = float(ordered[len(ordered) // 2]), float(tail.mean(dtype=float))
     if top <= background:
-        return background, background, 0.0
+        return background, background, 0.0, 0.0
 
     lattice = np.where(finite, lattice.clip(ordered[hot], tail[-1]), background).astype(float)
     levels, neighbours = (plane[paired] for plane in lattice)
@@ -57,22 +60,25 @@ def exposure(lattice: Array) -> tuple[float, float, float]:
     noise = np.sqrt(np.mean((levels - neighbours) ** 2) / 2)
     ratio = (top - background) / max(noise, 1e-9)  # 2.9 for Gaussian noise, up to 6 for photons
     structure = max(min(_ramp(coherence, 0.15, 0.4), _ramp(ratio, 3.3, 4.5)), _ramp(ratio, 7, 10))
-    # Uneven illumination and haze from other planes are coherent too, but faint and plain.
-    if structure > (clear := _ramp(ratio, 15, 25)):
-        structure = min(structure, max(clear, _detail(lattice, paired, top - background)))
-    return background, top, structure
+    if (clear := _ramp(ratio, 15, 25)) == 1:
+        return background, top, structure, 0.0
+
+    lattice[lattice <= 0] = background  # the edge of black padding is no specimen
+    shading, correlation = _shading_and_correlation(lattice, paired)
+    # Uneven illumination and haze from other planes are coherent too, but have no detail.
+    detail = max(_ramp(shading / (top - background), 0.4, 0.2), _ramp(correlation, 0.1, 0.3))
+    return background, top, min(structure, max(clear, detail)), _ramp(correlation, 0.4, 0.55)
 
 
-def _detail(lattice: Array, paired: Array, signal: float) -> float:
-    """Return from 0, for a frame that is only shading and noise, to 1.
+def _shading_and_correlation(lattice: Array, paired: Array) -> tuple[float, float]:
+    """Return the height of a frame's shading, and how neighbours correlate without it.
 
     Shading is the least-squares surface that is a parabola along each axis.
     """
     y, x = (np.linalg.qr(np.vander(np.linspace(-1, 1, n), 3))[0] for n in paired.shape)
     shading = y @ (y.T @ lattice @ x) @ x.T
     rest, beside = (plane[paired] for plane in lattice - shading)
-    correlation = (rest * beside).sum() / max((rest * rest).sum(), 1e-9)
-    return max(_ramp(correlation, 0.1, 0.3), _ramp(np.ptp(shading[0]) / signal, 0.4, 0.2))
+    return np.ptp(shading[0]), (rest * beside).sum() / max((rest * rest).sum(), 1e-9)
 
 
 def _trend(exposures: Array, trust: Array, own: slice, radius: int) -> Array:
@@ -105,7 +111,7 @@ def fades(
     def trusted(exposures: Array) -> Array:
         # If even the best frame looks like noise, that is what this specimen looks like.
         share = np.where(best > 0.1, exposures["structure"] / best.clip(min=0.1), 1.0)
-        return np.asarray(share.clip(max=1) * (_signal(exposures) > 0))
+        return np.asarray(share.clip(exposures["texture"], 1) * (_signal(exposures) > 0))
 
     radius, trust = trend_radius(frames), trusted(samples)
     samples = _trend(samples, trust, slice(0, len(samples)), -(-radius * len(samples) // frames))
