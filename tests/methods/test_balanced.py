@@ -33,8 +33,10 @@ def test_any_exposure_comes_back(distortion):
     assert after < before / 2
 
 
-def test_it_is_continuous_in_brightness():
-    frames = np.array([paper.rounded(data.camera() * s) for s in np.linspace(1, 0.4, 60)])
+@pytest.mark.parametrize("image", [data.camera, lambda: data.hubble_deep_field().max(axis=-1)])
+def test_it_is_continuous_in_brightness(image):
+    image = image()
+    frames = np.array([paper.rounded(image * s) for s in np.linspace(1, 0.4, 60)])
     assert np.abs(np.diff(balanced(frames).mean(axis=(1, 2)))).max() <= 2
 
 
@@ -48,6 +50,12 @@ def test_empty_background_stays_dark(coverage, amplitude):
     assert ours[specimen > 0.3].mean() - np.median(ours) >= papers[
         specimen > 0.3
     ].mean() - np.median(papers)
+
+
+def test_a_background_of_few_levels_stays_dark_too(real):
+    image = tifffile.imread(real / "fluo_2ch_hot_pixel.tif")[1]
+    ours, papers = balanced(image, dtype="uint8"), iagc.enhance(image, dtype="uint8")
+    assert np.median(ours) <= np.median(papers) + 5
 
 
 def test_a_frame_of_noise_stays_dark():

@@ -11,7 +11,6 @@ from .._engine.arrays import accept
 from .._engine.options import Options
 from .._engine.verdicts import PROVENANCE_KEY, display_ranges
 from .._io import formats
-from .._io.physical import unit_name
 from .._io.picture import Picture
 from .notices import inform
 from .source import axes_of
@@ -27,10 +26,8 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     for letter, step, start, unit in zip(
         picture.axes, state["scale"], state["translate"], state["units"], strict=False
     ):
-        name = unit_name(unit)
-        if letter != "C" and (name or step != 1):
-            picture.scale[letter] = abs(float(step))
-            picture.units |= {letter: name} if name else {}
+        if letter != "C":
+            picture.calibrate(letter, step, unit)
         if letter != "C" and start:
             picture.origin[letter] = float(start)
 

@@ -20,6 +20,7 @@ _NARROWEST = WHITE / 6  # a histogram is stretched at most sixfold, or noise wou
 _MIDDLE_GREY = 105 / WHITE  # the geometric mean of a well-exposed image
 _GAMMA_LIMITS = (0.5, 3.5)  # 0.5 is the paper's truncation
 _SLOPE = 0.02  # kept beyond the ends of the stretch, so that nothing clips
+_LEEWAY = 4 / WHITE  # how far empty background may end above IAGC's
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,9 @@ def _curves(parameters: Balanced, statistics: Statistics) -> Array:
     now = _average(y, middle).clip(1e-9, 1 - 1e-9)
     drop = empty * (now - 0.9 * _average(paper, middle)).clip(min=0)
     y -= drop * np.minimum(y / now, (1 - y) / (1 - now))
+    #    A peak of only a few levels is too coarse for an average to hold, so cap each of them.
+    cap = paper + _LEEWAY + _ramp(cdf - p, 0.5, 0.6)  # out of reach above the median
+    y -= empty * _ramp(median - dark, 12, 6) * (y - cap).clip(min=0)
 
     return from_tables(LEVELS + parameters.strength * (WHITE * y.clip(0, 1) - LEVELS))
 
