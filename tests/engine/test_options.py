@@ -3,6 +3,8 @@ import json
 import numpy as np
 import paper
 import pytest
+import scipy.sparse
+import zarr
 from synthetic import photo, stack
 
 import napari_iagc as iagc
@@ -99,6 +101,9 @@ def test_curves_describe_frames_in_the_image_s_order():
         (IMAGE > 9, {}, TypeError, "bool"),
         (IMAGE + 1j, {}, TypeError, "complex"),
         ("cells.tif", {}, TypeError, "'str'"),
+        (scipy.sparse.eye(9), {}, TypeError, "sparse matrix"),
+        (zarr.group(), {}, TypeError, "zarr group"),
+        ([IMAGE, IMAGE[::2, ::2]], {}, ValueError, r"different shapes.*\(20, 26\)"),
         (IMAGE[:0], {}, ValueError, "empty"),
         (IMAGE[0], {}, ValueError, "at least 2 dimensions"),
         (IMAGE, {"axes": "TYX"}, ValueError, r"3 dimensions.*\(40, 52\)"),

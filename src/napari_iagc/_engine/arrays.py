@@ -9,6 +9,13 @@ import numpy as np
 
 from .axes import Layout, axes_from_names, guess_axes
 
+_MISTAKEN = {  # what else an attribute shows an object to be
+    "as_layer_data_tuple": "a layer. Use enhance_layer, or layer.data",
+    "shapes": "a pyramid. Use enhance_layer, or one level",
+    "array_keys": "a zarr group. Pick an array in it, such as group['0']",
+    "toarray": "a sparse matrix. Call its toarray() first",
+}
+
 
 def is_dask(array: object) -> bool:
     # Importing dask.array is slow, and nobody holds a dask array without having done so.
@@ -58,21 +65,25 @@ def dtype_of(array: Any) -> np.dtype[Any]:
 
 def accept(image: Any, axes: str | None) -> tuple[Any, Layout]:
     """Return the array in `image` and its layout, or say why it cannot be enhanced."""
-    if hasattr(image, "as_layer_data_tuple"):
-        raise TypeError("Expected an array, but got a layer. Use enhance_layer, or layer.data.")
-    if hasattr(image, "shapes"):
-        raise TypeError("Expected an array, but got a pyramid. Use enhance_layer, or one level.")
+    for attribute, advice in _MISTAKEN.items():
+        if hasattr(image, attribute):
+            raise TypeError(f"Expected an array, but got {advice}.")
+    if isinstance(image, list | tuple) and len(shapes := set(map(np.shape, image))) > 1:
+        raise ValueError(
+            f"Expected an array, but got parts of different shapes: {sorted(shapes)}. "
+            "Enhance each alone; or, for a pyramid, use enhance_layer."
+        )
     array = unwrap(image)
     dtype, shape = dtype_of(array), tuple(array.shape)
     if dtype.kind not in "iuf":
-        advice = {
+        hints = {
             "b": " A bool image has no contrast to enhance.",
             "c": " Take np.abs of a complex image first.",
         }
         got = f"dtype {dtype}" if shape else repr(type(image).__name__)
         raise TypeError(
             f"The image must be an array of integers or floats; got {got}."
-            + advice.get(dtype.kind, "")
+            + hints.get(dtype.kind, "")
         )
     if len(shape) < 2:
         raise ValueError(f"The image must have at least 2 dimensions; got shape {shape}.")
