@@ -37,6 +37,14 @@ def test_deep_images_keep_their_precision(gamma, dtype, scale, tolerance):
     )
 
 
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_large_frames_of_deep_values_follow_the_formula(dtype):
+    frames = np.stack([photo((1101, 1001), gamma) for gamma in (3, 0.3)]).astype(dtype) * 16
+    expected = [paper.iagc_continuous(frame, 0, 4095) for frame in frames]
+    result = iagc.enhance(frames, intensity_range="uint12")
+    assert np.abs(result - expected).max() <= (0.5001 if dtype == "u2" else 0.1)
+
+
 @pytest.mark.parametrize("dtype", ["u8", "i8"])
 def test_64_bit_extremes_do_not_wrap(dtype):
     limits = np.iinfo(dtype)

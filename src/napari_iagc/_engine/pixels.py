@@ -13,7 +13,7 @@ from . import kernels
 from .blocks import Block
 from .compiler import read_only
 
-_COLOUR_STRIP = 1 << 20  # pixels
+_COLOUR_STRIP = 3 << 20  # pixels: enough to hide Python's share, and little scratch for a thread
 
 
 def is_small(dtype: np.dtype[Any]) -> bool:
@@ -42,7 +42,7 @@ def compilable(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def colour_strips(samples: Array) -> Iterator[tuple[slice, tuple[Array, tuple[int, ...]], Array]]:
-    """Yield pieces of colour frames that fit the cache.
+    """Yield pieces of colour frames of bounded size.
 
     Each is a slice of the flattened samples, the first two arguments of the colour kernels,
     and V = max(R, G, B).
