@@ -184,6 +184,18 @@ def test_a_lazy_layer_reads_only_the_sample_and_shows_once_added(viewer, scope):
     assert layer.get_value((frame, 5, 6)) == iagc.enhance(frames, scope=scope)[frame, 5, 6]
 
 
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_lazy_layer_is_cached_as_its_source_is(viewer, on_dask):
+    store = Store(stack(5), (1, 40, 52))
+    data = da.from_array(store, store.chunks, name=False) if on_dask else store
+    viewer.add_layer(iagc.enhance_layer(Image(data, contrast_limits=(0, 4095))))
+    for frame in (3, 4):
+        viewer.dims.set_current_step(0, frame)
+    store.reads.clear()
+    viewer.dims.set_current_step(0, 3)
+    assert len(store.reads) == (0 if on_dask else 1)
+
+
 def test_a_lazy_2d_layer_shows_once_added(viewer):
     layer = viewer.add_layer(iagc.enhance_layer(Image(da.from_array(photo(), 9))))
     assert layer.get_value((5, 6)) == paper.iagc(photo())[5, 6]

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 import psutil
+from dask.base import is_dask_collection
 from napari.layers import Image
 
 from .._engine.arrays import dtype_of, is_lazy
@@ -82,6 +83,8 @@ class Result:
             name=f"{source.name} ({method_of(options.method).name})",
             metadata={**source.layer.metadata, PROVENANCE_KEY: record},
             visible=not self._lazy,
+            # Cached only as its source is: napari keeps three copies of every frame shown.
+            cache=is_dask_collection(source.levels[0]),
         )
         if self._lazy:
             # A visible layer reads its first slice at once, and a shared curve all the rest.

@@ -8,7 +8,7 @@ from typing import Any
 from magicgui.widgets import Container, Widget
 from napari import Viewer
 from napari.layers import Image, Layer
-from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import (
     QFrame,
     QHBoxLayout,
@@ -92,6 +92,36 @@ class _Visibility(QObject):  # type: ignore[misc]
         return False
 
 
+class _Soon(QObject):  # type: ignore[misc]
+    """Answers any number of requests with one call, after a delay.
+
+    With no delay the call comes before the canvas repaints, so that work started by it runs
+    meanwhile. A timer would wait for the repaint.
+    """
+
+    _posted = Signal()
+
+    def __init__(self, parent: QObject, delay_ms: int, call: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self._call, self._timer = call, QTimer(self, interval=delay_ms)
+        self._timer.timeout.connect(self._answer)
+        self._posted.connect(self._answer, Qt.ConnectionType.QueuedConnection)
+
+    def request(self) -> None:
+        if not self._timer.isActive():
+            self._timer.start()
+            if not self._timer.interval():
+                self._posted.emit()
+
+    def cancel(self) -> None:
+        self._timer.stop()
+
+    def _answer(self) -> None:
+        if self._timer.isActive():
+            self.cancel()
+            self._call()
+
+
 class Docked(Container[Any]):
     """A widget that acts on the selected image layers.
 
@@ -113,8 +143,7 @@ class Docked(Container[Any]):
         scroll.setWidget(content)
         self.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(scroll)
-        self._timer = QTimer(self.native, singleShot=True, interval=delay_ms)
-        self._timer.timeout.connect(self._refresh_now)
+        self._soon = _Soon(self.native, delay_ms, self._refresh_now)
         _Visibility(self.native, self._set_open)
 
     def refresh(self) -> None:
@@ -126,8 +155,8 @@ class Docked(Container[Any]):
         raise NotImplementedError
 
     def schedule(self, *ignored: object) -> None:
-        if self.is_open and not self._timer.isActive():
-            self._timer.start()
+        if self.is_open:
+            self._soon.request()
 
     def edits_of(self, layer: Layer) -> tuple[int, int]:
         """Return something that changes whenever the layer's data or place does."""
@@ -149,7 +178,7 @@ class Docked(Container[Any]):
             self._edits = {key: count + 1 for key, count in self._edits.items()}  # unseen ones
             self._refresh_now()
         else:
-            self._timer.stop()
+            self._soon.cancel()
             self._listen([])
             self.closed()
 
