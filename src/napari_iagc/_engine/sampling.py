@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 import math
+from collections import defaultdict
 from dataclasses import replace
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -65,28 +66,27 @@ class Sampler(Steps):
         grid, graph = self._blocks.grid, Graph()
         depth = len(grid.shape) - 3
         columns = grid.split(depth + 1, self._columns)
-        self._places: list[Any] = []
-        owners = []
-        for c, (f, frame) in itertools.product(range(grid.shape[0]), enumerate(self._frames)):
+        self._places: dict[Index, list[Any]] = defaultdict(list)
+        self._only_extremes, owners = extremes, defaultdict(list)
+        for c, (f, frame) in product(range(grid.shape[0]), enumerate(self._frames)):
             leading = [grid.split(axis, np.array([i])) for axis, i in enumerate((c, *frame))]
             # Each frame starts at another row, so a still scene is seen more fully.
             first = min(f * stride // len(self._frames), len(self._rows) - 1)
             rows = grid.split(depth, self._rows[first::stride])
-            for place in itertools.product(*leading, rows, columns):
+            for place in product(*leading, rows, columns):
                 block, inside = zip(*place, strict=True)
-                self._places.append((block, inside, extremes))
-                owners.append((c, f))
-        picks = [self._pick(graph, (i,)) for i in range(len(owners))]
-        parts = compute(graph, picks, light=not extremes)
-        pooled = itertools.groupby(zip(owners, parts, strict=True), key=lambda pair: pair[0])
-        frames = [_joined([part for _, part in group]) for _, group in pooled]
-        count = len(self._frames)
-        return [frames[i : i + count] for i in range(0, len(frames), count)]
+                self._places[block].append(inside)
+                owners[block].append((c, f))
+        picks = compute(graph, [self._picks(graph, block) for block in owners], light=not extremes)
+        channels: list[list[Any]] = [[[] for _ in self._frames] for _ in range(grid.shape[0])]
+        for (c, f), part in zip(chain(*owners.values()), chain(*picks), strict=True):
+            channels[c][f].append(part)
+        return [[_joined(parts) for parts in frames] for frames in channels]
 
     @step()
-    def _pick(self, graph: Graph, index: Index) -> Call:
-        block, inside, extremes = self._places[index[0]]
-        return _pick, self._blocks.read(graph, block), inside, self._nodata, extremes
+    def _picks(self, graph: Graph, index: Index) -> Call:
+        block = self._blocks.read(graph, index)
+        return _picks, block, self._places[index], self._nodata, self._only_extremes
 
     def all_extremes(self) -> list[Array]:
         """Return each channel's least and greatest valid values. This reads everything."""
@@ -105,6 +105,10 @@ class Sampler(Steps):
 
 def _joined(parts: list[Array]) -> Array:
     return np.concatenate(parts) if len(parts) > 1 else parts[0]
+
+
+def _picks(block: Block, places: list[Any], nodata: float | None, extremes: bool) -> list[Array]:
+    return [_pick(block, inside, nodata, extremes) for inside in places]
 
 
 def _pick(block: Block, inside: list[Array], nodata: float | None, extremes: bool) -> Array:
