@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._methods.curve import WHITE, Array
+from .._methods.curve import WHITE, Array, ramp
 
 EXPOSURE = np.dtype(
     [("background", float), ("top", float), ("structure", float), ("texture", float)]
@@ -29,10 +29,6 @@ _KNEE = 0.9 * WHITE  # above it a gain eases off, so that nothing clips
 def trend_radius(frames: int) -> int:
     """Return how many frames a rise in brightness may last and still count as a flash."""
     return int(np.clip(frames // 4, 1, 10))
-
-
-def _ramp(value: float, start: float, stop: float) -> float:
-    return float(np.clip((value - start) / (stop - start), 0, 1))
 
 
 def exposure(lattice: Array) -> tuple[float, float, float, float]:
@@ -59,15 +55,15 @@ def exposure(lattice: Array) -> tuple[float, float, float, float]:
     coherence = (neighbours[bright].mean() - mean) / rise if rise > 0 else 0
     noise = np.sqrt(np.mean((levels - neighbours) ** 2) / 2)
     ratio = (top - background) / max(noise, 1e-9)  # 2.9 for Gaussian noise, up to 6 for photons
-    structure = max(min(_ramp(coherence, 0.15, 0.4), _ramp(ratio, 3.3, 4.5)), _ramp(ratio, 7, 10))
-    if (clear := _ramp(ratio, 15, 25)) == 1:
+    structure = max(min(ramp(coherence, 0.15, 0.4), ramp(ratio, 3.3, 4.5)), ramp(ratio, 7, 10))
+    if (clear := ramp(ratio, 15, 25)) == 1:
         return background, top, structure, 0.0
 
     lattice[lattice <= 0] = background  # the edge of black padding is no specimen
     shading, correlation = _shading_and_correlation(lattice, paired)
     # Uneven illumination and haze from other planes are coherent too, but have no detail.
-    detail = max(_ramp(shading / (top - background), 0.4, 0.2), _ramp(correlation, 0.1, 0.3))
-    return background, top, min(structure, max(clear, detail)), _ramp(correlation, 0.4, 0.55)
+    detail = max(ramp(shading / (top - background), 0.4, 0.2), ramp(correlation, 0.1, 0.3))
+    return background, top, min(structure, max(clear, detail)), ramp(correlation, 0.4, 0.55)
 
 
 def _shading_and_correlation(lattice: Array, paired: Array) -> tuple[float, float]:

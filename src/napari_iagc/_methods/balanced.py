@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .agcwd import adaptive_gamma
-from .curve import LEVELS, WHITE, Array, from_tables
+from .curve import LEVELS, WHITE, Array, from_tables, ramp
 from .iagc import IAGC
 from .method import Method, Parameters, Statistics, parameter
 
@@ -47,10 +47,6 @@ def _band(cdf: Array, start: float, stop: float) -> Array:
     return np.asarray(np.diff(cdf.clip(start, stop), prepend=start) / (stop - start))
 
 
-def _ramp(value: Array, zero: float, one: float) -> Array:
-    return np.clip((value - zero) / (one - zero), 0, 1)
-
-
 def _curves(parameters: Balanced, statistics: Statistics) -> Array:
     histograms = statistics.histograms
     p = histograms / histograms.sum(axis=-1, keepdims=True)
@@ -78,16 +74,14 @@ def _curves(parameters: Balanced, statistics: Statistics) -> Array:
     # 4. If the darker half of the pixels is one narrow, dark peak, it is empty background.
     #    Hold it just below where IAGC would put it, and give the levels saved to the specimen.
     width = np.maximum(white - darkest, _NARROWEST)
-    empty = _ramp((median - dark) / width, 0.15, 0.08) * _ramp(
-        (median - darkest) / width, 0.45, 0.3
-    )
+    empty = ramp((median - dark) / width, 0.15, 0.08) * ramp((median - darkest) / width, 0.45, 0.3)
     paper = (LEVELS / WHITE) ** np.maximum(IAGC.tau, adaptive_gamma(histograms, IAGC.alpha_dimmed))
     now = _average(y, middle).clip(1e-9, 1 - 1e-9)
     drop = empty * (now - 0.9 * _average(paper, middle)).clip(min=0)
     y -= drop * np.minimum(y / now, (1 - y) / (1 - now))
     #    A peak of only a few levels is too coarse for an average to hold, so cap each of them.
-    cap = paper + _LEEWAY + _ramp(cdf - p, 0.5, 0.6)  # out of reach above the median
-    y -= empty * _ramp(median - dark, 12, 6) * (y - cap).clip(min=0)
+    cap = paper + _LEEWAY + ramp(cdf - p, 0.5, 0.6)  # out of reach above the median
+    y -= empty * ramp(median - dark, 12, 6) * (y - cap).clip(min=0)
 
     return from_tables(LEVELS + parameters.strength * (WHITE * y.clip(0, 1) - LEVELS))
 

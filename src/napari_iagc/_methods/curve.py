@@ -62,6 +62,11 @@ def equalize(weights: Array) -> Array:
     return np.minimum(WHITE * cumulative / cumulative[..., -1:], WHITE)
 
 
+def ramp(value: Any, zero: float, one: float) -> Any:
+    """Return a weight that goes from 0 at `zero` to 1 at `one`: a threshold with no jump."""
+    return np.clip((value - zero) / (one - zero), 0, 1)
+
+
 def uses(curves: Array, stage: str) -> Array:
     """Tell for each curve whether `stage` does anything."""
     return np.asarray((curves[stage] != IDENTITY[stage]).any(axis=-1))
