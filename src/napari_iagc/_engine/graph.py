@@ -12,7 +12,7 @@ import threading
 import uuid
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 from dask._task_spec import convert_legacy_graph
 from dask.task_spec import DataNode, Task, TaskRef
@@ -119,25 +119,34 @@ class Steps:
 
 
 S = TypeVar("S", bound=Steps)
+P = ParamSpec("P")
 
 
 def step(
     *, remember: bool = False
-) -> Callable[[Callable[[S, Graph, Index], Call]], Callable[[S, Graph, Index], TaskRef]]:
-    """Turn a method that returns a `Call` into one that adds it to the graph, once."""
+) -> Callable[
+    [Callable[Concatenate[S, Graph, Index, P], Call]],
+    Callable[Concatenate[S, Graph, Index, P], TaskRef],
+]:
+    """Turn a method that returns a `Call` into one that adds it to the graph, once.
 
-    def decorate(describe: Callable[[S, Graph, Index], Call]) -> Callable[..., TaskRef]:
+    The index alone names the task, and any remembered result. Further arguments do not.
+    """
+
+    def decorate(
+        describe: Callable[Concatenate[S, Graph, Index, P], Call],
+    ) -> Callable[..., TaskRef]:
         @functools.wraps(describe)
-        def add(self: S, graph: Graph, index: Index) -> TaskRef:
+        def add(self: S, graph: Graph, index: Index, *args: P.args, **kwargs: P.kwargs) -> TaskRef:
             key: Any = (f"iagc-{describe.__name__.strip('_')}-{self.token}", *index)
             if key in graph.refs:  # one object for all users, of which a window makes many
                 return graph.refs[key]
             if not remember:
-                graph.tasks[key] = Task(key, *describe(self, graph, index))
+                graph.tasks[key] = Task(key, *describe(self, graph, index, *args, **kwargs))
             elif (known := self.memo.get(key)) is not None:
                 graph.tasks[key] = DataNode(key, known)
             else:
-                call = Task(None, *describe(self, graph, index))
+                call = Task(None, *describe(self, graph, index, *args, **kwargs))
                 graph.tasks[key] = Task(key, self.memo.put, key, call)
             return graph.refs.setdefault(key, TaskRef(key))
 

@@ -66,8 +66,7 @@ class Sampler(Steps):
         grid, graph = self._blocks.grid, Graph()
         depth = len(grid.shape) - 3
         columns = grid.split(depth + 1, self._columns)
-        self._places: dict[Index, list[Any]] = defaultdict(list)
-        self._only_extremes, owners = extremes, defaultdict(list)
+        places, owners = defaultdict(list), defaultdict(list)
         for c, (f, frame) in product(range(grid.shape[0]), enumerate(self._frames)):
             leading = [grid.split(axis, np.array([i])) for axis, i in enumerate((c, *frame))]
             # Each frame starts at another row, so a still scene is seen more fully.
@@ -75,18 +74,18 @@ class Sampler(Steps):
             rows = grid.split(depth, self._rows[first::stride])
             for place in product(*leading, rows, columns):
                 block, inside = zip(*place, strict=True)
-                self._places[block].append(inside)
+                places[block].append(inside)
                 owners[block].append((c, f))
-        picks = compute(graph, [self._picks(graph, block) for block in owners], light=not extremes)
+        tasks = [self._picks(graph, block, places[block], extremes) for block in owners]
+        picks = compute(graph, tasks, light=not extremes)
         channels: list[list[Any]] = [[[] for _ in self._frames] for _ in range(grid.shape[0])]
         for (c, f), part in zip(chain(*owners.values()), chain(*picks), strict=True):
             channels[c][f].append(part)
         return [[_joined(parts) for parts in frames] for frames in channels]
 
     @step()
-    def _picks(self, graph: Graph, index: Index) -> Call:
-        block = self._blocks.read(graph, index)
-        return _picks, block, self._places[index], self._nodata, self._only_extremes
+    def _picks(self, graph: Graph, index: Index, places: list[Any], extremes: bool) -> Call:
+        return _picks, self._blocks.read(graph, index), places, self._nodata, extremes
 
     def all_extremes(self) -> list[Array]:
         """Return each channel's least and greatest valid values. This reads everything."""
