@@ -130,6 +130,7 @@ class Picture:
 
     def features(self) -> set[str]:
         """Return the metadata it has that some formats cannot hold."""
+        tags = self.exif_tags
         present = {
             "pixel size": self.scale.keys() & {"X", "Y"},
             "slice spacing and time step": self.scale.keys() - {"X", "Y"},
@@ -137,8 +138,8 @@ class Picture:
             "channel names": any(self.channel_names),
             "channel colours": any(self.channel_colours),
             "ICC profile": self.icc_profile,
-            "EXIF data": self.exif and set(self.exif_tags) != {ORIENTATION},
-            "orientation": self.exif_tags.get(ORIENTATION, 1) != 1,
+            "EXIF data": self.exif and set(tags) != {ORIENTATION},
+            "orientation": tags.get(ORIENTATION, 1) != 1,
             "pyramid": len(self.levels) > 1,
         }
         return {feature for feature, value in present.items() if value}

@@ -130,8 +130,8 @@ def _calibrate(picture: Picture, multiscale: Any) -> None:
             origin += transform["translation"][i] if "translation" in transform else 0
         if letter in "TZYX":
             picture.calibrate(letter, step, axis.get("unit"))
-        if letter in "TZYX" and origin:
-            picture.origin[letter] = origin
+            if origin:
+                picture.origin[letter] = origin
 
 
 def _colour(text: str | None) -> tuple[int, int, int] | None:

@@ -28,8 +28,8 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     ):
         if letter != "C":
             picture.calibrate(letter, step, unit)
-        if letter != "C" and start:
-            picture.origin[letter] = float(start)
+            if start:
+                picture.origin[letter] = float(start)
 
     picture.display_ranges = [state["contrast_limits"]]
     picture.provenance = record = state["metadata"].get(PROVENANCE_KEY)
