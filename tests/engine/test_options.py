@@ -68,6 +68,23 @@ def test_statistics_come_from_the_mask_and_the_curve_applies_everywhere():
     )
 
 
+@pytest.mark.parametrize("colour", [False, True])
+def test_a_masked_array_is_judged_by_its_valid_pixels_and_stays_masked(colour):
+    data = np.hstack([IMAGE, photo(gamma=0.2)])
+    data = np.dstack([data] * 3) if colour else data
+    hidden = np.zeros(data.shape, bool)
+    np.atleast_3d(hidden)[:, 52:, 0] = True
+    image = np.ma.MaskedArray(data, hidden)
+    for result in (iagc.enhance(image), iagc.fit(image).apply(image)):
+        np.testing.assert_array_equal(result.mask, hidden)
+        assert not np.shares_memory(result.mask, image.mask)
+        np.testing.assert_array_equal(np.atleast_3d(result.data)[:, :52, 0], paper.iagc(IMAGE))
+
+    top = 2 * (np.arange(40) < 20)[:, None]
+    result = np.atleast_3d(iagc.enhance(image, mask=top).data)
+    np.testing.assert_array_equal(result[:20, :52, 0], paper.iagc(IMAGE[:20]))
+
+
 def test_a_small_mask_sets_the_range_of_a_large_image():
     image, mask = np.tile(stack(1)[0], (60, 40)), np.zeros((2400, 2080), bool)
     mask[41:43, 50:200] = True

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from .curves import Curves
 from .fitted import Fitted
 from .fitting import Fitter
-from .masks import with_mask_by_name
+from .masks import masked_like, unmasked_part, with_mask_by_name
 from .options import Options
 
 
@@ -18,6 +19,7 @@ def enhance(image: Any, **options: Any) -> Any:
     ----------
     image : array
         Integers or floats, grey or RGB(A), with two or more dimensions. It is not changed.
+        The masked pixels of a NumPy masked array stay out of the statistics, and masked.
     method : str or parameters, default "iagc"
         ``"iagc"``, ``"balanced"``, ``"agcwd"``, ``"he"``, ``"hm"``, ``"imadjust"`` or
         ``"sece"``; or that method's parameters, such as ``IAGC(mode="dimmed")``.
@@ -68,7 +70,7 @@ def enhance(image: Any, **options: Any) -> Any:
     array([[  0,  50],
            [ 71, 101]], dtype=uint8)
     """
-    return _fitter(image, options).enhanced()
+    return masked_like(image, _fitter(image, options).enhanced())
 
 
 def fit(image: Any, **options: Any) -> Curves:
@@ -86,5 +88,6 @@ def fit(image: Any, **options: Any) -> Curves:
     return Curves(Fitted.by(_fitter(image, options)))
 
 
-def _fitter(image: Any, options: dict[str, Any]) -> Fitter:
-    return Fitter.of(image, Options.parse(with_mask_by_name(options, image)))
+def _fitter(image: Any, given: dict[str, Any]) -> Fitter:
+    options = Options.parse(with_mask_by_name(given, image))
+    return Fitter.of(image, replace(options, mask=unmasked_part(options.mask, image, options.axes)))

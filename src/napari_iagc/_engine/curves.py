@@ -13,6 +13,7 @@ from .axes import parse_axes
 from .blocks import Blocks
 from .curves_file import read_curves, write_curves
 from .fitted import Fitted
+from .masks import masked_like
 from .options import Range
 
 
@@ -80,7 +81,7 @@ class Curves:
         if axes is None:
             array, layout = accept(array, self._fitted.axes_for(array.shape, layout.axes))
         blocks = Blocks(array, layout)
-        return self._fitted.matched_to(blocks).enhanced(blocks)
+        return masked_like(image, self._fitted.matched_to(blocks).enhanced(blocks))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write them as versioned JSON, replacing any file at `path` only on success."""

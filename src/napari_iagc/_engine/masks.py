@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import dtype_of, indexable, is_lazy, unwrap
+from .arrays import accept, dtype_of, indexable, is_lazy, unwrap
 
 
 def parse_mask(value: Any) -> Any:
@@ -56,6 +56,23 @@ def align_mask(mask: Any, axes: str, shape: Sequence[int]) -> Any:
         f"mask has shape {tuple(mask.shape)}, which does not broadcast to the image's "
         f"{tuple(shape)} (axes {axes}). Give it the shape of one frame, or of the image."
     )
+
+
+def unmasked_part(mask: Any, image: Any, axes: str | None) -> Any:
+    """Return `mask` less the pixels that `image` masks, if that is a NumPy masked array."""
+    if not isinstance(image, np.ma.MaskedArray):
+        return mask
+    axes = accept(image, axes)[1].axes
+    samples = tuple(i for i, letter in enumerate(axes) if letter == "S")
+    valid = ~np.ma.getmaskarray(image).any(samples, keepdims=True)
+    return valid if mask is None else (align_mask(mask, axes, image.shape) != 0) & valid
+
+
+def masked_like(image: Any, result: Any) -> Any:
+    """Return `result` masked as `image` is, if that is a NumPy masked array."""
+    if not isinstance(image, np.ma.MaskedArray):
+        return result
+    return np.ma.MaskedArray(result, np.ma.getmaskarray(image).copy())
 
 
 def resample(mask: Any, positions: Sequence[Any]) -> Any:
