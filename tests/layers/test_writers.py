@@ -88,3 +88,11 @@ def test_napari_s_own_writers_stay_the_default_whichever_plugin_is_found_first(o
         manager.get_writer(n, ["image"])[0].plugin_name == "napari-iagc"
         for n in ("a.ome.tif", "a.ome.zarr")
     )
+
+
+@pytest.mark.parametrize("stranger", ["text", None, {"note": 1}])
+def test_something_else_under_our_metadata_key_is_no_provenance(stranger, tmp_path):
+    source = Image(FRAMES, axis_labels=("c", "y", "x"), metadata={"napari_iagc": stranger})
+    assert iagc.enhance_layer(source).metadata["napari_iagc"]["options"]["axes"] == "CYX"
+    source.save(str(tmp_path / "a.ome.tif"))
+    assert_array_equal(tifffile.imread(tmp_path / "a.ome.tif"), FRAMES)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from .._methods.curve import WHITE, Array
@@ -38,6 +39,13 @@ def provenance(
         "intensity_range": ranges.tolist(),
         "curves": curves,
     }
+
+
+def provenance_in(metadata: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Return a layer's record. Other tools may have left anything under its key, such as text."""
+    record = metadata.get(PROVENANCE_KEY)
+    whole = isinstance(record, dict) and {"options", "intensity_range"} <= record.keys()
+    return record if whole else None
 
 
 def display_ranges(options: Options, ranges: Array) -> list[Range]:

@@ -14,7 +14,7 @@ from .._engine.axes import Layout, axes_from_names, guess_axes
 from .._engine.masks import with_mask_by_name
 from .._engine.options import Options
 from .._engine.pyramid import Pyramid, measured_level
-from .._engine.verdicts import PROVENANCE_KEY
+from .._engine.verdicts import provenance_in
 from .._io.formats import axes_in_file
 from .._methods.curve import Array
 from .regions import region_of
@@ -43,7 +43,8 @@ def axes_of(
     in_file: str | None = None,
 ) -> str:
     # An enhanced layer has no file, but remembers what its source's said.
-    earlier = metadata.get(PROVENANCE_KEY, {}).get("options", {}).get("axes", "")
+    record = provenance_in(metadata)
+    earlier = record["options"]["axes"] if record else ""
     known = in_file or (earlier if len(earlier) == len(shape) else "")
     axes = axes_from_names(labels, shape[: len(labels)], guess_rgb=False) or known
     # Whatever names or files say, samples are what the layer shows as colour, and no other.

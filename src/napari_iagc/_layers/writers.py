@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.arrays import accept
 from .._engine.options import Options
-from .._engine.verdicts import PROVENANCE_KEY, display_ranges
+from .._engine.verdicts import display_ranges, provenance_in
 from .._io import formats
 from .._io.picture import Picture
 from .notices import inform
@@ -32,7 +32,7 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
                 picture.origin[letter] = float(start)
 
     picture.display_ranges = [state["contrast_limits"]]
-    picture.provenance = record = state["metadata"].get(PROVENANCE_KEY)
+    picture.provenance = record = provenance_in(state["metadata"])
     if picture.length("C") > 1 and record and len(record["intensity_range"]) == picture.length("C"):
         options = Options(dtype=record["options"]["dtype"])
         picture.display_ranges = display_ranges(options, np.array(record["intensity_range"]))

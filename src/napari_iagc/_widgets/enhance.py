@@ -15,7 +15,7 @@ from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from superqt import QCollapsible
 
 from .._engine.pyramid import TUNING
-from .._engine.verdicts import PROVENANCE_KEY
+from .._engine.verdicts import provenance_in
 from .._layers.notices import complain
 from .._layers.source import Source, layer_axes
 from .._methods import method_of
@@ -89,7 +89,7 @@ class EnhanceWidget(Docked):
             self.heading.say("Select an image layer in the layer list, or open an image.")
             self.live.clear()
             return
-        again = any(PROVENANCE_KEY in layer.metadata for layer in self.layers)
+        again = any(provenance_in(layer.metadata) for layer in self.layers)
         note = "\nThat enhances a result again. To start afresh, select its original."
         self.heading.say(f"Enhance {quoted(self.layers)}{note * again}")
         try:
