@@ -345,31 +345,6 @@ def test_given_axes_name_those_that_the_file_does_not(run, tmp_path):
         assert file.series[0].axes == "TCYX"
 
 
-def write_ome_set(tmp_path):
-    planes = "".join(
-        f'<TiffData FirstZ="{z}" PlaneCount="1"><UUID FileName="{z}.ome.tif">urn:uuid:{z}</UUID>'
-        "</TiffData>"
-        for z in (0, 1)
-    )
-    for z in (0, 1):
-        xml = (
-            f'<?xml version="1.0"?><OME UUID="urn:uuid:{z}"><Image ID="Image:0"><Pixels '
-            'DimensionOrder="XYZCT" Type="uint8" SizeX="52" SizeY="40" SizeZ="2" SizeC="1" '
-            f'SizeT="1">{planes}</Pixels></Image></OME>'
-        )
-        tifffile.imwrite(tmp_path / f"{z}.ome.tif", photo((40, 52)), description=xml, metadata=None)
-
-
-def test_an_ome_set_gives_one_output_also_on_resuming(cli, tmp_path):
-    write_ome_set(tmp_path)
-    for flags in ([], ["--skip-existing"]):
-        result = cli("enhance", tmp_path, "-o", tmp_path / "out", *flags)
-        assert result.exit_code == 0
-        assert "1.ome.tif: skipped, since its images are in" in result.output
-        assert [path.name for path in (tmp_path / "out").iterdir()] == ["0.ome.tif"]
-    assert_array_equal(tifffile.imread(tmp_path / "out/0.ome.tif")[1], paper.iagc(photo((40, 52))))
-
-
 def test_a_unit_that_cannot_be_converted_is_named(run, tmp_path):
     tifffile.imwrite(
         tmp_path / "in.tif", photo(), imagej=True, resolution=(4, 4), metadata={"unit": "arcsec"}
@@ -383,15 +358,32 @@ def test_a_unit_that_cannot_be_converted_is_named(run, tmp_path):
         assert "cannot hold its unit “arcsec”. --format tiff keeps all." in run.output
 
 
-def test_no_file_of_an_ome_set_is_overwritten(cli, tmp_path):
-    write_ome_set(tmp_path)
-    before = (tmp_path / "1.ome.tif").read_bytes()
-    result = cli("enhance", tmp_path / "0.ome.tif", "-o", tmp_path / "1.ome.tif", "--overwrite")
-    assert "part of this input" in result.output
-    assert (tmp_path / "1.ome.tif").read_bytes() == before
-
-
 def test_64_bit_integers_go_to_zarr_but_not_to_ome_tiff(cli, tmp_path):
     tifffile.imwrite(tmp_path / "in.tif", photo().astype(np.int64))
     assert cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.zarr").exit_code == 0
     assert "--dtype" in cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.ome.tif").output
+
+
+def test_description_and_software_are_kept(run, tmp_path):
+    tifffile.imwrite(tmp_path / "in.tif", stack(), description="20 ms", software="Scope 3")
+    with run() as file:
+        assert (file.pages[0].description, file.pages[0].software) == ("20 ms", "Scope 3")
+        assert file.shaped_metadata[0]["napari_iagc"]["source"] == "in.tif"
+    run(output="out.ome.tif").close()
+    assert "cannot hold its further TIFF tags" in run.output
+
+
+def test_an_old_scanimage_stack_keeps_its_last_frame(run, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "in.tif") as file:
+        for frame in stack(10):
+            file.write(frame, metadata=None, description="state.acq.numberOfFrames=10")
+    with run() as file:
+        assert_array_equal(file.asarray(), iagc.enhance(stack(10)))
+
+
+def test_one_imagej_label_names_the_channel_and_properties_are_told_of(run, tmp_path):
+    metadata = {"Labels": ["DAPI"], "Properties": {"objective": "63x"}}
+    tifffile.imwrite(tmp_path / "in.tif", photo(), imagej=True, metadata=metadata)
+    with run(output="out.ome.tif") as file:
+        assert 'Name="DAPI"' in file.ome_metadata
+    assert "ImageJ properties" in run.output

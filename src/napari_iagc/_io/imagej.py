@@ -10,7 +10,13 @@ import numpy as np
 from .._engine.verdicts import PROVENANCE_KEY
 from .picture import FileError, Picture
 
-_EXTRAS = {"Info": "ImageJ info", "Labels": "slice labels", "Overlays": "overlays", "ROI": "ROI"}
+_EXTRAS = {
+    "Info": "ImageJ info",
+    "Labels": "slice labels",
+    "Overlays": "overlays",
+    "ROI": "ROI",
+    "Properties": "ImageJ properties",
+}
 _VALUE_CALIBRATION = ("cf", "vunit", *(f"c{i}" for i in range(6)))
 
 
@@ -37,8 +43,9 @@ def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
     tables = [tables] if isinstance(tables, np.ndarray) else tables
     if len(tables) == picture.length("C"):
         picture.channel_colours = [tuple(table[:, -1].tolist()) for table in tables]
-    labels = metadata.get("Labels")
-    if isinstance(labels, list) and len(labels) == picture.length("C"):
+    labels = metadata.get("Labels", [])
+    labels = [labels] if isinstance(labels, str) else labels
+    if len(labels) == picture.length("C"):
         picture.channel_names = list(labels)
     picture.native_only += [what for key, what in _EXTRAS.items() if key in metadata]
 

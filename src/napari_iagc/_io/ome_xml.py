@@ -7,13 +7,14 @@ import math
 import re
 import uuid
 from collections.abc import Sequence
+from pathlib import PureWindowsPath
 from typing import Any
 from xml.dom import minidom
 
 import tifffile
 
 from .._engine.verdicts import PROVENANCE_KEY
-from .physical import symbol
+from .physical import converted, symbol, unit_name
 from .picture import FileError, Picture
 
 _MOST_PLANES = 10_000_000
@@ -60,17 +61,34 @@ def check_plane_count(xml: str | None) -> None:
             )
 
 
+def metadata_file(xml: str | None) -> str | None:
+    """Return the name of the file that describes the data set, if `xml` only points to it."""
+    if not xml or not re.search(r"<(?:\w+:)?BinaryOnly\b", xml):
+        return None
+    pointers = _children(minidom.parseString(xml).documentElement, "BinaryOnly")
+    return PureWindowsPath(pointers[0].getAttribute("MetadataFile")).name if pointers else None
+
+
 def describe(pictures: Sequence[Picture], xml: str) -> None:
     """Fill in each series' calibration and channels."""
     for picture, (_, pixels) in zip(pictures, _images(minidom.parseString(xml)), strict=False):
         for letter, (attribute, usual) in _STEPS.items():
             if letter in picture.axes and (step := float(pixels.getAttribute(attribute) or 0)) > 0:
                 picture.calibrate(letter, step, pixels.getAttribute(f"{attribute}Unit") or usual)
+        for plane in _children(pixels, "Plane")[:1]:
+            _place(picture, plane)
         channels = _children(pixels, "Channel")
         if len(channels) == picture.length("C"):
             picture.channel_names = [channel.getAttribute("Name") or None for channel in channels]
             picture.channel_colours = [_colour(c.getAttribute("Color")) for c in channels]
         picture.native_only.append("further OME metadata")
+
+
+def _place(picture: Picture, plane: Any) -> None:
+    for letter in picture.units.keys() - {"T"}:
+        at, unit = (plane.getAttribute(f"Position{letter}{part}") for part in ("", "Unit"))
+        if at and (name := unit_name(unit)):
+            picture.origin[letter] = converted(float(at), name, picture.units[letter])
 
 
 def _colour(rgba: str) -> tuple[int, int, int] | None:

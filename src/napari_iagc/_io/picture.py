@@ -48,7 +48,7 @@ class Picture:
     provenance: dict[str, Any] | None = None
 
     files: set[Path] = field(default_factory=set)
-    """Where its pixels lie, if they are spread over several files."""
+    """Where its pixels lie, in a format that can spread them over several files."""
     origin_format: str = ""
     """The format that `native` is for. Only that format writes it back."""
     native: Any = None

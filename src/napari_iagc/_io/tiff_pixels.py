@@ -3,56 +3,25 @@
 from __future__ import annotations
 
 import functools
-import logging
 import math
-import re
 import threading
 import weakref
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tifffile
 
 from .._methods.curve import Array
-from .picture import FileError, Notify, check_decodable
+from .picture import FileError, check_decodable
 from .streaming import SLAB_BYTES
-
-_DAMAGE = re.compile(r"corrupt|invalid|incorrect|missing|failed|cannot|raised", re.IGNORECASE)
-# Not tag 270, the description: it holds the axes, and OME-TIFF often has it last in the file.
-_MINOR = re.compile(r"TiffTag (?!270\b)\d|imagej_metadata")
+from .tiff_opening import open_tiff
 
 
-@contextmanager
-def strictly(notify: Notify) -> Iterator[None]:
-    """Raise where tifffile would only log, and go on with zeros or with fewer frames."""
-    complaints: list[str] = []
-    thread = threading.get_ident()
-
-    def record(entry: logging.LogRecord) -> bool:
-        if entry.thread == thread:
-            complaints.append(entry.getMessage())
-        return entry.thread != thread
-
-    tifffile.logger().addFilter(record)
-    try:
-        yield
-    finally:
-        tifffile.logger().removeFilter(record)
-    for complaint in complaints:
-        if "coercing" in complaint or not _DAMAGE.search(complaint):
-            continue
-        if not _MINOR.search(complaint):
-            raise FileError(f"it is damaged or cut short: {re.sub('^<.*?> ', '', complaint)}")
-        notify("Some of its tags are damaged, and may not be carried over.")
-
-
-def _check(series: Any, limit_mb: float) -> None:
-    first, size = series.keyframe, series.parent.filehandle.size
-    if series.dataoffset is not None:
-        if series.dataoffset + series.nbytes > size:
+def _check(series: Any, offset: int | None, limit_mb: float) -> None:
+    first, size = series.keyframe, series.keyframe.parent.filehandle.size
+    if offset is not None:
+        if offset + series.nbytes > size:
             raise FileError(
                 f"it is damaged or cut short: its header declares {series.nbytes:,} bytes of "
                 f"pixels, but the file has only {size:,}."
@@ -71,12 +40,13 @@ class TiffPixels:
     """One level of a series. It holds no open file, so it can be sent to a cluster."""
 
     def __init__(self, path: Path, series: Any, place: tuple[int, int], limit_mb: float) -> None:
-        _check(series, limit_mb)
+        self._offset = None if series.is_multifile else series.dataoffset
+        _check(series, self._offset, limit_mb)
         page = series.keyframe
         self.shape, self.dtype = tuple(series.shape), np.dtype(series.dtype)
         self.ndim = len(self.shape)
-        self._stored = self.dtype.newbyteorder(series.parent.byteorder)
-        self._offset = None if series.is_multifile else series.dataoffset
+        self._stored = self.dtype.newbyteorder(page.parent.byteorder)
+        self._holder = page.parent.filehandle.path  # in an OME data set, it may be another file
         self._path, self._place = path.resolve(), place
         self._version = path.stat().st_mtime_ns
         self._by_page = bool(page.nbytes <= SLAB_BYTES // 2)
@@ -89,7 +59,7 @@ class TiffPixels:
 
     def __getitem__(self, region: Any) -> Array:
         if self._offset is not None:  # mapped anew each time, so that its pages are let go
-            mapped = np.memmap(self._path, self._stored, "r", self._offset, self.shape)
+            mapped = np.memmap(self._holder, self._stored, "r", self._offset, self.shape)
             return np.array(mapped[region], self.dtype)
         with _opening:
             array = _open(self._path, self._version, self._place, self._by_page)
@@ -108,7 +78,7 @@ def _open(path: Path, version: int, place: tuple[int, int], by_page: bool) -> An
     import zarr
 
     with ExitStack() as stack:
-        level = stack.enter_context(tifffile.TiffFile(path)).series[place[0]].levels[place[1]]
+        level = stack.enter_context(open_tiff(path)).series[place[0]].levels[place[1]]
         store = level.aszarr(level=0, chunkmode="page" if by_page else "strile", maxworkers=2)
         weakref.finalize(store, stack.pop_all().close)
     return zarr.open_array(store, mode="r", zarr_format=None)

@@ -17,7 +17,8 @@ from .._engine.arrays import indexable
 from .._methods.curve import Array
 from . import imagej, ome_xml
 from .picture import ORIENTATION, FileError, Notify, Picture
-from .tiff_pixels import TiffPixels, strictly
+from .tiff_opening import open_tiff, strictly
+from .tiff_pixels import TiffPixels
 
 _LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "PACKBITS", "ZSTD", "LZMA")
@@ -67,7 +68,7 @@ def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
 
 
 def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
-    with strictly(notify), tifffile.TiffFile(path) as file:
+    with strictly(notify), open_tiff(path.resolve()) as file:
         ome_xml.check_plane_count(file.ome_metadata)
         if not file.series:
             raise FileError("it holds no image.")
@@ -78,6 +79,10 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
                 notify("Its pages are grouped by size and type, which changes their order.")
         if file.series[0].kind == "ome":
             ome_xml.describe(pictures, str(file.ome_metadata))
+            if len(set().union(*(picture.files for picture in pictures))) > 1:
+                notify("It is one of several files of an OME data set; the output holds them all.")
+        elif name := ome_xml.metadata_file(file.ome_metadata):
+            notify(f"Its axes and calibration are in {name}, which is missing.")
         return pictures
 
 
@@ -123,9 +128,8 @@ def _picture(
     if storage.imagej is not None:
         imagej.describe(picture, storage.imagej, page)
     elif series.kind == "ome":
-        if series.is_multifile:
-            picture.files = {Path(page.parent.filehandle.path).resolve() for page in series}
-            notify("It is one of several files of an OME data set; the output holds the whole set.")
+        holders = {page.parent.filehandle.path for page in series}
+        picture.files = {Path(holder).resolve() for holder in holders}
     elif page.photometric == PHOTOMETRIC.PALETTE:
         notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
         _expand_palette(picture, storage, page.colormap)
@@ -135,7 +139,8 @@ def _picture(
         picture.native_only.append("inverted display (min-is-white)")
     if EXTRASAMPLE.ASSOCALPHA in page.extrasamples:
         picture.native_only.append("mark that alpha is premultiplied")
-    if storage.write_options["extratags"] or storage.description.keys() - {"shape", "axes"}:
+    tagged = any(map(storage.write_options.get, ("extratags", "software", "description")))
+    if tagged or storage.description.keys() - {"shape", "axes"}:
         picture.native_only.append("further TIFF tags")
     return picture
 
@@ -163,7 +168,8 @@ def _storage(file: Any, series: Any, index: int, notify: Notify) -> Storage:
         description = {"description": page.description}
 
     pointers = [tag.name for tag in page.tags if tag.code in _POINTERS]
-    if pointers or series.kind not in ("shaped", "generic", "uniform", "imagej", "ome"):
+    plain = series.kind in ("shaped", "generic", "uniform", "imagej", "ome")
+    if pointers or not plain:
         notify(f"Its {', '.join(pointers) or series.kind} metadata cannot be carried over.")
     if _has_tags_per_page(series):
         notify("Its pages have tags of their own; only those of the first are carried over.")
@@ -182,6 +188,11 @@ def _storage(file: Any, series: Any, index: int, notify: Notify) -> Storage:
         "tile": (page.tilelength, page.tilewidth) if page.is_tiled else None,
         "extratags": _own_tags(page),
     }
+    # Readers tell a vendor's layout by its software, which would mislead them in ours.
+    if plain and page.software not in ("", "tifffile.py") and not page.is_scanimage:
+        options["software"] = page.software.encode()
+    if series.kind == "shaped" and page.description != page.shaped_description:
+        options["description"] = page.description.encode()
     if "XResolution" in page.tags and all(map(math.isfinite, page.resolution)):
         rationals = (page.tags.valueof(f"{a}Resolution", (1, 1)) for a in "XY")
         options["resolution"] = tuple(r if r[1] else (1, 1) for r in rationals)

@@ -141,6 +141,7 @@ def _write_series(
             "metadata": None if "description" in first else {"axes": storage.axes},
             "resolution": None,
             "extratags": None,
+            "description": None,
         }
         if i == 0:
             own = {"subifds": len(picture.levels) - 1 or None, "iccprofile": picture.icc_profile}
