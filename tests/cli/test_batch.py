@@ -169,12 +169,13 @@ def test_two_inputs_never_share_an_output(cli, arguments):
         ("--shared --correct-fading", "--correct-fading cannot apply"),
         ("--save-curves c.json", "needs --shared"),
         ("--curves c.json", "No such file"),
+        ("--report out", "two outputs"),
         ("-o out.bmp", "supported format"),
     ],
 )
 def test_bad_flags_are_named_before_anything_is_written(cli, arguments, message):
     result = cli("enhance", "in", "-o", "out", *arguments.split())
-    assert result.exit_code != 0
+    assert result.exit_code == 2
     assert message in result.output
     assert not Path("out").exists()
 
@@ -315,6 +316,29 @@ def test_saved_curves_replace_nothing_without_overwrite(cli):
     Path("c.json").write_text("mine")
     assert cli(*command, "--skip-existing").exit_code == 0
     assert Path("c.json").read_text() == "mine"
+
+
+def test_a_resumed_shared_run_never_mixes_two_curves(cli):
+    command = ("enhance", "in", "-o", "out", "--shared", "--mode", "dimmed", "--skip-existing")
+    cli(*command, "--save-curves", "c.json")
+    Path("out/day 2/bright.png").unlink()
+    assert cli(*command, "--save-curves", "c.json").exit_code == 0
+    tifffile.imwrite("in/0 more.tif", np.stack([DIM] * 5))
+    before = listing()
+    result = cli(*command, "--save-curves", "c.json")
+    assert (result.exit_code, listing()) == (2, before), result.output
+    assert "use --curves c.json" in result.output
+    assert "only if inputs and settings are as they were" in cli(*command).output
+
+
+def test_a_mask_is_read_as_it_is_stored_and_one_without_an_outside_is_told_of(cli):
+    inside = np.arange(52) < np.full((40, 1), 9)
+    tifffile.imwrite("white.tif", inside.astype(np.uint8), photometric="miniswhite")
+    cli("enhance", "in/=dim é.TIF", "-o", "a.tif", "--mask", "white.tif", "--mode", "dimmed")
+    assert_array_equal(tifffile.imread("a.tif"), paper.iagc(DIM, "dimmed", sample=DIM[inside]))
+    Image.fromarray(inside + np.uint8(1)).save("full.png")
+    result = cli("enhance", "in/=dim é.TIF", "-o", "b.tif", "--mask", "full.png")
+    assert "leaves nothing out" in result.output
 
 
 def test_what_workers_write_after_an_interrupt_is_removed(cli, monkeypatch):

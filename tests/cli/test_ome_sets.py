@@ -89,3 +89,12 @@ def test_a_file_without_its_companion_stands_alone_and_that_is_said(cli):
     result = cli("enhance", "in", "-o", "out")
     assert "are in set.companion.ome, which is missing" in result.output
     assert_array_equal([tifffile.imread(f"out/{i}.ome.tif") for i in (0, 1)], EXPECTED)
+
+
+def test_a_set_counts_once_in_a_shared_curve(cli):
+    write_set(STACK)
+    other = photo(gamma=8)
+    tifffile.imwrite("in/other.tif", other)
+    assert cli("enhance", "in", "-o", "out", "--shared", "--mode", "dimmed").exit_code == 0
+    expected = paper.iagc(other, "dimmed", sample=np.stack([*PLANES, other]))
+    assert_array_equal(tifffile.imread("out/other.tif"), expected)

@@ -8,7 +8,7 @@ import paper
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
-from PIL import Image, ImageCms, PngImagePlugin
+from PIL import Image, ImageCms, IptcImagePlugin, PngImagePlugin
 from skimage import data
 from synthetic import photo, stack
 
@@ -146,3 +146,28 @@ def test_only_exif_that_is_lost_is_named(cli, tmp_path, tags, target, lost):
     result = cli("enhance", tmp_path / "a.png", "-o", tmp_path / target)
     assert result.exit_code == 0
     assert f"cannot hold its {lost}." in result.output if lost else "hold" not in result.output
+
+
+def test_a_png_keeps_its_scale_and_aspect_ratio(cli, tmp_path):
+    encoded = imagecodecs.png_encode(DIM)
+    with (tmp_path / "a.png").open("wb") as file:
+        file.write(encoded[:33])
+        PngImagePlugin.putchunk(file, b"pHYs", struct.pack(">IIB", 2, 1, 0))
+        PngImagePlugin.putchunk(file, b"sCAL", b"\x011e-7\x002e-7")
+        file.write(encoded[33:])
+    cli("enhance", tmp_path / "a.png", "-o", tmp_path / "b.png")
+    assert b"sCAL\x011e-7\x002e-7" in (tmp_path / "b.png").read_bytes()
+    with Image.open(tmp_path / "b.png") as result:
+        assert result.info["aspect"] == (2, 1)
+
+
+def test_a_jpeg_keeps_its_caption(cli, tmp_path):
+    record = b"\x1c\x02\x78\x00\x05cells"
+    body = b"Photoshop 3.0\x008BIM\x04\x04\0\0" + struct.pack(">I", len(record)) + record
+    segment = b"\xff\xed" + struct.pack(">H", len(body) + 2) + body
+    Image.fromarray(DIM).save(tmp_path / "a.jpg", extra=segment, icc_profile=PROFILE)
+    cli("enhance", tmp_path / "a.jpg", "-o", tmp_path / "b.jpg")
+    with Image.open(tmp_path / "b.jpg") as result:
+        assert IptcImagePlugin.getiptcinfo(result) == {(2, 120): b"cells"}
+        assert result.info["icc_profile"] == PROFILE
+    assert "IPTC" in cli("enhance", tmp_path / "a.jpg", "-o", tmp_path / "b.png").output

@@ -387,3 +387,35 @@ def test_one_imagej_label_names_the_channel_and_properties_are_told_of(run, tmp_
     with run(output="out.ome.tif") as file:
         assert 'Name="DAPI"' in file.ome_metadata
     assert "ImageJ properties" in run.output
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "axes", "written"),
+    [
+        ((40, 52, 2), {}, "YXC", "CYX"),
+        ((4, 40, 52), {"photometric": "rgb", "planarconfig": "separate"}, "ZYX", "ZYX"),
+        ((5, 40, 52), {"imagej": True, "metadata": {"axes": "ZYX", "spacing": 2}}, "TYX", "TYX"),
+    ],
+)
+def test_a_conversion_takes_the_given_axes(run, tmp_path, shape, options, axes, written):
+    tifffile.imwrite(tmp_path / "in.tif", photo(shape), **options)
+    expected = iagc.enhance(photo(shape), axes=axes).transpose([axes.index(a) for a in written])
+    with run("--axes", axes, output="out.ome.tif") as file:
+        assert file.series[0].axes == written
+        assert_array_equal(file.asarray(), expected)
+        assert "PhysicalSizeZ" not in file.ome_metadata
+    assert ("calibration along Z is left out" in run.output) == ("imagej" in options)
+    run("--axes", axes).close()
+    assert "keeps its declared axes" in run.output
+
+
+@pytest.mark.parametrize("output", ["out.tif", "out.ome.tif"])
+def test_appended_frames_become_a_stack_on_request(run, tmp_path, output):
+    for frame in stack(5):
+        tifffile.imwrite(tmp_path / "in.tif", frame, append=True)
+    with run("--scope", "stack", output=output) as file:
+        assert len(file.series) == 5
+    assert "so --scope has no effect. To take them as one stack, add --axes TYX." in run.output
+    with run("--scope", "stack", "--axes", "TYX", "--overwrite", output=output) as file:
+        assert_array_equal(file.asarray(), iagc.enhance(stack(5), scope="stack"))
+    assert "no effect" not in run.output

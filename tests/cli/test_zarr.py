@@ -154,8 +154,9 @@ def test_rgb_and_several_series_from_a_tiff(cli, tmp_path):
 
 
 def test_a_plain_array(cli, tmp_path):
-    zarr.create_array(tmp_path / "in.zarr", data=stack())
-    assert "plain Zarr" in cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr").output
+    zarr.create_array(tmp_path / "in.zarr", data=stack(), attributes={"step": 2})
+    result = cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr")
+    assert "attributes are not carried over: step" in result.output
     assert_array_equal(zarr.open(tmp_path / "out.zarr/0")[:], iagc.enhance(stack()))
 
 
@@ -212,4 +213,27 @@ def test_compare_names_a_store_with_a_damaged_chunk(cli, tmp_path):
     write_image(tmp_path / "in.zarr", "0.4")
     (tmp_path / "in.zarr/full/0.2.0.0").write_bytes(b"junk" * 9)
     result = cli("compare", tmp_path / "in.zarr")
-    assert f"Error: {tmp_path / 'in.zarr'}: " in result.output
+    assert f"Error: {tmp_path / 'in.zarr'}: it is damaged: a chunk" in result.output
+
+
+def test_a_plate_as_tiff_keeps_its_wells_and_tells_what_it_loses(cli, tmp_path):
+    source = tmp_path / "in.zarr"
+    plate = zarr.create_group(source, zarr_format=2, attributes={"plate": {}})
+    for well in ("A/1", "B/2", "OME"):
+        plate.create_group(well)
+    for field in ("A/1/0", "B/2/0"):
+        write_image(source / field, "0.4").attrs["lens"] = "63x"
+    (source / "OME/METADATA.ome.xml").write_text("<OME/>")
+    result = cli("enhance", source, "-o", tmp_path / "out.ome.tif")
+    assert "its attributes (lens), plate layout, OME/METADATA.ome.xml." in result.output
+    with tifffile.TiffFile(tmp_path / "out.ome.tif") as file:
+        assert [series.name for series in file.series] == ["A/1/0", "B/2/0"]
+
+
+def test_a_stage_position_becomes_a_translation(cli, tmp_path):
+    position = {"PositionX": [0.25], "PositionXUnit": ["mm"]}
+    metadata = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "Plane": position}
+    tifffile.imwrite(tmp_path / "in.ome.tif", photo(), metadata=metadata)
+    cli("enhance", tmp_path / "in.ome.tif", "-o", tmp_path / "out.zarr")
+    (level,) = zarr.open(tmp_path / "out.zarr").attrs["ome"]["multiscales"][0]["datasets"]
+    assert level["coordinateTransformations"][1]["translation"] == pytest.approx([0, 250])

@@ -10,26 +10,26 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import click
 import numpy as np
 from tqdm import tqdm
 
 from .._atomic import remove_abandoned_drafts
-from .._engine.arrays import accept, is_lazy
 from .._engine.curves_file import read_curves, write_curves
 from .._engine.fitted import Fitted, Replay
-from .._engine.masks import align_mask
 from .._engine.options import Options
 from .._engine.running import monitored
-from .._engine.shared import fit_together
+from .._engine.spelling import flag
 from .._io import formats
-from .._io.enhancing import enhanced, measurable
+from .._io.enhancing import enhanced
 from .._io.names import split_name
-from .._io.picture import FileError, Picture
+from .._io.overruling import can_stack, stacked, with_axes
+from .._io.picture import FileError, Picture, data_set
 from .._io.streaming import load
+from .._methods.curve import Array
 from .planning import Job
+from .pooling import check_resumable, pool
 from .report import Report, cause
 
 
@@ -68,23 +68,6 @@ def tidy_up(jobs: Sequence[Job]) -> None:
 
 
 @dataclass
-class _Reopened:
-    """A decoded image that is let go of, and decoded again when it is needed."""
-
-    batch: Batch
-    path: Path
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return self.shape
-
-    def __getitem__(self, region: Any) -> Any:
-        return measurable(self.batch.read(self.path)[0], None)[0][region]
-
-
-@dataclass
 class Batch:
     """The settings that all jobs share."""
 
@@ -96,7 +79,8 @@ class Batch:
     _written_with: dict[Path, Path] = field(default_factory=dict)
 
     def read(self, path: Path, notes: list[str] | None = None) -> list[Picture]:
-        return formats.read(path, ([] if notes is None else notes).append, self.decode_limit)
+        pictures = formats.read(path, ([] if notes is None else notes).append, self.decode_limit)
+        return stacked(pictures, self.options.axes)
 
     def load(self, curves: Path | None, mask: Path | None) -> None:
         """Read the files that the options name."""
@@ -108,16 +92,11 @@ class Batch:
                     replace(saved, options=replace(saved.options, **given)), curves.name
                 )
             if mask:
-                picture = self.read(mask)[0]
-                inside = load(picture.levels[0]) != 0
-                if "S" in picture.axes:
-                    without_alpha = 3 if picture.length("S") > 2 else 1
-                    inside = np.moveaxis(inside, picture.axes.index("S"), 0)[:without_alpha].any(0)
-                self.options = replace(self.options, mask=inside)
+                self.options = replace(self.options, mask=_inside(self.read(mask)[0]))
         except (OSError, ValueError) as error:
-            raise click.ClickException(
-                f"{mask}: {cause(error)}" if mask else cause(error)
-            ) from None
+            raise click.UsageError(f"{mask}: {cause(error)}" if mask else cause(error)) from None
+        if mask and self.options.mask.all():
+            click.echo(f"{click.format_filename(mask)} has no 0, so it leaves nothing out.")
 
     def run(
         self, jobs: Sequence[Job], shared: bool, report_path: Path | None, keep: Path | None
@@ -137,7 +116,7 @@ class Batch:
             with monitored(progress):
                 if shared:
                     bar.set_description("Measuring")
-                    jobs = self._fit_together(jobs, report)
+                    jobs = self._pool(jobs, report, keep)
                     bar.reset(len(jobs))
                 for job in jobs:
                     bar.set_description(click.format_filename(job.source.name))
@@ -146,9 +125,16 @@ class Batch:
                     except Exception as error:
                         report.failed(job, error)
                     bar.update()
-            if keep and shared and self.curves:
-                _save(self.curves.fitted, keep)
         return not report.failures
+
+    def _pool(self, jobs: Sequence[Job], report: Report, keep: Path | None) -> list[Job]:
+        resumed = self.skip_existing and any(job.target.exists() for job in jobs)
+        jobs, self.curves = pool(jobs, self.read, self.options, report)
+        if self.curves and resumed:
+            check_resumable(self.curves.fitted, keep)
+        if self.curves and keep:  # now, so that a run that is cut off can be resumed with them
+            self._save(self.curves.fitted, keep)
+        return jobs
 
     def _do(self, job: Job, report: Report, keep: Path | None) -> None:
         if holder := self._written_with.get(job.source.resolve()):
@@ -156,7 +142,8 @@ class Batch:
             return
         if os.path.lexists(job.target):
             if self.skip_existing:
-                report.skipped(job, f"{job.target} exists")
+                unsaved = ", so no curves are saved" if keep else ""
+                report.skipped(job, f"{job.target} exists{unsaved}")
                 if split_name(job.source)[1] == "ome-tiff":
                     with suppress(OSError, ValueError):
                         self._note_written(self.read(job.source), job)
@@ -165,80 +152,59 @@ class Batch:
                 raise FileError(f"{job.target} exists. Use --overwrite or --skip-existing.")
         notes: list[str] = []
         pictures, fits = [], []
-        for picture in self.read(job.source, notes):
+        sources = self.read(job.source, notes)
+        format_name = _format(job, sources[0])
+        for picture in sources:
             result, fitted = enhanced(picture, job.source.name, self.options, self.curves)
-            pictures.append(result)
+            pictures.append(with_axes(result, fitted.layout.axes, format_name, notes.append))
             fits.append(fitted)
         if keep and len(fits) > 1:
             raise FileError("it has several series, so --save-curves needs --shared.")
+        notes += _without_effect(self.options, sources, fits)
         job.target.parent.mkdir(parents=True, exist_ok=True)
-        formats.write(pictures, job.target, _format(job, pictures[0]), notes.append)
+        formats.write(pictures, job.target, format_name, notes.append)
         if keep:
-            _save(fits[0], keep)
+            self._save(fits[0], keep)
         self._note_written(pictures, job)
         report.done(job, fits, notes)
 
     def _note_written(self, pictures: Sequence[Picture], job: Job) -> None:
         """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
-        self._written_with |= {file: job.target for picture in pictures for file in picture.files}
+        self._written_with |= dict.fromkeys(data_set(pictures), job.target)
 
-    def _fit_together(self, jobs: Sequence[Job], report: Report) -> list[Job]:
-        """Fit the shared curves, and return the jobs that took part."""
-        images: dict[Job, list[tuple[Any, str]]] = {}
-        kinds: set[tuple[str, int]] = set()
-        for job in jobs:
-            try:
-                found = [self._measurable(job, picture) for picture in self.read(job.source)]
-                own = {self._kind(*image) for image in found}
-                if len(kinds | own) > 1:
-                    both = " and ".join(f"{n} channel(s) of {t}" for t, n in sorted(kinds | own))
-                    raise FileError(f"--shared cannot pool {both}. Run them apart.")
-                images[job], kinds = found, own
-            except Exception as error:
-                report.failed(job, error)
-        while images:
-            try:
-                fitted = fit_together([i for found in images.values() for i in found], self.options)
-                self.curves = Replay(fitted, f"shared by {len(images)} input(s)")
-                break
-            except Exception as error:
-                if not self._drop_unreadable(images, report):
-                    raise click.ClickException(cause(error)) from error
-        return list(images)
-
-    def _measurable(self, job: Job, picture: Picture) -> tuple[Any, str]:
-        array, axes = measurable(picture, self.options.axes)
-        if not is_lazy(array):
-            array = _Reopened(self, job.source, array.shape, array.dtype)
-        return array, axes
-
-    def _kind(self, array: Any, axes: str) -> tuple[str, int]:
-        layout = accept(array, axes)[1]
-        if self.options.mask is not None:
-            align_mask(self.options.mask, axes, array.shape)
-        return np.dtype(array.dtype).name, layout.arrange(array.shape, 1)[0]
-
-    def _drop_unreadable(self, images: dict[Job, list[tuple[Any, str]]], report: Report) -> bool:
-        """Find the files whose pixels are damaged, which shows only on reading them all."""
-        before = len(images)
-        for job, found in list(images.items()):
-            try:
-                fit_together(found, self.options)
-            except Exception as error:
-                report.failed(job, error)
-                del images[job]
-        return len(images) < before
+    def _save(self, curves: Fitted, path: Path) -> None:
+        if self.skip_existing and path.exists():
+            click.echo(f"{click.format_filename(path)} exists, so the curves are not saved.")
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_curves(curves, path)
+        except OSError as error:
+            raise click.ClickException(f"Cannot save the curves: {cause(error)}") from None
 
 
 _BAR = "{desc} {bar} {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
 
 
-def _save(curves: Fitted, path: Path) -> None:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_curves(curves, path)
-    except OSError as error:
-        raise click.ClickException(f"Cannot save the curves: {cause(error)}") from None
+def _inside(mask: Picture) -> Array:
+    inside: Array = load(mask.levels[0]) != mask.stored_zero
+    if "S" not in mask.axes:
+        return inside
+    without_alpha = 3 if mask.length("S") > 2 else 1
+    return np.asarray(np.moveaxis(inside, mask.axes.index("S"), 0)[:without_alpha].any(0))
+
+
+def _without_effect(
+    options: Options, pictures: Sequence[Picture], fits: Sequence[Fitted]
+) -> list[str]:
+    """Return a note if options that need a stack met what may be one, stored as many series."""
+    flags = [flag(n) for n in options.changed() if n in ("scope", "smooth", "correct_fading")]
+    if not flags or not can_stack(pictures) or any(length > 1 for length in fits[0].frames[1:]):
+        return []
+    return [
+        f"Its {len(pictures)} series are single frames, so {flags[0]} has no effect. "
+        f"To take them as one stack, add --axes T{fits[0].layout.axes}."
+    ]
 
 
 def _format(job: Job, picture: Picture) -> str:

@@ -86,6 +86,8 @@ def read_frame(path: Path, chosen: str | None) -> Any:
         index = [0 if axes[i] == "C" else array.shape[i] // 2 for i in stacked]
         if chosen and stacked:
             index = [int(part) if part.strip().isdigit() else -1 for part in chosen.split(",")]
+        elif chosen:
+            click.echo(f"{click.format_filename(path)}: its only frame, whatever --frame says.")
         if len(index) != len(lengths) or not all(
             0 <= i < n for i, n in zip(index, lengths, strict=True)
         ):

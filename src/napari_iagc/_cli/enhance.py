@@ -78,9 +78,6 @@ def enhance(
         raise click.ClickException(f"{error.filename}: {error.strerror}.") from None
     if save_curves and not shared and len(jobs) > 1:
         raise click.UsageError("--save-curves needs --shared, or a single input.")
-    if save_curves and skip_existing and save_curves.exists():
-        click.echo(f"{click.format_filename(save_curves)} exists, so the curves are not saved.")
-        save_curves = None
 
     from .batch import Batch, cluster, tidy_up
 

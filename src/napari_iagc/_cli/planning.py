@@ -187,7 +187,7 @@ def check_side_outputs(
 ) -> None:
     """Check reports and curves files as the images' outputs are."""
     guard = _Guard([*(job.source for job in jobs), *read_too])
-    taken = {_spelling(job.target) for job in jobs}
+    taken = {_spelling(path) for job in jobs for path in (job.target, *job.target.parents)}
     for path in paths:
         guard.check(path)
         if _spelling(path) in taken:

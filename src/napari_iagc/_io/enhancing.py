@@ -55,5 +55,4 @@ def enhanced(
     used = replace(fitted.options, mask=options.mask)
     record = provenance(source, used, fitted.ranges, curves and curves.origin)
     ranges = display_ranges(used, fitted.ranges)
-    result = replace(picture, levels=levels, display_ranges=ranges, provenance=record)
-    return result.told_axes(axes), matched
+    return replace(picture, levels=levels, display_ranges=ranges, provenance=record), matched

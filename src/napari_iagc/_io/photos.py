@@ -22,9 +22,10 @@ from .streaming import load
 
 JPEG_QUALITY = 95
 _JPEG_COMMENT_BYTES = 65_000
+_JPEG_APP13 = 0xFFED  # the marker of the segments that hold IPTC captions
 _INCH = 0.0254
 _PNG_HEADER = 33  # the signature and IHDR
-_PNG_KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"tEXt", b"zTXt", b"iTXt")
+_PNG_KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"oFFs", b"tEXt", b"zTXt", b"iTXt")
 _PNG_SAMPLES = {0: 1, 2: 3, 3: 4, 4: 2, 6: 4}  # by colour type
 
 
@@ -99,7 +100,9 @@ def read_png(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
     picture.native = [
         (k, body) for k, body in chunks if k in _PNG_KEPT and not body.startswith(ours)
     ]
-    picture.native_only = ["PNG text and colour-space chunks"] * bool(picture.native)
+    if b"pHYs" in kinds and not picture.scale:  # only the pixels' aspect ratio
+        picture.native.append((b"pHYs", kinds[b"pHYs"]))
+    picture.native_only = ["PNG chunks (text, scale or colour space)"] * bool(picture.native)
     return [picture]
 
 
@@ -136,7 +139,11 @@ def read_jpeg(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
             image.info.pop("dpi", None)  # Pillow makes up 72
         picture = _picture(np.asarray(image), image.info, "jpeg")
         picture.native = {key: image.info[key] for key in ("xmp", "comment") if key in image.info}
-    picture.native_only = [f"JPEG {key}" for key in picture.native]
+        captions = [body for marker, body in image.applist if marker == "APP13"]
+    picture.native_only = [f"JPEG {key}" for key in picture.native] + ["IPTC data"] * bool(captions)
+    picture.native["extra"] = b"".join(
+        struct.pack(">HH", _JPEG_APP13, len(body) + 2) + body for body in captions
+    )
     return [picture]
 
 

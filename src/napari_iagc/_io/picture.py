@@ -49,6 +49,8 @@ class Picture:
 
     files: set[Path] = field(default_factory=set)
     """Where its pixels lie, in a format that can spread them over several files."""
+    stored_zero: int = 0
+    """What a 0 in the file is in `levels`, which hold values as they are seen."""
     origin_format: str = ""
     """The format that `native` is for. Only that format writes it back."""
     native: Any = None
@@ -99,14 +101,6 @@ class Picture:
     def native_for(self, format_name: str) -> Any:
         return self.native if self.origin_format == format_name else None
 
-    def told_axes(self, axes: str) -> Picture:
-        """Return it with each Q as `axes` names it. What its file declares stays."""
-        named = (
-            told if own == "Q" and told in "TZC" and told not in self.axes else own
-            for own, told in zip(self.axes, axes, strict=True)
-        )
-        return replace(self, axes="".join(named))
-
     def with_named_axes(self) -> Picture:
         """Return it with each Q taken for a Z, T or C that it lacks, as OME formats need."""
         axes = self.axes
@@ -143,6 +137,12 @@ class Picture:
             "pyramid": len(self.levels) > 1,
         }
         return {feature for feature, value in present.items() if value}
+
+
+def data_set(pictures: Sequence[Picture]) -> set[Path]:
+    """Return the files that the series are spread over, or none if they lie in one."""
+    files = {file for picture in pictures for file in picture.files}
+    return files if len(files) > 1 else set()
 
 
 def check_decodable(what: str, shape: Sequence[int], itemsize: int, limit_mb: float) -> None:

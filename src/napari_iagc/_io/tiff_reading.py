@@ -16,7 +16,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 from .._engine.arrays import indexable
 from .._methods.curve import Array
 from . import imagej, ome_xml
-from .picture import ORIENTATION, FileError, Notify, Picture
+from .picture import ORIENTATION, FileError, Notify, Picture, data_set
 from .tiff_opening import open_tiff, strictly
 from .tiff_pixels import TiffPixels
 
@@ -79,7 +79,7 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
                 notify("Its pages are grouped by size and type, which changes their order.")
         if file.series[0].kind == "ome":
             ome_xml.describe(pictures, str(file.ome_metadata))
-            if len(set().union(*(picture.files for picture in pictures))) > 1:
+            if data_set(pictures):
                 notify("It is one of several files of an OME data set; the output holds them all.")
         elif name := ome_xml.metadata_file(file.ome_metadata):
             notify(f"Its axes and calibration are in {name}, which is missing.")
@@ -214,6 +214,7 @@ def _invert(picture: Picture, storage: Storage, top: int, notify: Notify) -> Non
     shape = [-1 if letter == "S" else 1 for letter in picture.axes]
     grey = (np.arange(picture.length("S")) == 0).reshape(shape)  # not alpha
     picture.levels = [np.where(grey, top - a, a) for a in map(indexable, picture.levels)]
+    picture.stored_zero = top
     storage.inverted = bool(top == np.iinfo(picture.dtype).max and grey.all())
     if not storage.inverted:
         notify("It is written as min-is-black, which looks the same.")

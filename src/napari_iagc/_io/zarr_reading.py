@@ -8,13 +8,18 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import zarr
 
 from .._engine.axes import axes_from_names, guess_axes
+from .._engine.verdicts import PROVENANCE_KEY
+from .._methods.curve import Array
 from .names import is_store
 from .picture import FileError, Notify, Picture, check_decodable
 
 _MOST_CHUNKS = 50_000_000
+OME_XML = "OME/METADATA.ome.xml"  # where bioformats2raw keeps the rest of the metadata
+_CARRIED = {"ome", "version", "multiscales", "omero", "_creator", PROVENANCE_KEY}
 _TYPES = {"channel": "C", "time": "T"}
 
 
@@ -26,6 +31,20 @@ class Place:
     group: str
     arrays: list[tuple[str, Any]]
     """Each level's path within the store, and the array there."""
+
+
+class _Pixels:
+    """A level that names the cause when a chunk cannot be decoded."""
+
+    def __init__(self, array: Any) -> None:
+        self._array, self.ndim = array, array.ndim
+        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
+
+    def __getitem__(self, region: Any) -> Array:
+        try:
+            return np.asarray(self._array[region])
+        except (RuntimeError, ValueError) as error:
+            raise FileError(f"it is damaged: a chunk cannot be decoded ({error}).") from error
 
 
 def ome_attributes(attributes: Any) -> Any:
@@ -62,14 +81,23 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
     if not is_store(path):
         raise FileError("it is not a Zarr store: it has no zarr.json or .zgroup.")
     if isinstance(root := _open(path), zarr.Array):
-        notify("It is a plain Zarr array, without OME metadata; the output is OME-Zarr.")
         _check(root, limit_mb)
         names = root.attrs.get("_ARRAY_DIMENSIONS") or getattr(root.metadata, "dimension_names", ())
         axes = axes_from_names(names, root.shape) if names else None  # type: ignore[arg-type]
-        return [Picture([root], axes or guess_axes(root.shape))]
+        axes = axes or guess_axes(root.shape)
+        notify(f"It is a plain Zarr array, without OME metadata, and looks like {axes}.")
+        if lost := sorted(root.attrs.keys() - {"_ARRAY_DIMENSIONS"}):
+            notify(f"Its attributes are not carried over: {', '.join(lost)}.")
+        return [Picture([_Pixels(root)], axes)]
     pictures = [_picture(path, group, ome, limit_mb) for group, ome in _image_groups(path)]
     if not pictures:
         raise FileError("it holds no OME-Zarr image. Labels are never enhanced.")
+    if "plate" in ome_attributes(root.attrs):
+        pictures[0].native_only.append("plate layout")
+        for picture in pictures:  # the well, which another format would otherwise lose
+            picture.name = f"{picture.native.group} {picture.name}".strip()
+    if (path / OME_XML).is_file():
+        pictures[0].native_only.append(OME_XML)
     return pictures
 
 
@@ -101,7 +129,7 @@ def _picture(store: Path, group: str, ome: Any, limit_mb: float) -> Picture:
         _check(array, limit_mb)
         arrays.append((str(inside), array))
 
-    levels, declared = [array for _, array in arrays], multiscale["axes"]
+    levels, declared = [_Pixels(array) for _, array in arrays], multiscale["axes"]
     names = [_TYPES.get(axis.get("type"), axis["name"]) for axis in declared]
     axes = axes_from_names(names, levels[0].shape) or guess_axes(levels[0].shape, rgb=False)
     picture = Picture(levels, axes, multiscale.get("name") or "", origin_format="ome-zarr")
@@ -114,6 +142,8 @@ def _picture(store: Path, group: str, ome: Any, limit_mb: float) -> Picture:
     tops = {PurePosixPath(path).relative_to(group).parts[0] for path, _ in arrays}
     others = (child.name for child in (store / group).iterdir() if is_store(child))
     picture.native_only += sorted(set(others) - tops)
+    if further := sorted({*_open(store / group).attrs, *ome} - _CARRIED):
+        picture.native_only.append(f"attributes ({', '.join(further)})")
     return picture
 
 

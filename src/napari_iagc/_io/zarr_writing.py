@@ -16,7 +16,7 @@ from .._engine.verdicts import PROVENANCE_KEY
 from . import ome_xml
 from .picture import FileError, Notify, Picture
 from .streaming import store
-from .zarr_reading import ome_attributes
+from .zarr_reading import OME_XML, ome_attributes
 
 _CHUNK_SIDE = 1024
 _TYPES = {"T": "time", "C": "channel"}
@@ -50,7 +50,7 @@ def _write_like_source(pictures: Sequence[Picture], path: Path) -> None:
         for channel, window in zip(channels, _windows(picture), strict=False):
             channel["window"] = window
         group.attrs.put({**attributes, PROVENANCE_KEY: picture.provenance})
-    if pictures[0].rescaled and (xml := path / "OME" / "METADATA.ome.xml").is_file():
+    if pictures[0].rescaled and (xml := path / OME_XML).is_file():
         xml.write_bytes(ome_xml.retyped(xml.read_bytes(), pictures[0]))
     if (path / ".zmetadata").exists() or zarr.open_group(
         path, mode="r"

@@ -1,0 +1,54 @@
+"""What `--axes` does to a file's own account of its images."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._engine.arrays import indexable
+from .picture import Notify, Picture
+
+
+def can_stack(pictures: Sequence[Picture]) -> bool:
+    """Tell whether a TIFF's series are alike, as when frames were appended one by one."""
+    kinds = {(picture.shape, picture.dtype, picture.axes) for picture in pictures}
+    plain = all(p.origin_format == "tiff" and len(p.levels) == 1 for p in pictures)
+    return len(pictures) > 1 and len(kinds) == 1 and plain
+
+
+def stacked(pictures: list[Picture], axes: str | None) -> list[Picture]:
+    """Return the series as one stack, if `axes` has a letter more than each of them."""
+    first = pictures[0]
+    if not (axes and len(axes) == len(first.axes) + 1 and can_stack(pictures)):
+        return pictures
+    frames = np.stack([indexable(picture.levels[0]) for picture in pictures])  # stays lazy
+    storage = replace(first.native, axes=f"Q{first.native.axes}")
+    return [replace(first, levels=[frames], axes=f"Q{first.axes}", native=storage)]
+
+
+def with_axes(picture: Picture, axes: str, format_name: str, notify: Notify) -> Picture:
+    """Return it with the axes that it was enhanced by, as far as the output can take them."""
+    pairs = list(zip(picture.axes, axes, strict=True))
+    renamed = {own for own, told in pairs if own not in (told, "Q")}
+    if picture.origin_format == format_name:  # written back with its own metadata and layout
+        if renamed:
+            notify(f"It keeps its declared axes, {picture.axes}. Another --format takes {axes}.")
+        named = (
+            told if own == "Q" and told in "TZC" and told not in picture.axes else own
+            for own, told in pairs
+        )
+        return replace(picture, axes="".join(named))
+
+    if stale := sorted(renamed & picture.scale.keys()):
+        notify(f"Its calibration along {', '.join(stale)} is left out, since --axes renames that.")
+    scale, origin = (
+        {letter: value for letter, value in by_axis.items() if letter not in renamed}
+        for by_axis in (picture.scale, picture.origin)
+    )
+    units = {letter: unit for letter, unit in picture.units.items() if letter not in renamed}
+    picture = replace(picture, axes=axes, scale=scale, units=units, origin=origin)
+    if any("C" in pair and pair != ("C", "C") for pair in pairs):
+        return replace(picture, channel_names=[], channel_colours=[])
+    return picture
