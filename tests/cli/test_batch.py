@@ -13,7 +13,7 @@ import tifffile
 import zarr
 from numpy.testing import assert_array_equal
 from PIL import Image
-from synthetic import photo, stack
+from synthetic import bleaching, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._io import enhancing
@@ -359,3 +359,10 @@ def test_what_workers_write_after_an_interrupt_is_removed(cli, monkeypatch):
     monkeypatch.setattr("napari_iagc._cli.batch.cluster", slow_to_stop)
     assert "Aborted" in cli("enhance", "in/day 2/bright.png", "-o", "out/a.zarr").output
     assert not list(Path("out").iterdir())
+
+
+def test_frames_whose_fading_was_corrected_are_not_called_unchanged(cli):
+    tifffile.imwrite("a.tif", bleaching(8))
+    result = cli("enhance", "a.tif", "-o", "b.tif", "--correct-fading", "--tolerance", 9)
+    assert "8 normal (fading corrected)" in result.output
+    assert "To change it anyway" not in result.output

@@ -12,6 +12,7 @@ from .._methods.curve import LEVELS, Array
 from .applying import Applier
 from .axes import Layout
 from .blocks import Blocks
+from .fading import is_faded
 from .fitting import Fitter
 from .graph import Graph, Index
 from .mappers import outputs
@@ -52,6 +53,11 @@ class Fitted:
     @property
     def classes(self) -> Array:
         return np.broadcast_to(self.curves["class"], self.frames)
+
+    @property
+    def corrects_fading(self) -> bool:
+        """Whether frames change even where their method leaves them alone."""
+        return self.fades is not None and bool(is_faded(self.fades).any())
 
     @property
     def tables(self) -> Array:

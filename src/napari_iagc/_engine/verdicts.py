@@ -67,16 +67,17 @@ def describe_range(low: float, high: float) -> str:
 
 def verdict(fitted: Fitted) -> str:
     """Return one line, such as "Dim (mean 31 of 255): brightened. Range 473-1795"."""
+    words = _WORDS | ({"normal": ("Normal", "fading corrected")} if fitted.corrects_fading else {})
     if fitted.curves.size == 1:
         curve = fitted.curves.ravel()[0]
-        found, done = _WORDS[curve["class"]]
+        found, done = words[curve["class"]]
         mean = f"{curve['mean']:.0f} of {WHITE}"
         detail = "one level, or no valid pixels" if found == "Blank" else f"mean {mean}"
         what = f"{found} ({detail}): {done}" if found else f"Mean {mean}: {done}"
     else:
         what = ", ".join(
-            f"{count} {_WORDS[name][0].lower()} ({_WORDS[name][1]})"
-            if _WORDS[name][0]
+            f"{count} {words[name][0].lower()} ({words[name][1]})"
+            if words[name][0]
             else f"{count} enhanced"
             for name, count in count_classes(fitted).most_common()
         )

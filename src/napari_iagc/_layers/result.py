@@ -107,7 +107,7 @@ class Result:
                 f"“{self.source.name}” was left unchanged: it has one level only, or no valid "
                 "pixels. Check the intensity range and the mask."
             )
-        if not normal:
+        if not normal or (self._judged and self._judged.corrects_fading):
             return None
         which = "This frame of " if not self._judged_all else ""
         if normal < total and self._judged_all:
