@@ -12,6 +12,7 @@ from cases import cases
 from hypothesis import assume, given, settings
 from napari.components import ViewerModel
 from napari.layers import Image, Labels, Points, Shapes
+from napari.layers._layer_actions import _duplicate_layer
 from numpy.testing import assert_array_equal
 from synthetic import Store, camera, cells, photo, stack
 
@@ -109,6 +110,9 @@ def test_a_multichannel_tiff_from_napari_s_reader(viewer, tmp_path, flavour):
     (layer,) = iagc.enhance_selected(viewer)
     assert_array_equal(layer.data, iagc.enhance(image, axes="ZCYX"))
     assert iagc.enhance_layer(layer).metadata["napari_iagc"]["options"]["axes"] == "ZCYX"
+    viewer.layers.selection = {viewer.layers[0]}
+    _duplicate_layer(viewer.layers)
+    assert_array_equal(iagc.enhance_layer(viewer.layers["a copy"]).data, layer.data)
 
 
 def test_contrast_limits_follow_the_channel_slider(viewer):
@@ -279,3 +283,9 @@ def test_a_layer_in_the_wrong_place_is_named():
         iagc.enhance_selected(Image(photo()))
     with pytest.raises(TypeError, match="mask is a layer"):
         iagc.enhance(photo(), mask=Labels(photo() > 9))
+
+
+def test_a_shape_drawn_across_the_frames_is_refused():
+    side_on = Shapes([[(0, 9, 2), (0, 9, 30), (4, 9, 30), (4, 9, 2)]], shape_type="polygon")
+    with pytest.raises(ValueError, match="no area in the frames"):
+        iagc.enhance_layer(Image(stack()), mask=side_on)

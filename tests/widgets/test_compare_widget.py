@@ -89,3 +89,11 @@ def test_an_unusable_reference_is_named(viewer, widget, compared):
     compared()
     assert "differ in shape" in widget.status.text()
     assert not widget.save.enabled
+
+
+def test_it_says_when_its_frame_is_not_the_plane_on_screen(viewer, widget, compared):
+    viewer.add_image(photo((20, 30, 40)))
+    for order in [(0, 1, 2), (1, 0, 2)]:
+        viewer.dims.order = order
+        compared()
+        assert ("not the plane on screen" in widget.heading.text()) == (order[0] != 0)

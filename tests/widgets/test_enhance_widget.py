@@ -492,3 +492,94 @@ def test_it_fits_a_small_window(viewer, widget, settled, click, theme):
                 )
     background = widget.live.histogram.grab().toImage().pixelColor(2, 40)
     assert (background.lightness() > 128) == (theme == "light")
+
+
+def test_statistics_follow_undo_and_arithmetic_in_place(viewer, widget, settled):
+    image = np.hstack([photo(), photo(gamma=0.2)])
+    labels, source = viewer.add_labels(np.zeros(image.shape, int)), viewer.add_image(image)
+    labels.paint((20, 80), 1)
+    settled()
+    widget.settings.mask.value = labels
+    for step, found in [(labels.undo, "Blank"), (labels.redo, "Bright")]:
+        settled()
+        step()
+        settled()
+        assert found in widget.live.verdict.text()
+    source.data[:] //= 8
+    source.refresh()
+    settled()
+    assert "Dim" in widget.live.verdict.text()
+
+
+@pytest.mark.parametrize("chosen", [[0], [0, 1, 2]], ids=str)
+def test_a_composite_shows_results_in_place_of_their_channels(
+    viewer, widget, settled, click, chosen
+):
+    image, limits = np.array([photo(gamma=6, seed=seed) for seed in range(3)]), (0, 255)
+    enhanced = [paper.iagc(plane) if c in chosen else plane for c, plane in enumerate(image)]
+    viewer.add_image(np.array(enhanced), channel_axis=0, contrast_limits=limits)
+    settled()
+    expected = viewer.export_figure(scale_factor=2, flash=False)
+    viewer.layers.clear()
+    channels = viewer.add_image(image, channel_axis=0, contrast_limits=limits)
+    viewer.layers.selection = {channels[c] for c in chosen}
+    for control in (widget.preview, widget.apply):
+        settled()
+        click(control)
+        settled()
+        assert_array_equal(viewer.export_figure(scale_factor=2, flash=False), expected)
+
+
+def test_a_source_that_adds_to_its_result_is_told_of(viewer, widget, settled, click, notices):
+    source = viewer.add_image(stack(), name="a", blending="additive")
+    settled()
+    click(widget.preview)
+    settled()
+    assert "hide “a”" in widget.heading.text()
+    source.visible = False
+    viewer.dims.set_current_step(0, 5)
+    settled()
+    assert "hide" not in widget.heading.text()
+    assert_array_equal(preview_of(viewer, source).data[5], iagc.enhance(stack())[5])
+    source.visible = True
+    click(widget.apply)
+    settled()
+    assert "hide “a”" in notices[-1][1]
+    assert source.visible
+
+
+def test_the_preview_is_not_buried(viewer, widget, settled, click):
+    source = viewer.add_image(photo())
+    settled()
+    click(widget.preview)
+    for bury in (lambda: viewer.layers.move(0, 2), lambda: iagc.enhance_selected(viewer)):
+        settled()
+        bury()
+        viewer.layers.selection.active = source
+        settled()
+        assert viewer.layers[-1] is preview_of(viewer, source)
+
+
+def test_holding_shows_linked_originals(viewer, widget, settled, click, qtbot):
+    sources = [viewer.add_image(photo(), visible=False) for _ in range(2)]
+    viewer.layers.link_layers(sources, ["visible"])
+    viewer.layers.selection = set(sources)
+    settled()
+    click(widget.preview)
+    settled()
+    qtbot.mousePress(widget.original.native, Qt.MouseButton.LeftButton)
+    assert [layer for layer in viewer.layers if layer.visible] == sources
+    qtbot.mouseRelease(widget.original.native, Qt.MouseButton.LeftButton)
+    assert not any(source.visible for source in sources)
+
+
+def test_the_preview_is_clipped_as_its_source_is(viewer, widget, settled, click):
+    source = viewer.add_image(stack())
+    settled()
+    click(widget.preview)
+    settled()
+    source.experimental_clipping_planes = [{"position": (1, 2, 3)}]
+    settled()
+    source.experimental_clipping_planes[0].position = (4, 5, 6)
+    settled()
+    assert preview_of(viewer, source).experimental_clipping_planes[0].position == (4, 5, 6)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from .derived import preview_source
 from .notices import inform
 from .result import Result
 from .source import Source, unwrapped
+from .stacking import blending_advice, place_for_results
 
 
 def enhance_layer(layer: Image, **options: Any) -> Image:
@@ -57,7 +58,17 @@ def enhance_selected(viewer: ViewerModel | None = None, **options: Any) -> list[
         )
     sources = [Source(layer, options) for layer in selected_images(viewer)]
     results = [Result(source, to_show=True) for source in sources]
-    return [viewer.add_layer(finish(result)) for result in results]
+    return add_results(viewer, results)
+
+
+def add_results(viewer: ViewerModel, results: Sequence[Result]) -> list[Image]:
+    sources, added = [result.source.layer for result in results], []
+    for index, result in enumerate(results, place_for_results(viewer.layers, sources)):
+        added.append(finish(result))
+        viewer.layers.insert(index, added[-1])
+    if advice := blending_advice(sources):
+        inform(advice)
+    return added
 
 
 def finish(result: Result) -> Image:

@@ -105,6 +105,12 @@ def _from_shapes(
         raise ValueError(
             f"The mask layer {shapes.name!r} is empty. Draw a rectangle, ellipse or polygon in it."
         )
+    outlines = [outline for outline in outlines if np.ptp(outline, axis=0).min() > 1e-6]
+    if not outlines:
+        raise ValueError(
+            f"The shapes in {shapes.name!r} have no area in the frames of {image.name!r}, whose "
+            f"axes are {layout.axes}. Draw them in a view of Y and X, or use a Labels layer."
+        )
     mask_shape = [shape[axis] if axis in plane else 1 for axis in range(len(layout.axes))]
     if math.prod(mask_shape) > _MOST_DRAWN_PIXELS:
         raise ValueError(f"{image.name!r} is too large for a Shapes mask. Use a Labels layer.")

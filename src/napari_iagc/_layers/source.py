@@ -59,9 +59,15 @@ def axes_of(
 _declared: WeakKeyDictionary[Image, tuple[str, tuple[int, ...]] | None] = WeakKeyDictionary()
 
 
+def _file_of(layer: Layer) -> str | None:
+    """Return the layer's file, or that of the layer it is a duplicate of."""
+    original = layer.source.parent and layer.source.parent()
+    return layer.source.path or (None if original is None else _file_of(original))
+
+
 def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
     if layer not in _declared:
-        _declared[layer] = axes_in_file(layer.source.path) if layer.source.path else None
+        _declared[layer] = axes_in_file(path) if (path := _file_of(layer)) else None
     found = _declared[layer]
     if found is None:
         return None

@@ -12,7 +12,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from .._engine.fitted import Replay
-from .._layers.api import finish, same_selection
+from .._layers.api import add_results, same_selection
 from .._layers.notices import complain
 from .._layers.result import Result
 from .._layers.source import Source
@@ -103,12 +103,14 @@ def enhance_layers(
     outcomes: list[Result | str] = []
 
     def add() -> None:
+        results = []
         for outcome in outcomes:
             if isinstance(outcome, str):
                 complain(outcome)
             elif outcome.source.layer in viewer.layers:
-                with nullcontext() if select else same_selection(viewer):
-                    viewer.add_layer(finish(outcome))
+                results.append(outcome)
+        with nullcontext() if select else same_selection(viewer):
+            add_results(viewer, results)
 
     def check_sources() -> None:
         if job.running and not any(source.layer in viewer.layers for source in sources):

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QTableWidget, QTableW
 
 from .._io.tables import write_csv
 from .._layers.frames import LONGEST_SIDE, current_frame
-from .._layers.inspection import Inspector
+from .._layers.inspection import Inspector, View
 from .._layers.notices import complain, inform
 from .._layers.source import Source
 from .._methods import METHODS
@@ -120,8 +120,14 @@ class CompareWidget(Docked):
             self.heading.say("Select an image layer in the layer list, or open an image.")
             self.closed()
             return
-        self.heading.say(f"Every method on the current frame of {quoted([layer])}")
         sources = [Source(each, {}) for each in (layer, self.reference.value) if each]
+        axes = sources[0].layout.axes
+        shown = {axes[axis] for axis in View.of(sources[0], self.viewer.dims).displayed}
+        note = f"\nThat is Y and X of its axes, {axes}, and not the plane on screen."
+        self.heading.say(
+            f"Every method on the current frame of {quoted([layer])}"
+            + note * (not shown >= {"Y", "X"})
+        )
         keys = [(self.edits_of(source.layer), source.layout) for source in sources]
         state = keys, [source.layout.arrange(source.position, 0)[:-3] for source in sources]
         if state != self._state:

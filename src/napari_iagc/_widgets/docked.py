@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import Container, Widget
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer, Signal
 from qtpy.QtWidgets import (
     QFrame,
@@ -19,10 +20,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from .._engine.grid import spread
 from .._layers.api import selection
 from .._layers.derived import preview_source
 from .._layers.source import unwrapped
-from .preview import LOOKS
+from .preview import CLIPPING, LOOKS
 
 _WIDTH, _LEAST_WIDTH = 340, 310
 _LEAST_HEIGHT = 220  # napari shrinks a dock to this when it adds another below
@@ -158,9 +160,10 @@ class Docked(Container[Any]):
         if self.is_open:
             self._soon.request()
 
-    def edits_of(self, layer: Layer) -> tuple[int, int]:
+    def edits_of(self, layer: Layer) -> Hashable:
         """Return something that changes whenever the layer's data or place does."""
-        return hash(layer.unique_id), self._edits.get(hash(layer.unique_id), 0)
+        key = hash(layer.unique_id)
+        return key, self._edits.get(key, 0), _unannounced(layer)
 
     def candidates(self, *kinds: type[Layer]) -> list[tuple[str, Layer]]:
         """Return the viewer's layers of some kinds, as a drop-down's choices."""
@@ -186,14 +189,21 @@ class Docked(Container[Any]):
         self.follow_selection()
         viewer, layers, dims = self.viewer, self.viewer.layers, self.viewer.dims.events
         emitters = [layers.events.inserted, layers.events.removed, layers.selection.events.changed]
-        emitters += [dims.point, dims.order, dims.ndisplay, viewer.events.theme]
+        emitters += [
+            layers.events.reordered,
+            dims.point,
+            dims.order,
+            dims.ndisplay,
+            viewer.events.theme,
+        ]
         edits = []
         for _, layer in self.candidates(Layer):
             emitters.append(layer.events.name)
+            emitters += [layer.events.set_data] * isinstance(layer, Labels)  # after an undo
             edits += [layer.events[name] for name in _EDITS if name in layer.events.emitters]
         for layer in self.layers:
             emitters += [layer.events[name] for name in (*_SHOWN, *LOOKS)]
-            emitters.append(layer.plane.events)
+            emitters += [layer.plane.events, getattr(layer, CLIPPING).events]
         self._listen([(e, self.schedule) for e in emitters] + [(e, self._edited) for e in edits])
         self.refresh()
 
@@ -211,5 +221,13 @@ class Docked(Container[Any]):
             self._connections = connections
 
 
+def _unannounced(layer: Layer) -> Hashable:
+    """Return a trace of edits that napari has no event for: undo, and arithmetic in place."""
+    if isinstance(layer, Labels):
+        return len(layer._redo_history)
+    in_memory = isinstance(layer, Image) and type(layer.data) is np.ndarray
+    return layer.data.flat[spread(layer.data.size, 64)].tobytes() if in_memory else None
+
+
 _EDITS = ("data", "paint", "scale", "translate", "rotate", "shear", "affine")
-_SHOWN = ("set_data", "contrast_limits", "axis_labels")
+_SHOWN = ("set_data", "contrast_limits", "axis_labels", "visible")

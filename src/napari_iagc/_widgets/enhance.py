@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 from weakref import WeakSet
 
@@ -14,10 +14,12 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from superqt import QCollapsible
 
+from .._engine.fitted import Replay
 from .._engine.pyramid import TUNING
 from .._engine.verdicts import provenance_in
 from .._layers.notices import complain
 from .._layers.source import Source, layer_axes
+from .._layers.stacking import blending_advice
 from .._methods import method_of
 from .applying import Progress, Request, enhance_layers
 from .docked import Docked, Text, quoted, row
@@ -56,7 +58,7 @@ class EnhanceWidget(Docked):
         )
         self.progress = Progress(lambda busy: self._enable())
         self.live = Live(self.viewer, self._smooth)
-        self.reuse = Reuse(self.viewer, self._requests, self.progress)
+        self.reuse = Reuse(self._requests, self._add_layers, self.progress)
         self.more = QCollapsible("More settings")
         self.more.toggleButton().setToolTip(
             "The method's parameters, axes, intensity range and more."
@@ -91,7 +93,8 @@ class EnhanceWidget(Docked):
             return
         again = any(provenance_in(layer.metadata) for layer in self.layers)
         note = "\nThat enhances a result again. To start afresh, select its original."
-        self.heading.say(f"Enhance {quoted(self.layers)}{note * again}")
+        advice = blending_advice(self.layers) if self.preview.value else ""
+        self.heading.say(f"Enhance {quoted(self.layers)}{note * again}\n{advice}".strip())
         try:
             requests = self._requests()
             sources = [(Source(*request), self._measurement(*request)) for request in requests]
@@ -161,8 +164,11 @@ class EnhanceWidget(Docked):
         except (TypeError, ValueError) as error:
             complain(str(error))
             return
+        self._add_layers(requests, None)
+
+    def _add_layers(self, requests: Sequence[Request], curves: Replay | None) -> None:
         self.preview.value = False  # the result takes its place
-        enhance_layers(self.viewer, requests, self.progress)
+        enhance_layers(self.viewer, requests, self.progress, curves)
 
 
 def show_enhance_widget(viewer: Viewer) -> EnhanceWidget:

@@ -13,6 +13,7 @@ from napari.utils.transforms import Affine
 from .._layers.api import same_selection
 from .._layers.derived import is_result_of, preview_layer, preview_name
 from .._layers.inspection import Inspection
+from .._layers.stacking import just_above
 
 LOOKS = (
     "colormap",
@@ -25,17 +26,19 @@ LOOKS = (
     "depiction",
 )
 """What a preview takes from its source, whenever that changes."""
+CLIPPING = "experimental_clipping_planes"
 
 
 class Previews:
-    """One preview layer for each source, above it and above its earlier results."""
+    """One preview layer for each source, together above them all and their earlier results."""
 
     def __init__(self, viewer: Viewer) -> None:
         self._viewer = viewer
         self._layers: dict[Image, Image] = {}
         self._limits: dict[Image, tuple[float, float]] = {}
+        self._sources: list[Image] = []
         self._withheld = False
-        self._flipped: list[Image] = []  # shown or hidden only while the previews are withheld
+        self._was_visible: dict[Image, bool] = {}  # before the previews were withheld
 
     @property
     def deleted_by_user(self) -> bool:
@@ -45,7 +48,8 @@ class Previews:
     @staticmethod
     def look_of(source: Image) -> object:
         """Return something that changes when a preview should follow its source's look."""
-        return source.name, source.plane.model_dump(), [getattr(source, name) for name in LOOKS]
+        planes = [plane.model_dump() for plane in (source.plane, *getattr(source, CLIPPING))]
+        return source.name, planes, [getattr(source, name) for name in LOOKS]
 
     def show(self, inspection: Inspection) -> None:
         source, view = inspection.source.layer, inspection.view
@@ -63,7 +67,8 @@ class Previews:
             _place(preview, inspection)
             layers = self._viewer.layers
             with same_selection(self._viewer):
-                layers.insert(max(map(layers.index, [source, *self._results(source)])) + 1, preview)
+                layers.insert(just_above(layers, self._sources), preview)
+            self._restack()
         else:
             preview.data = data
             _place(preview, inspection)
@@ -77,13 +82,13 @@ class Previews:
         """Show the originals, or the previews again."""
         self._withheld = withheld
         self.set_visible(not withheld)
-        flipped, self._flipped = self._flipped, []
+        wanted, self._was_visible = self._was_visible, {}
         if withheld:
-            results = (result for source in self._layers for result in self._results(source))
-            flipped = self._flipped = [result for result in results if result.visible]
-            flipped += [source for source in self._layers if not source.visible]
-        for layer in flipped:
-            layer.visible = not layer.visible
+            wanted = {result: False for source in self._layers for result in self._results(source)}
+            wanted |= dict.fromkeys(self._layers, True)
+            self._was_visible = {layer: layer.visible for layer in wanted}
+        for layer, visible in wanted.items():
+            _assign(layer, "visible", visible)
 
     def _results(self, source: Image) -> list[Image]:
         return [layer for layer in self._viewer.layers if is_result_of(layer, source)]
@@ -93,9 +98,22 @@ class Previews:
             _assign(preview, "visible", visible)
 
     def keep(self, sources: Sequence[Image]) -> None:
-        """Remove the previews of all other layers."""
+        """Remove the previews of all other layers. `sources` go from the bottom up."""
+        self._sources = list(sources)
         for source in [source for source in self._layers if source not in sources]:
             self._remove(source)
+        self._restack()
+
+    def _restack(self) -> None:
+        """Raise any preview that a source, a result or a lower source's preview has covered."""
+        layers, below = self._viewer.layers, None
+        for preview in map(self._layers.get, self._sources):
+            if preview in layers:
+                lowest = layers.index(below) + 1 if below else just_above(layers, self._sources)
+                if layers.index(preview) < lowest:
+                    with same_selection(self._viewer):
+                        layers.move(layers.index(preview), lowest)
+                below = preview
 
     def _remove(self, source: Image) -> None:
         preview = self._layers.pop(source, None)
@@ -125,5 +143,10 @@ def _place(preview: Image, inspection: Inspection) -> None:
     )
     for name in ("rotate", "shear", "affine", "plane", *LOOKS):
         _assign(preview, name, getattr(source, name))
+    theirs, ours = (
+        [plane.model_dump() for plane in getattr(layer, CLIPPING)] for layer in (source, preview)
+    )
+    if ours != theirs:
+        setattr(preview, CLIPPING, theirs)
     if not preview.name.startswith(preview_name(source)):  # napari may have added a number
         preview.name = preview_name(source)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from magicgui.widgets import PushButton
-from napari import Viewer
 from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
 from .._engine.curves_file import read_curves, write_curves
@@ -14,7 +13,7 @@ from .._engine.fitted import Fitted, Replay
 from .._layers.notices import complain, inform
 from .._layers.snippets import MASK_PLACEHOLDER, console_line, shell_command
 from .._layers.source import Source
-from .applying import Progress, Request, enhance_layers
+from .applying import Progress, Request
 from .docked import row
 
 _FILTER = "Curves (*.json)"
@@ -36,10 +35,13 @@ class Reuse(QWidget):  # type: ignore[misc]
     """Four buttons. `requests` gives the selected layers with their options, topmost last."""
 
     def __init__(
-        self, viewer: Viewer, requests: Callable[[], list[Request]], progress: Progress
+        self,
+        requests: Callable[[], list[Request]],
+        add_layers: Callable[[Sequence[Request], Replay], None],
+        progress: Progress,
     ) -> None:
         super().__init__()
-        self._viewer, self._requests, self._progress = viewer, requests, progress
+        self._requests, self._add_layers, self._progress = requests, add_layers, progress
         self.copy_python = self._button(
             "Copy as Python", "Copy the console line that gives exactly this result.", self._python
         )
@@ -111,4 +113,4 @@ class Reuse(QWidget):  # type: ignore[misc]
         if name:
             curves = Replay(read_curves(name), Path(name).name)
             axes_only = [(layer, {"axes": options["axes"]}) for layer, options in requests]
-            enhance_layers(self._viewer, axes_only, self._progress, curves)
+            self._add_layers(axes_only, curves)
