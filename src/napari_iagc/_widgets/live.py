@@ -17,6 +17,7 @@ from .plots import HistogramPlot, ProfilePlot
 from .preview import Previews
 
 _SLOW_MS = 300  # after this long, say so, and stop showing the last preview
+_PATIENCE = 0.04  # seconds; a preview that is ready by then shares a repaint with its cause
 _PROFILE_DELAY_MS = 200  # the preview goes first
 
 
@@ -75,11 +76,13 @@ class Live(QWidget):  # type: ignore[misc]
 
         looks = [self.previews.look_of(source.layer) for source, _ in sources if previewing]
         state = list(self._inspectors), tuning, [view for *_, view in tasks], looks
+        self._update_profile(top, (sources[-1][1], tuning))
         if state != self._inspected:
             self._inspected = state
             self._inspections.request(inspect, shares=tuple(self._inspectors))
             self._slow.start()
-        self._update_profile(top, (sources[-1][1], tuning))
+            if previewing and self._inspections.job:
+                self._inspections.job.wait(_PATIENCE)
 
     def _update_profile(self, source: Source, settings: object) -> None:
         axis = source.layout.sequence
