@@ -98,11 +98,21 @@ def _preview():
             QApplication.processEvents()
             time.sleep(0.001)
 
-    def time_to_preview(change):
-        wait(lambda: len(viewer.layers) == 2 and not widget.live.busy)
+    wait(lambda: len(viewer.layers) == 2)
+    filled, drawn = [0.0], [0.0]
+    viewer.layers[1].events.data.connect(
+        lambda _: filled.append(time.perf_counter()), position="last"
+    )
+    viewer.window._qt_viewer.canvas.events.draw.connect(lambda _: drawn.append(time.perf_counter()))
+
+    def times_to_preview(change):
+        """Return the times until the layer holds the new frame, and until the window shows it."""
+        wait(lambda: not widget.live.busy)
         QApplication.processEvents()
-        before = viewer.layers[1].data
-        return seconds(lambda: (change(), wait(lambda: viewer.layers[1].data is not before)))
+        start = time.perf_counter()
+        change()
+        wait(lambda: start < filled[-1] < drawn[-1])
+        return filled[-1] - start, time.perf_counter() - start
 
     tau = widget.settings.parameters["iagc"]["tau"]
     changes = {
@@ -110,13 +120,15 @@ def _preview():
         "the slider": lambda i: viewer.dims.set_current_step(0, i),
     }
     for what, change in changes.items():
-        elapsed = statistics.median(time_to_preview(lambda i=i, c=change: c(i)) for i in range(11))
-        report(
-            f"Preview of {source.data.shape[-1]}² uint16 after {what}",
-            f"{elapsed * 1e3:.0f} ms",
-            "within 100 ms",
-            elapsed < 0.1,
-        )
+        times = [times_to_preview(lambda i=i, c=change: c(i)) for i in range(11)]
+        for until, column in zip(("ready", "drawn"), zip(*times, strict=True), strict=True):
+            elapsed = statistics.median(column)
+            report(
+                f"Preview of {source.data.shape[-1]}² uint16 after {what}, {until}",
+                f"{elapsed * 1e3:.0f} ms",
+                "within 100 ms",
+                elapsed < 0.1,
+            )
     viewer.close()
 
 
