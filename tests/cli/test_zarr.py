@@ -156,6 +156,7 @@ def test_rgb_and_several_series_from_a_tiff(cli, tmp_path):
 def test_a_plain_array(cli, tmp_path):
     zarr.create_array(tmp_path / "in.zarr", data=stack(), attributes={"step": 2})
     result = cli("enhance", tmp_path / "in.zarr", "-o", tmp_path / "out.zarr")
+    assert "plain Zarr" in result.output
     assert "attributes are not carried over: step" in result.output
     assert_array_equal(zarr.open(tmp_path / "out.zarr/0")[:], iagc.enhance(stack()))
 

@@ -65,7 +65,7 @@ class Report:
     def done(self, job: Job, fits: Sequence[Fitted], notes: Sequence[str]) -> None:
         classes = sum(map(count_classes, fits), Counter[str]())
         decision, notes = "; ".join(map(verdict, fits)), list(dict.fromkeys(notes))
-        if set(classes) == {"normal"} and not any(fit.corrects_fading for fit in fits):
+        if all(fit.left_alone for fit in fits):
             notes.append("To change it anyway, use --mode dimmed or bright, or --method balanced.")
         _say(
             f"{job.source} -> {job.target}: {decision}" + "".join(f"\n    {note}" for note in notes)

@@ -60,6 +60,11 @@ class Fitted:
         return self.fades is not None and bool(is_faded(self.fades).any())
 
     @property
+    def left_alone(self) -> bool:
+        """Whether every frame was found normal, and nothing else changes it."""
+        return bool((self.classes == "normal").all()) and not self.corrects_fading
+
+    @property
     def tables(self) -> Array:
         """Each frame's output at the 256 levels."""
         curves, fades = self.curves, self.fades

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -43,11 +44,11 @@ def with_axes(picture: Picture, axes: str, format_name: str, notify: Notify) -> 
 
     if stale := sorted(renamed & picture.scale.keys()):
         notify(f"Its calibration along {', '.join(stale)} is left out, since --axes renames that.")
-    scale, origin = (
-        {letter: value for letter, value in by_axis.items() if letter not in renamed}
-        for by_axis in (picture.scale, picture.origin)
-    )
-    units = {letter: unit for letter, unit in picture.units.items() if letter not in renamed}
+
+    def kept(by_axis: dict[str, Any]) -> dict[str, Any]:
+        return {letter: value for letter, value in by_axis.items() if letter not in renamed}
+
+    scale, units, origin = kept(picture.scale), kept(picture.units), kept(picture.origin)
     picture = replace(picture, axes=axes, scale=scale, units=units, origin=origin)
     if any("C" in pair and pair != ("C", "C") for pair in pairs):
         return replace(picture, channel_names=[], channel_colours=[])

@@ -136,7 +136,7 @@ class Inspector:
             histogram(after, limits[0]),
             fitted.tables[(0, *(length // 2 for length in fitted.frames[1:]))],
             verdict(fitted),
-            bool((fitted.classes == "normal").all()) and not fitted.corrects_fading,
+            fitted.left_alone,
         )
 
     def profile(self, source: Source) -> Iterator[Profile]:

@@ -24,7 +24,7 @@ from .._engine.grid import spread
 from .._layers.api import selection
 from .._layers.derived import preview_source
 from .._layers.source import unwrapped
-from .preview import CLIPPING, LOOKS
+from .preview import LOOKS
 
 _WIDTH, _LEAST_WIDTH = 340, 310
 _LEAST_HEIGHT = 220  # napari shrinks a dock to this when it adds another below
@@ -203,7 +203,7 @@ class Docked(Container[Any]):
             edits += [layer.events[name] for name in _EDITS if name in layer.events.emitters]
         for layer in self.layers:
             emitters += [layer.events[name] for name in (*_SHOWN, *LOOKS)]
-            emitters += [layer.plane.events, getattr(layer, CLIPPING).events]
+            emitters += [layer.plane.events, layer.experimental_clipping_planes.events]
         self._listen([(e, self.schedule) for e in emitters] + [(e, self._edited) for e in edits])
         self.refresh()
 

@@ -26,7 +26,6 @@ LOOKS = (
     "depiction",
 )
 """What a preview takes from its source, whenever that changes."""
-CLIPPING = "experimental_clipping_planes"
 
 
 class Previews:
@@ -48,7 +47,7 @@ class Previews:
     @staticmethod
     def look_of(source: Image) -> object:
         """Return something that changes when a preview should follow its source's look."""
-        planes = [plane.model_dump() for plane in (source.plane, *getattr(source, CLIPPING))]
+        planes = source.plane.model_dump(), _clipping(source)
         return source.name, planes, [getattr(source, name) for name in LOOKS]
 
     def show(self, inspection: Inspection) -> None:
@@ -123,6 +122,10 @@ class Previews:
                 self._viewer.layers.remove(preview)
 
 
+def _clipping(layer: Image) -> list[dict[str, Any]]:
+    return [plane.model_dump() for plane in layer.experimental_clipping_planes]
+
+
 def _assign(layer: Image, name: str, value: Any) -> None:
     """Set a property only if it changes, since most make napari slice and draw again."""
     old, new = (getattr(item, "affine_matrix", item) for item in (getattr(layer, name), value))
@@ -143,10 +146,7 @@ def _place(preview: Image, inspection: Inspection) -> None:
     )
     for name in ("rotate", "shear", "affine", "plane", *LOOKS):
         _assign(preview, name, getattr(source, name))
-    theirs, ours = (
-        [plane.model_dump() for plane in getattr(layer, CLIPPING)] for layer in (source, preview)
-    )
-    if ours != theirs:
-        setattr(preview, CLIPPING, theirs)
+    if (planes := _clipping(source)) != _clipping(preview):
+        preview.experimental_clipping_planes = planes
     if not preview.name.startswith(preview_name(source)):  # napari may have added a number
         preview.name = preview_name(source)
