@@ -187,7 +187,8 @@ def check_side_outputs(
 ) -> None:
     """Check reports and curves files as the images' outputs are."""
     guard = _Guard([*(job.source for job in jobs), *read_too])
-    taken = {_spelling(path) for job in jobs for path in (job.target, *job.target.parents)}
+    places = {path for job in jobs for path in (job.target, *job.target.parents)}
+    taken = set(map(_spelling, places))
     for path in paths:
         guard.check(path)
         if _spelling(path) in taken:

@@ -71,7 +71,9 @@ def _gather(jobs: Sequence[Job], read: Read, options: Options, report: Report) -
             if len(kinds | own) > 1:
                 both = " and ".join(f"{n} channel(s) of {t}" for t, n in sorted(kinds | own))
                 raise FileError(f"--shared cannot pool {both}. Run them apart.")
-            images[job], kinds, counted = found, kinds | own, counted | data_set(pictures)
+            images[job] = found
+            kinds |= own
+            counted |= data_set(pictures)
         except Exception as error:
             report.failed(job, error)
     return images

@@ -6,7 +6,7 @@ import logging
 import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import tifffile
@@ -22,16 +22,19 @@ _UNREAD_FILE = re.compile(r"OME series failed to read (.+?), raised")
 
 def open_tiff(path: Path) -> tifffile.TiffFile:
     """Open the file, or the OME data set that it is a part of."""
-    with tifffile.TiffFile(path) as file:
+    with ExitStack() as stack:
+        file = stack.enter_context(tifffile.TiffFile(path))
         name = ome_xml.metadata_file(file.ome_metadata)
+        if name and (holder := path.with_name(name)).is_file():
+            if holder.suffix.lower() in (".ome", ".xml"):
+                return tifffile.TiffFile(path, omexml=holder.read_text("utf-8-sig"))
+            return tifffile.TiffFile(holder)
         # tifffile works out where old ScanImage pages lie, and misses the last. Only past
         # 2 GB, where the file's own offsets overflow, is there a need to.
-        guesses = file.is_scanimage and not file.is_bigtiff and file.filehandle.size < 2**31
-    if name and (holder := path.with_name(name)).is_file():
-        if holder.suffix.lower() in (".ome", ".xml"):
-            return tifffile.TiffFile(path, omexml=holder.read_text("utf-8-sig"))
-        return tifffile.TiffFile(holder)
-    return tifffile.TiffFile(path, is_scanimage=False if guesses else None)
+        if file.is_scanimage and not file.is_bigtiff and file.filehandle.size < 2**31:
+            return tifffile.TiffFile(path, is_scanimage=False)
+        stack.pop_all()
+        return file
 
 
 @contextmanager

@@ -128,8 +128,8 @@ def _picture(
     if storage.imagej is not None:
         imagej.describe(picture, storage.imagej, page)
     elif series.kind == "ome":
-        holders = {page.parent.filehandle.path for page in series}
-        picture.files = {Path(holder).resolve() for holder in holders}
+        holders = {each.parent for each in series} if series.is_multifile else {page.parent}
+        picture.files = {Path(holder.filehandle.path).resolve() for holder in holders}
     elif page.photometric == PHOTOMETRIC.PALETTE:
         notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
         _expand_palette(picture, storage, page.colormap)

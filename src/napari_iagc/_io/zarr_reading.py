@@ -64,7 +64,7 @@ def _image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
     if "image-label" in ome or "labels" in ome:
         return
     if "multiscales" in ome:
-        yield group, ome
+        yield group, node.attrs
         return
     # Shorter names first, so that series 2 comes before series 10.
     for child in sorted((store / group).iterdir(), key=lambda path: (len(path.name), path.name)):
@@ -89,7 +89,7 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
         if lost := sorted(root.attrs.keys() - {"_ARRAY_DIMENSIONS"}):
             notify(f"Its attributes are not carried over: {', '.join(lost)}.")
         return [Picture([_Pixels(root)], axes)]
-    pictures = [_picture(path, group, ome, limit_mb) for group, ome in _image_groups(path)]
+    pictures = [_picture(path, group, attrs, limit_mb) for group, attrs in _image_groups(path)]
     if not pictures:
         raise FileError("it holds no OME-Zarr image. Labels are never enhanced.")
     if "plate" in ome_attributes(root.attrs):
@@ -109,7 +109,8 @@ def _check(array: Any, limit_mb: float) -> None:
         raise FileError(f"its header declares shape {array.shape}: over {_MOST_CHUNKS:,} chunks.")
 
 
-def _picture(store: Path, group: str, ome: Any, limit_mb: float) -> Picture:
+def _picture(store: Path, group: str, attributes: Any, limit_mb: float) -> Picture:
+    ome = ome_attributes(attributes)
     if len(ome["multiscales"]) != 1:
         raise FileError("a group with several multiscales is not supported. Keep one of them.")
     (multiscale,) = ome["multiscales"]
@@ -142,7 +143,7 @@ def _picture(store: Path, group: str, ome: Any, limit_mb: float) -> Picture:
     tops = {PurePosixPath(path).relative_to(group).parts[0] for path, _ in arrays}
     others = (child.name for child in (store / group).iterdir() if is_store(child))
     picture.native_only += sorted(set(others) - tops)
-    if further := sorted({*_open(store / group).attrs, *ome} - _CARRIED):
+    if further := sorted({*attributes, *ome} - _CARRIED):
         picture.native_only.append(f"attributes ({', '.join(further)})")
     return picture
 
