@@ -10,7 +10,8 @@ from PIL import Image
 from synthetic import photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._io import enhancing, streaming, tiff_pixels, tiff_writing
+from napari_iagc._io import enhancing, streaming
+from napari_iagc._io.tiff import tiff_pixels, tiff_writing
 
 HYPERSTACK = stack(12).reshape(2, 3, 2, 40, 52) // np.array([1, 3], np.uint16)[:, None, None]
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import click
 
 from .._version import __version__
-from .compare import compare
-from .demo import demo
-from .enhance import enhance
-from .reproduce import reproduce
+from .compare_command import compare
+from .demo_command import demo
+from .enhance_command import enhance
+from .reproduce_command import reproduce
 
 
 @click.group(

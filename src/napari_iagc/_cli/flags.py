@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import Field, fields
+from pathlib import Path
 from typing import Any
 
 import click
@@ -34,7 +35,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "more": f"Names: {', '.join(RANGE_NAMES)}. Repeat a pair for each channel.",
     },
-    "mask": {"metavar": "FILE", "more": "An image in which all but 0 is inside."},
+    "mask": {"type": Path, "metavar": "FILE", "more": "An image in which all but 0 is inside."},
     "nodata": {"type": _number, "metavar": "NUMBER"},
     "dtype": {"type": click.Choice(DTYPES)},
     "smooth": {"type": float, "metavar": "SIGMA"},

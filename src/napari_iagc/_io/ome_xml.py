@@ -14,7 +14,7 @@ from xml.dom import minidom
 import tifffile
 
 from .._engine.verdicts import PROVENANCE_KEY
-from .physical import converted, symbol, unit_name
+from .physical_units import converted, symbol, unit_name
 from .picture import FileError, Picture
 
 _MOST_PLANES = 10_000_000
@@ -109,8 +109,7 @@ def _skeleton(pictures: Sequence[Picture]) -> str:
     for picture in pictures:
         if picture.dtype.name in ("float16", "int64", "uint64"):
             raise FileError(
-                f"OME-TIFF cannot hold {picture.dtype} values. Use --dtype float32 or "
-                "--format tiff."
+                f"OME-TIFF cannot hold {picture.dtype} values.", dtype="float32", format="tiff"
             )
         frame = [picture.length(letter) for letter in "YXS"]
         stored = (math.prod(picture.shape) // math.prod(frame), 1, 1, *frame)

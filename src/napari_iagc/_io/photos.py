@@ -16,7 +16,8 @@ from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
 
 from .._engine.verdicts import PROVENANCE_KEY
 from .._methods.curve import Array
-from .physical import per_metre
+from .controls import control
+from .physical_units import per_metre
 from .picture import DECODE_LIMIT_MB, FileError, Notify, Picture, check_decodable
 from .streaming import load
 
@@ -53,14 +54,14 @@ def _frame(pictures: Sequence[Picture], name: str, types: Sequence[str]) -> Arra
     frame = [letter for letter in "YXS" if letter in picture.axes]
     if len(pictures) > 1 or np.prod(picture.shape) > np.prod([picture.length(a) for a in frame]):
         what = f"{len(pictures)} series" if len(pictures) > 1 else f"axes {picture.axes}"
-        raise FileError(f"{name} holds one frame, but the image has {what}. Use --format ome-tiff.")
+        raise FileError(f"{name} holds one frame, but the image has {what}.", format="ome-tiff")
     if picture.dtype.name not in types:
         raise FileError(
-            f"{name} cannot hold {picture.dtype} values. Use --dtype {types[-1]} or --format tiff."
+            f"{name} cannot hold {picture.dtype} values.", dtype=types[-1], format="tiff"
         )
     if picture.nbytes > DECODE_LIMIT_MB << 20:
         raise FileError(
-            f"{name} cannot be written in pieces, and the image is too large. Use --format tiff."
+            f"{name} cannot be written in pieces, and the image is too large.", format="tiff"
         )
     order = [picture.axes.index(letter) for letter in frame]
     pixels = np.moveaxis(load(picture.levels[0]), order, range(len(order)))
@@ -117,7 +118,7 @@ def write_png(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
     if dots := _dots(picture, 1, 2**31 - 1):
         chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
     elif "X" in picture.scale:
-        notify("PNG cannot hold its pixel size; --format ome-tiff can.")
+        notify(f"PNG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
     chunks.append((b"tEXt", f"{PROVENANCE_KEY}\0{json.dumps(picture.provenance)}".encode()))
     with path.open("wb") as file:
         file.write(encoded[:_PNG_HEADER])
@@ -150,18 +151,17 @@ def read_jpeg(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
 def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
     pixels, picture = _frame(pictures, "JPEG", ("uint8",)), pictures[0]
     if picture.length("S") in (2, 4):
-        raise FileError("JPEG cannot hold an alpha channel. Use --format png.")
-    notify(f"JPEG is lossy (quality {JPEG_QUALITY}); --format png keeps the exact result.")
+        raise FileError("JPEG cannot hold an alpha channel.", format="png")
+    exact = control("format", "png")
+    notify(f"JPEG is lossy (quality {JPEG_QUALITY}); {exact} keeps the exact result.")
     options = dict(picture.native_for("jpeg") or {})
     if dots := _dots(picture, _INCH, 2**16 - 1):
         options["dpi"] = dots
     elif "X" in picture.scale:
-        notify("JPEG cannot hold its pixel size; --format ome-tiff can.")
+        notify(f"JPEG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
     record = json.dumps({PROVENANCE_KEY: picture.provenance}).encode()
     options["comment"] = b"\n".join(filter(None, [options.get("comment"), record]))
     if len(options["comment"]) > _JPEG_COMMENT_BYTES:
-        raise FileError(
-            "a JPEG comment cannot hold its provenance, with the mask. Use --format png."
-        )
+        raise FileError("a JPEG comment cannot hold its provenance, with the mask.", format="png")
     options |= {"exif": picture.exif or b"", "icc_profile": picture.icc_profile}
     Image.fromarray(pixels).save(path, "JPEG", quality=JPEG_QUALITY, subsampling=0, **options)

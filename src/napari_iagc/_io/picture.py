@@ -15,7 +15,8 @@ import numpy as np
 
 from .._engine.arrays import dtype_of, indexable
 from .._engine.options import Range
-from .physical import is_unknown, unit_name
+from .controls import control
+from .physical_units import is_unknown, unit_name
 
 Notify: TypeAlias = Callable[[str], None]
 """Tells the user of something that could not be kept as it was."""
@@ -26,6 +27,10 @@ ORIENTATION = 274  # the tag, in TIFF and EXIF
 
 class FileError(ValueError):
     """A file that cannot be read, or a result that a format cannot hold."""
+
+    def __init__(self, text: str, **remedies: str) -> None:
+        choices = " or ".join(control(name, value) for name, value in remedies.items())
+        super().__init__(f"{text} Use {choices}." if remedies else text)
 
 
 @dataclass
@@ -76,7 +81,7 @@ class Picture:
 
     @property
     def exif_tags(self) -> dict[int, Any]:
-        from PIL import Image  # --help needs this module, and must be quick
+        from PIL import Image  # the command's help needs this module, and must be quick
 
         tags = Image.Exif()
         with warnings.catch_warnings(action="ignore"), suppress(SyntaxError, struct.error):
@@ -108,10 +113,8 @@ class Picture:
             if letter not in axes and "Q" in axes:
                 axes = letter.join(axes.rsplit("Q", 1))
         if "Q" in axes:
-            raise FileError(
-                f"the format holds at most T, Z and C besides the frame, but the axes are "
-                f"{self.axes}. Use --format tiff."
-            )
+            limit = "the format holds at most T, Z and C besides the frame"
+            raise FileError(f"{limit}, but the axes are {self.axes}.", format="tiff")
         return replace(self, axes=axes)
 
     def arranged(self, order: str) -> Picture:
@@ -152,5 +155,5 @@ def check_decodable(what: str, shape: Sequence[int], itemsize: int, limit_mb: fl
         raise FileError(
             f"its header declares {what} of {' x '.join(map(str, shape))}, or {megabytes:,.0f} MB, "
             f"and the limit for decoding at once is {limit_mb:,.0f} MB. If the file is sound, "
-            "raise --decode-limit."
+            f"raise {control('decode_limit')}."
         )

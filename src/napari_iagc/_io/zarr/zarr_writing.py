@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._engine.verdicts import PROVENANCE_KEY
-from . import ome_xml
-from .picture import FileError, Notify, Picture
-from .streaming import store
+from ..._engine.verdicts import PROVENANCE_KEY
+from .. import ome_xml
+from ..picture import FileError, Notify, Picture
+from ..streaming import store
 from .zarr_reading import OME_XML, ome_attributes
 
 _CHUNK_SIDE = 1024
@@ -103,7 +103,7 @@ def _windows(picture: Picture) -> list[dict[str, float]]:
 
 def _samples_as_channels(picture: Picture, notify: Notify) -> Picture:
     if "C" in picture.axes:
-        raise FileError("OME-Zarr cannot hold channels of RGB images. Use --format ome-tiff.")
+        raise FileError("OME-Zarr cannot hold channels of RGB images.", format="ome-tiff")
     notify("OME-Zarr has no RGB, so the samples are written as channels.")
     names = list(_SAMPLES)[: picture.length("S")] if picture.length("S") > 2 else ["grey", "alpha"]
     return replace(

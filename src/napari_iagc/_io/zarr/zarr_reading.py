@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from .._engine.axes import axes_from_names, guess_axes
-from .._engine.verdicts import PROVENANCE_KEY
-from .._methods.curve import Array
-from .names import is_store
-from .picture import FileError, Notify, Picture, check_decodable
+from ..._engine.axes import axes_from_names, guess_axes
+from ..._engine.verdicts import PROVENANCE_KEY
+from ..._methods.curve import Array
+from ..picture import FileError, Notify, Picture, check_decodable
+from ..registry import is_store
 
 _MOST_CHUNKS = 50_000_000
 OME_XML = "OME/METADATA.ome.xml"  # where bioformats2raw keeps the rest of the metadata

@@ -13,10 +13,12 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from .._engine.arrays import indexable
-from .._methods.curve import Array
-from . import imagej, ome_xml
-from .picture import ORIENTATION, FileError, Notify, Picture, data_set
+from ..._engine.arrays import indexable
+from ..._methods.curve import Array
+from .. import ome_xml
+from ..controls import control
+from ..picture import ORIENTATION, FileError, Notify, Picture, data_set
+from . import imagej
 from .tiff_opening import open_tiff, strictly
 from .tiff_pixels import TiffPixels
 
@@ -210,7 +212,8 @@ def _storage(file: Any, series: Any, index: int, notify: Notify) -> Storage:
 
 def _invert(picture: Picture, storage: Storage, top: int, notify: Notify) -> None:
     """Turn min-is-white values into those that are seen."""
-    notify(f"It is min-is-white, so ranges and --nodata refer to {top} minus the stored value.")
+    values = f"ranges and {control('nodata')}"
+    notify(f"It is min-is-white, so {values} refer to {top} minus the stored value.")
     shape = [-1 if letter == "S" else 1 for letter in picture.axes]
     grey = (np.arange(picture.length("S")) == 0).reshape(shape)  # not alpha
     picture.levels = [np.where(grey, top - a, a) for a in map(indexable, picture.levels)]

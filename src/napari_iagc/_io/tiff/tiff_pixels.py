@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from .._methods.curve import Array
-from .picture import FileError, check_decodable
-from .streaming import SLAB_BYTES
+from ..._methods.curve import Array
+from ..picture import FileError, check_decodable
+from ..streaming import SLAB_BYTES
 from .tiff_opening import open_tiff
 
 

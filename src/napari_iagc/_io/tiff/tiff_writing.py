@@ -11,14 +11,16 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._engine.arrays import indexable
-from .._engine.units import full_scale
-from .._engine.verdicts import PROVENANCE_KEY
-from .._methods.curve import Array
-from . import imagej, ome_xml
-from .physical import per_metre
-from .picture import ORIENTATION, Notify, Picture
-from .streaming import SLAB_BYTES, bands
+from ..._engine.arrays import indexable
+from ..._engine.units import full_scale
+from ..._engine.verdicts import PROVENANCE_KEY
+from ..._methods.curve import Array
+from .. import ome_xml
+from ..controls import control
+from ..physical_units import per_metre
+from ..picture import ORIENTATION, Notify, Picture
+from ..streaming import SLAB_BYTES, bands
+from . import imagej
 from .tiff_reading import Storage
 
 _CLASSIC_BYTES = 2**32 - 2**28  # with room for tags, and for compression that gains nothing
@@ -61,7 +63,7 @@ def _fresh(picture: Picture, notify: Notify) -> tuple[Picture, Storage]:
     if len(levels) < len(picture.levels):
         notify(
             "A TIFF pyramid cannot shrink Z, so the levels that do are left out. "
-            "--format ome-zarr keeps them."
+            f"{control('format', 'ome-zarr')} keeps them."
         )
         picture = replace(picture, levels=levels)
     samples = picture.length("S")

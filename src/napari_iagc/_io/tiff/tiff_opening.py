@@ -11,8 +11,8 @@ from pathlib import Path
 
 import tifffile
 
-from . import ome_xml
-from .picture import FileError, Notify
+from .. import ome_xml
+from ..picture import FileError, Notify
 
 _DAMAGE = re.compile(r"corrupt|invalid|incorrect|missing|failed|cannot|raised", re.IGNORECASE)
 # Not tag 270, the description: it holds the axes, and OME-TIFF often has it last in the file.

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.verdicts import PROVENANCE_KEY
-from .picture import FileError, Picture
+from ..._engine.verdicts import PROVENANCE_KEY
+from ..controls import control
+from ..picture import FileError, Picture
 
 _EXTRAS = {
     "Info": "ImageJ info",
@@ -54,8 +55,8 @@ def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, 
     """Return the metadata for the result, with its display range and provenance."""
     if "S" in axes and picture.dtype != np.uint8:
         raise FileError(
-            f"an ImageJ file cannot hold {picture.dtype} colour. Use --format ome-tiff, "
-            "or leave out --dtype."
+            f"an ImageJ file cannot hold {picture.dtype} colour. "
+            f"Use {control('format', 'ome-tiff')}, or leave out {control('dtype')}."
         )
     metadata = {key: value for key, value in metadata.items() if key != "order"} | {"axes": axes}
     for key, value in metadata.items():

@@ -6,10 +6,16 @@ from pathlib import Path
 from typing import Any
 
 import click
+import numpy as np
 
+from .._batch.events import cause
+from .._batch.plan import check_outputs
+from .._engine.arrays import indexable
+from .._io import formats
+from .._io.picture import DECODE_LIMIT_MB, check_decodable
 from .._methods import METHODS
 from .flags import given_flags, option_flag, to_options
-from .planning import check_side_outputs
+from .terminal import on_command_line
 
 _IMAGE = click.Path(exists=True, path_type=Path)
 
@@ -33,6 +39,7 @@ _IMAGE = click.Path(exists=True, path_type=Path)
     "--sheet", type=click.Path(dir_okay=False, path_type=Path), help="Save a contact sheet, as PNG."
 )
 @click.option("--overwrite", is_flag=True, help="Replace the sheet if it exists.")
+@on_command_line()
 def compare(
     image: Path,
     reference: Path | None,
@@ -47,11 +54,10 @@ def compare(
     if sheet:
         if sheet.suffix.lower() != ".png":
             raise click.UsageError(f"--sheet must name a .png file; got {sheet}.")
-        check_side_outputs([sheet], [], [image, reference or image], overwrite)
+        check_outputs([image, reference or image], [], [sheet], overwrite)
 
     from ..metrics._compare import Comparison, trials
     from ..metrics._sheet import save_sheet
-    from .report import cause
 
     pixels = read_frame(image, frame)
     truth = read_frame(reference, frame) if reference else None
@@ -67,14 +73,8 @@ def compare(
 
 def read_frame(path: Path, chosen: str | None) -> Any:
     """Return one frame of a file's first series: the chosen one, or else the middle one."""
-    import numpy as np
-
-    from .._engine.arrays import indexable
-    from .._io import formats
     from .._io.enhancing import measurable
-    from .._io.picture import DECODE_LIMIT_MB, check_decodable
     from .._io.streaming import load
-    from .report import cause
 
     try:
         first, *others = formats.read(path, lambda note: None)

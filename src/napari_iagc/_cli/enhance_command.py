@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import sys
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import click
 
+from .._batch.plan import Request, plan
 from .._engine.spelling import flag
-from .._io.names import SUFFIXES
 from .._io.picture import DECODE_LIMIT_MB
+from .._io.registry import WRITERS
+from .cluster import cluster
 from .flags import all_flags, given_flags, to_options
-from .planning import check_side_outputs, plan
+from .terminal import follow, on_command_line
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -22,8 +25,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("-o", "--output", required=True, type=click.Path(), help="A file, or a folder.")
 @click.option(
     "--format",
-    "format_name",
-    type=click.Choice(list(SUFFIXES)),
+    type=click.Choice(list(WRITERS)),
     help="By default, what the output's name says, or else each input's own.",
 )
 @click.option("--curves", type=_FILE, help="Apply these saved curves, in place of fitting.")
@@ -44,50 +46,33 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     metavar="MB",
     help="Refuse a file with a larger part that must be decoded at once.",
 )
-def enhance(
-    inputs: tuple[str, ...],
-    output: str,
-    format_name: str | None,
-    curves: Path | None,
-    shared: bool,
-    save_curves: Path | None,
-    report: Path | None,
-    overwrite: bool,
-    skip_existing: bool,
-    workers: int | None,
-    scheduler: str | None,
-    decode_limit: float,
-    **values: Any,
-) -> None:
+@on_command_line()
+def enhance(workers: int | None, scheduler: str | None, **values: Any) -> None:
     """Enhance TIFF, OME-TIFF, OME-Zarr, PNG and JPEG images, keeping their metadata.
 
     Each INPUT is a file, a folder or a glob pattern. Inputs are never changed, and an
     output appears whole or not at all. If any file fails, the others are still done and
     the exit status is 1.
     """
+    own = [each.name for each in fields(Request) if each.name not in ("options", "mask")]
+    asked = {name: values.pop(name) for name in own}
     given = given_flags(values)
-    _check_combination(given, curves, shared, overwrite and skip_existing, workers and scheduler)
-    options = to_options(given)
-    mask = Path(given["mask"]) if "mask" in given else None
-    read_too = [path for path in (curves, mask) if path]
-    try:
-        jobs = plan(inputs, output, format_name, read_too)
-        side_outputs = filter(None, (report, save_curves))
-        check_side_outputs(side_outputs, jobs, read_too, overwrite or skip_existing)
-    except OSError as error:
-        raise click.ClickException(f"{error.filename}: {error.strerror}.") from None
-    if save_curves and not shared and len(jobs) > 1:
-        raise click.UsageError("--save-curves needs --shared, or a single input.")
+    if asked["overwrite"] and asked["skip_existing"]:
+        raise click.UsageError("Give --overwrite or --skip-existing, not both.")
+    if workers and scheduler:
+        raise click.UsageError("Give --workers or --scheduler, not both.")
+    _check_combination(given, asked["curves"], asked["shared"])
+    request = Request(**asked, options=to_options(given), mask=given.get("mask"))
+    items = plan(request, lambda note: click.echo(click.format_filename(note), err=True))
 
-    from .batch import Batch, cluster, tidy_up
+    from .._batch.run import Batch
 
-    batch = Batch(options, overwrite, skip_existing, decode_limit)
-    batch.load(curves, mask)
+    batch = Batch(request, items)
     try:
         with cluster(workers, scheduler):
-            succeeded = batch.run(jobs, shared, report, save_curves)
+            succeeded = follow(batch)
     finally:
-        tidy_up(jobs)  # after an interrupt, workers go on writing until they are stopped
+        batch.remove_drafts()  # after an interrupt, workers go on writing until they are stopped
     if not succeeded:
         sys.exit(1)
 
@@ -95,17 +80,7 @@ def enhance(
 enhance.params[3:3] = all_flags()
 
 
-def _check_combination(
-    given: dict[str, Any],
-    curves: Path | None,
-    shared: bool,
-    both_policies: object,
-    both_clusters: object,
-) -> None:
-    if both_policies:
-        raise click.UsageError("Give --overwrite or --skip-existing, not both.")
-    if both_clusters:
-        raise click.UsageError("Give --workers or --scheduler, not both.")
+def _check_combination(given: dict[str, Any], curves: Path | None, shared: bool) -> None:
     settled = [flag(name) for name in given if name not in ("axes", "dtype", "nodata")]
     if curves and (clash := settled + ["--shared"] * shared):
         raise click.UsageError(f"--curves replays a finished fit, so {clash[0]} cannot apply.")

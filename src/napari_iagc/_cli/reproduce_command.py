@@ -7,14 +7,16 @@ from typing import Any
 
 import click
 
-from .._io.names import split_name
-from .compare import read_frame
-from .planning import is_stray
+from .._batch.plan import is_stray
+from .._io.registry import split_name
+from .compare_command import read_frame
+from .terminal import on_command_line
 
 
 @click.command(short_help="Repeat the paper's experiments.")
 @click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--averages", is_flag=True, help="Print Tables 5-7 even for the Kodak images.")
+@on_command_line()
 def reproduce(folder: Path, averages: bool) -> None:
     """Print the tables of Cao et al. for the 8-bit images in FOLDER.
 

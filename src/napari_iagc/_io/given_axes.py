@@ -1,4 +1,4 @@
-"""What `--axes` does to a file's own account of its images."""
+"""What axes given by the user do to a file's own account of its images."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._engine.arrays import indexable
+from .controls import control
 from .picture import Notify, Picture
 
 
@@ -35,15 +36,16 @@ def with_axes(picture: Picture, axes: str, format_name: str, notify: Notify) -> 
     renamed = {own for own, told in pairs if own not in (told, "Q")}
     if picture.origin_format == format_name:  # written back with its own metadata and layout
         if renamed:
-            notify(f"It keeps its declared axes, {picture.axes}. Another --format takes {axes}.")
+            other = f"Another {control('format')} takes {axes}."
+            notify(f"It keeps its declared axes, {picture.axes}. {other}")
         named = (
             told if own == "Q" and told in "TZC" and told not in picture.axes else own
             for own, told in pairs
         )
         return replace(picture, axes="".join(named))
 
-    if stale := sorted(renamed & picture.scale.keys()):
-        notify(f"Its calibration along {', '.join(stale)} is left out, since --axes renames that.")
+    if stale := ", ".join(sorted(renamed & picture.scale.keys())):
+        notify(f"Its calibration along {stale} is left out, since {control('axes')} renames that.")
 
     def kept(by_axis: dict[str, Any]) -> dict[str, Any]:
         return {letter: value for letter, value in by_axis.items() if letter not in renamed}

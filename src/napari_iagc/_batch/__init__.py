@@ -1,0 +1,1 @@
+"""Many files in one go, for any front end: `plan` them, then take the events of `run`."""
