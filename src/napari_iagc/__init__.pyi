@@ -1,6 +1,5 @@
 from . import metrics
-from ._engine.api import enhance, fit
-from ._engine.curves import Curves
+from ._engine import Curves, enhance, fit
 from ._layers.api import enhance_layer, enhance_selected
 from ._methods.agcwd import AGCWD
 from ._methods.balanced import Balanced

@@ -72,7 +72,7 @@ def test_it_works_where_nothing_can_be_cached(tmp_path):
         tmp_path / "napari_iagc",
         ignore=shutil.ignore_patterns("__pycache__"),
     )
-    blocked = tmp_path / "napari_iagc" / "_engine" / "__pycache__"
+    blocked = tmp_path / "napari_iagc" / "_engine" / "native" / "__pycache__"
     blocked.touch()  # a file in a folder's place stops even root, which permissions do not
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "LOCALAPPDATA"), str(blocked))
     output = python(

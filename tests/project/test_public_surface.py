@@ -9,7 +9,7 @@ import pytest
 
 import napari_iagc as iagc
 from napari_iagc._cli import main
-from napari_iagc._engine.options import Options
+from napari_iagc._engine import Options
 
 
 def public(thing):

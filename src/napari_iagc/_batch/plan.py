@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._engine.options import Options
+from .._engine import Options
 from .._io import formats
 from .._io.controls import control
 from .._io.given_axes import stacked

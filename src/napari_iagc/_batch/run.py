@@ -10,11 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from .._atomic import remove_abandoned_drafts
-from .._engine.curves_file import read_curves, write_curves
-from .._engine.fitted import Fitted, Replay
-from .._engine.options import Options
-from .._engine.running import monitored
-from .._engine.verdicts import count_classes, verdict
+from .._engine import Model, Options
 from .._io import formats
 from .._io.controls import control
 from .._io.enhancing import enhanced
@@ -24,6 +20,7 @@ from .._io.registry import split_name, writable
 from .._io.streaming import load
 from .._methods import method_of
 from .._methods.curve import CLASSES, Array
+from .._tasks.running import monitored
 from .events import BatchError, BatchEvent, Item, Outcome, RequestError, Started, cause
 from .plan import Request
 from .report import reporting
@@ -40,14 +37,13 @@ class Batch:
     def __init__(self, request: Request, items: Sequence[Item]) -> None:
         self.request, self.items, self.cancelled = request, items, False
         self._options, mask = request.options, request.mask
-        self._curves: Replay | None = None
+        self._curves: Model | None = None
         self._written_with: dict[Path, Path] = {}
         try:
             if request.curves:
-                saved = read_curves(request.curves)
+                saved = Model.load(request.curves)
                 given = {k: v for k, v in self._options.changed().items() if k != "axes"}
-                saved = replace(saved, options=replace(saved.options, **given))
-                self._curves = Replay(saved, request.curves.name)
+                self._curves = replace(saved, options=replace(saved.options, **given))
             if mask:
                 self._options = replace(self._options, mask=_inside(request.read(mask)[0]))
         except (OSError, ValueError) as error:
@@ -92,9 +88,9 @@ class Batch:
             resumed = request.skip_existing and any(item.target.exists() for item in items)
             items, self._curves = yield from fit_shared(items, request, self._options)
             if self._curves and resumed:
-                yield from check_resumable(self._curves.fitted, request.save_curves)
+                yield from check_resumable(self._curves, request.save_curves)
             if self._curves and request.save_curves:  # now, for resuming a run that is cut off
-                yield from self._save(self._curves.fitted, request.save_curves)
+                yield from self._save(self._curves, request.save_curves)
         for finished, item in enumerate(items):
             yield Started(item, finished, len(items))
             try:
@@ -140,23 +136,26 @@ class Batch:
         """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
         self._written_with |= dict.fromkeys(data_set(pictures), item.target)
 
-    def _save(self, curves: Fitted, path: Path) -> Iterator[str]:
+    def _save(self, curves: Model, path: Path) -> Iterator[str]:
         if self.request.skip_existing and path.exists():
             yield f"{path} exists, so the curves are not saved."
             return
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_curves(curves, path)
+            curves.save(path)
         except OSError as error:
             raise BatchError(f"Cannot save the curves: {cause(error)}") from None
 
 
-def _done(item: Item, fits: Sequence[Fitted], notes: list[str]) -> Outcome:
+def _done(item: Item, fits: Sequence[Model], notes: list[str]) -> Outcome:
     if all(fit.left_alone for fit in fits):
         choices = f"{control('mode', 'dimmed or bright')}, or {control('method', 'balanced')}"
         notes.append(f"To change it anyway, use {choices}.")
-    decision, method = "; ".join(map(verdict, fits)), method_of(fits[0].options.method).name
-    frames = sum(map(count_classes, fits), Counter[str]())
+    decision, method = (
+        "; ".join(fit.summary for fit in fits),
+        method_of(fits[0].options.method).name,
+    )
+    frames = sum((fit.counts for fit in fits), Counter[str]())
     return Outcome(item, "done", notes, decision, method, {name: frames[name] for name in CLASSES})
 
 
@@ -169,7 +168,7 @@ def _inside(mask: Picture) -> Array:
 
 
 def _without_effect(
-    options: Options, pictures: Sequence[Picture], fits: Sequence[Fitted]
+    options: Options, pictures: Sequence[Picture], fits: Sequence[Model]
 ) -> list[str]:
     """Return a note if options that need a stack met what may be one, stored as many series."""
     names = [n for n in options.changed() if n in ("scope", "smooth", "correct_fading")]

@@ -9,12 +9,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._engine.arrays import accept, is_lazy
-from .._engine.curves_file import read_curves
-from .._engine.fitted import Fitted, Replay
-from .._engine.masks import align_mask
-from .._engine.options import Options
-from .._engine.shared import fit_together
+from .._arrays.accepting import accept, is_lazy
+from .._arrays.masks import align_mask
+from .._engine import Enhancement, Model, Options
 from .._io.controls import control
 from .._io.enhancing import measurable
 from .._io.picture import FileError, Picture, data_set
@@ -43,17 +40,18 @@ class _Reopened:
 
 def fit_shared(
     items: Sequence[Item], request: Request, options: Options
-) -> Generator[BatchEvent, None, tuple[list[Item], Replay | None]]:
+) -> Generator[BatchEvent, None, tuple[list[Item], Model | None]]:
     """Yield the failures on the way. Return the items that took part, and their curves."""
     images = yield from _gather(items, request, options)
     while readable := [item for item, found in images.items() if found]:
         try:
-            fitted = fit_together([image for item in readable for image in images[item]], options)
-            return list(images), Replay(fitted, f"shared by {len(readable)} input(s)")
+            pool = [image for item in readable for image in images[item]]
+            model = Enhancement.pooled_model(pool, options)
+            return list(images), replace(model, origin=f"shared by {len(readable)} input(s)")
         except Exception as error:
             for item in readable:  # damaged pixels show only on reading them all
                 try:
-                    fit_together(images[item], options)
+                    Enhancement.pooled_model(images[item], options)
                 except Exception as damage:
                     del images[item]
                     yield Outcome(item, "failed", [cause(damage)])
@@ -99,10 +97,10 @@ def _kind(array: Any, axes: str, options: Options) -> tuple[str, int]:
     return np.dtype(array.dtype).name, layout.arrange(array.shape, 1)[0]
 
 
-def check_resumable(fitted: Fitted, saved: Path | None) -> Iterator[str]:
+def check_resumable(model: Model, saved: Path | None) -> Iterator[str]:
     """Keep a resumed run from putting results of two different fits side by side."""
     try:
-        earlier = read_curves(saved) if saved else None
+        earlier = Model.load(saved) if saved else None
     except (OSError, ValueError):
         earlier = None
     if earlier is None:
@@ -110,16 +108,9 @@ def check_resumable(fitted: Fitted, saved: Path | None) -> Iterator[str]:
             "Existing outputs share this curve only if inputs and settings are as they were. "
             f"If not, use {control('overwrite')}."
         )
-    elif not _alike(earlier, fitted):
+    elif not earlier.is_like(model):
         raise RequestError(
             f"These inputs and settings give another curve than the one in {saved}, which the "
             f"existing outputs have. To treat the rest alike, use {control('curves', saved)} in "
             f"place of {control('shared')}. To fit all again, use {control('overwrite')}."
         )
-
-
-def _alike(earlier: Fitted, now: Fitted) -> bool:
-    if not np.array_equal(earlier.ranges, now.ranges) or earlier.curves.size != now.curves.size:
-        return False
-    old, new = (replace(fit, frames=fit.curves.shape).tables.ravel() for fit in (earlier, now))
-    return np.allclose(old, new, rtol=0, atol=1e-6)  # another machine may round otherwise

@@ -8,9 +8,9 @@ from typing import Any
 import click
 import numpy as np
 
+from .._arrays.accepting import indexable
 from .._batch.events import cause
 from .._batch.plan import check_outputs
-from .._engine.arrays import indexable
 from .._io import formats
 from .._io.picture import DECODE_LIMIT_MB, check_decodable
 from .._methods import METHODS

@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from .._batch.plan import Request, plan
-from .._engine.spelling import flag
 from .._io.picture import DECODE_LIMIT_MB
 from .._io.registry import WRITERS
+from .._spelling import flag
 from .cluster import cluster
 from .flags import all_flags, given_flags, to_options
 from .terminal import follow, on_command_line

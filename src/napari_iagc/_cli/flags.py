@@ -9,10 +9,11 @@ from typing import Any
 
 import click
 
-from .._engine.options import DTYPES, HELP, RANGE_NAMES, SCOPES, Options
-from .._engine.spelling import flag
+from .._engine import OPTIONS, Options
 from .._methods import METHODS
+from .._spelling import flag
 
+_RANGE_NAMES = OPTIONS["intensity_range"].choices
 _PARAMETERS: dict[str, tuple[Field[Any], list[str]]] = {}
 for _method in METHODS.values():
     for _declared in fields(_method.parameters):
@@ -29,15 +30,15 @@ def _number(text: str) -> float:
 _SETTINGS: dict[str, dict[str, Any]] = {
     "method": {"type": click.Choice(list(METHODS), case_sensitive=False)},
     "axes": {"metavar": "LETTERS", "more": "By default, those the file declares."},
-    "scope": {"type": click.Choice(SCOPES)},
+    "scope": {"type": click.Choice(OPTIONS["scope"].choices)},
     "intensity_range": {
         "metavar": "NAME|LOW,HIGH",
         "multiple": True,
-        "more": f"Names: {', '.join(RANGE_NAMES)}. Repeat a pair for each channel.",
+        "more": f"Names: {', '.join(_RANGE_NAMES)}. Repeat a pair for each channel.",
     },
     "mask": {"type": Path, "metavar": "FILE", "more": "An image in which all but 0 is inside."},
     "nodata": {"type": _number, "metavar": "NUMBER"},
-    "dtype": {"type": click.Choice(DTYPES)},
+    "dtype": {"type": click.Choice(OPTIONS["dtype"].choices)},
     "smooth": {"type": float, "metavar": "SIGMA"},
     "correct_fading": {"is_flag": True, "default": None},
 }
@@ -47,7 +48,7 @@ def option_flag(name: str) -> click.Option:
     settings = dict(_SETTINGS[name])
     default = Options().to_json()[name]
     default = default["name"] if name == "method" else default
-    text = f"{HELP[name]} {settings.pop('more', '')}".strip()
+    text = f"{OPTIONS[name].help} {settings.pop('more', '')}".strip()
     return click.Option(
         [flag(name)], help=text + f" [default: {default}]" * bool(default), **settings
     )
@@ -63,17 +64,17 @@ def all_flags() -> list[click.Option]:
         )
         for name, (declared, methods) in _PARAMETERS.items()
     ]
-    return [*map(option_flag, HELP), *parameters]
+    return [*map(option_flag, OPTIONS), *parameters]
 
 
 def _range(texts: Sequence[str]) -> Any:
-    if len(texts) == 1 and texts[0] in RANGE_NAMES:
+    if len(texts) == 1 and texts[0] in _RANGE_NAMES:
         return texts[0]
     try:
         return [[float(low), float(high)] for low, high in (text.split(",") for text in texts)]
     except ValueError:
         raise click.UsageError(
-            f"--intensity-range must be LOW,HIGH or one of {', '.join(RANGE_NAMES)}; "
+            f"--intensity-range must be LOW,HIGH or one of {', '.join(_RANGE_NAMES)}; "
             f"got {' '.join(texts)!r}."
         ) from None
 
@@ -85,7 +86,7 @@ def given_flags(values: dict[str, Any]) -> dict[str, Any]:
 
 def to_options(given: dict[str, Any]) -> Options:
     """Return the options that flags spell. A mask is a file, which is left to the caller."""
-    options = {name: value for name, value in given.items() if name in HELP and name != "mask"}
+    options = {name: value for name, value in given.items() if name in OPTIONS and name != "mask"}
     name = options.get("method", Options().to_json()["method"]["name"])
     options["method"] = {"name": name}
     for parameter in given.keys() & _PARAMETERS.keys():

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import click
 
 from .._batch.events import BatchError, Outcome, RequestError, Started
-from .._engine.spelling import flag
 from .._io.controls import spelled
+from .._spelling import flag
 
 if TYPE_CHECKING:
     from .._batch.run import Batch

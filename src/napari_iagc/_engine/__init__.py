@@ -1,6 +1,9 @@
-"""Measure an image, derive its curves, apply them: for any size, type and axes.
+"""Measure an image, derive each frame's correction, apply it: for any size, type and axes.
 
-The engine knows no method by name. `fitting` and `applying` describe the work as a
-`graph` of tasks over `blocks` of the image. The same graph runs at once for an array
-in memory, and stands behind a `lazy` dask array for anything else.
+The names in ``__init__.pyi`` are the only door. Each loads on first use, so that reading
+the options does not wait for the compiler. The engine knows no method by name.
 """
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+from .._arrays.masks import masked_like, unmasked_part, with_mask_by_name
 from .curves import Curves
-from .fitted import Fitted
-from .fitting import Fitter
-from .masks import masked_like, unmasked_part, with_mask_by_name
+from .enhancement import Enhancement
 from .options import Options
 
 
@@ -70,7 +69,7 @@ def enhance(image: Any, **options: Any) -> Any:
     array([[  0,  50],
            [ 71, 101]], dtype=uint8)
     """
-    return masked_like(image, _fitter(image, options).enhanced())
+    return masked_like(image, _enhancement(image, options).results()[0])
 
 
 def fit(image: Any, **options: Any) -> Curves:
@@ -85,9 +84,10 @@ def fit(image: Any, **options: Any) -> Curves:
     >>> fit(np.stack([ramp, ramp + 80, ramp + 190])).classes.tolist()
     ['dimmed', 'normal', 'bright']
     """
-    return Curves(Fitted.by(_fitter(image, options)))
+    return Curves(_enhancement(image, options).model())
 
 
-def _fitter(image: Any, given: dict[str, Any]) -> Fitter:
+def _enhancement(image: Any, given: dict[str, Any]) -> Enhancement:
     options = Options.parse(with_mask_by_name(given, image))
-    return Fitter.of(image, replace(options, mask=unmasked_part(options.mask, image, options.axes)))
+    mask = unmasked_part(options.mask, image, options.axes)
+    return Enhancement([image], replace(options, mask=mask))

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays.accepting import accept
+from .._arrays.axes import parse_axes
+from .._arrays.masks import masked_like
+from .._arrays.units import Range
 from .._methods.curve import Array
-from .arrays import accept
-from .axes import parse_axes
-from .blocks import Blocks
-from .curves_file import read_curves, write_curves
-from .fitted import Fitted
-from .masks import masked_like
-from .options import Range
+from .enhancement import Enhancement
+from .model.model import Model
+from .options import Options
 
 
 class Curves:
@@ -34,18 +34,18 @@ class Curves:
     89
     """
 
-    def __init__(self, _fitted: Fitted) -> None:
-        self._fitted = _fitted
+    def __init__(self, _model: Model) -> None:
+        self._model = _model
 
     @property
     def axes(self) -> str:
         """The axes of the image they were fitted to."""
-        return self._fitted.layout.axes
+        return self._model.layout.axes
 
     @property
     def ranges(self) -> tuple[Range, ...]:
         """The intensity range, (low, high), of each channel."""
-        return tuple((low, high) for low, high in self._fitted.ranges.tolist())
+        return tuple((low, high) for low, high in self._model.ranges.tolist())
 
     @property
     def classes(self) -> Array:
@@ -54,12 +54,12 @@ class Curves:
         IAGC finds ``"dimmed"``, ``"bright"`` or ``"normal"``, and the other methods say
         ``"enhanced"``. A ``"blank"`` frame is constant or has no valid pixel.
         """
-        return self._fitted.layout.per_frame(self._fitted.classes)
+        return self._model.layout.per_frame(self._model.classes)
 
     @property
     def tables(self) -> Array:
         """Each frame's curve: a last axis holds the unrounded output of the 256 levels."""
-        return self._fitted.layout.per_frame(self._fitted.tables)
+        return self._model.layout.per_frame(self._model.tables)
 
     def apply(self, image: Any, *, axes: str | None = None) -> Any:
         """Return `image` enhanced by these curves.
@@ -78,19 +78,19 @@ class Curves:
             A NumPy array for a NumPy array, else a lazy dask array.
         """
         array, layout = accept(image, parse_axes(axes))
-        if axes is None:
-            array, layout = accept(array, self._fitted.axes_for(array.shape, layout.axes))
-        blocks = Blocks(array, layout)
-        return masked_like(image, self._fitted.matched_to(blocks).enhanced(blocks))
+        axes = layout.axes if axes else self._model.axes_for(array.shape, layout.axes)
+        return masked_like(
+            image, Enhancement([array], Options(axes=axes), self._model).results()[0]
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write them as versioned JSON, replacing any file at `path` only on success."""
-        write_curves(self._fitted, path)
+        self._model.save(path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Curves:
         """Read what `save` wrote. A damaged or newer file raises `ValueError`."""
-        return cls(read_curves(path))
+        return cls(Model.load(path))
 
     def __repr__(self) -> str:
         names, counts = np.unique(self.classes, return_counts=True)

@@ -7,18 +7,19 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
+from .._arrays.axes import parse_axes
+from .._arrays.masks import mask_to_json, parse_mask
+from .._arrays.units import Range, full_scale
 from .._methods import METHODS, method_to_json, parse_method
+from .._methods.curve import Array
 from .._methods.iagc import IAGC
 from .._methods.method import Parameters
-from .axes import parse_axes
-from .masks import mask_to_json, parse_mask
 
 T = TypeVar("T")
-Range: TypeAlias = tuple[float, float]
 
 SCOPES = ("frame", "volume", "stack")
 RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
@@ -90,15 +91,28 @@ def _correct_fading(value: object) -> bool:
     return bool(value)
 
 
-def _option(default: Any, parse: Callable[[Any], T], help: str) -> T:
-    return cast("T", field(default=default, metadata={"parse": parse, "help": help}))
+class About(NamedTuple):
+    """What a front end needs in order to offer an option."""
+
+    help: str
+    choices: tuple[str, ...] = ()
+    most: float = math.inf
+    tuning: bool = False
+    """Whether it can change without measuring again."""
+
+
+def _option(default: Any, parse: Callable[[Any], T], help: str, **about: Any) -> T:
+    metadata = {"parse": parse, "about": About(help, **about)}
+    return cast("T", field(default=default, metadata=metadata))
 
 
 @dataclass(frozen=True, eq=False)
 class Options:
     """Checked options. `enhance` documents them."""
 
-    method: Parameters = _option(IAGC(), parse_method, "How the tone curve is derived.")
+    method: Parameters = _option(
+        IAGC(), parse_method, "How the tone curve is derived.", tuning=True
+    )
     axes: str | None = _option(
         None,
         parse_axes,
@@ -108,9 +122,10 @@ class Options:
         "frame",
         _scope,
         "What shares a curve: each frame, each volume or the whole stack. Channels never do.",
+        choices=SCOPES,
     )
     intensity_range: str | tuple[Range, ...] = _option(
-        "auto", parse_range, "The values that count as black and white."
+        "auto", parse_range, "The values that count as black and white.", choices=RANGE_NAMES
     )
     mask: Any = _option(
         None, parse_mask, "Take the statistics from this region. The curve applies everywhere."
@@ -119,10 +134,18 @@ class Options:
         None, _nodata, "A value to ignore and leave unchanged, such as 0 for padding."
     )
     dtype: str | None = _option(
-        None, _dtype, "Keep the input's type and units, or fill this type, ready for display."
+        None,
+        _dtype,
+        "Keep the input's type and units, or fill this type, ready for display.",
+        choices=DTYPES,
+        tuning=True,
     )
     smooth: float = _option(
-        0.0, _smooth, "Smooth the curves over this many frames (sigma), against flicker."
+        0.0,
+        _smooth,
+        "Smooth the curves over this many frames (sigma), against flicker.",
+        most=MOST_SMOOTHING,
+        tuning=True,
     )
     correct_fading: bool = _option(
         False, _correct_fading, "Even out bleaching or dimming with depth before enhancing."
@@ -145,6 +168,10 @@ class Options:
             if value is not None and (name == "mask" or value != _FIELDS[name].default)
         }
 
+    def display_ranges(self, ranges: Array) -> list[Range]:
+        """Return black and white of each channel of the output, given those of the input."""
+        return [(0, full_scale(self.dtype)) if self.dtype else tuple(r) for r in ranges.tolist()]
+
     def to_json(self) -> dict[str, Any]:
         """Return all options in JSON's types, in a form that `parse` accepts."""
         values = {name: getattr(self, name) for name in _FIELDS}
@@ -155,7 +182,7 @@ class Options:
 
 
 _FIELDS = {declared.name: declared for declared in fields(Options)}
-HELP: dict[str, str] = {name: declared.metadata["help"] for name, declared in _FIELDS.items()}
+OPTIONS: dict[str, About] = {name: declared.metadata["about"] for name, declared in _FIELDS.items()}
 
 
 def _advice(unknown: str) -> str:

@@ -5,12 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from .._engine.arrays import indexable
-from .._engine.fitted import Fitted, Replay
-from .._engine.fitting import Fitter
-from .._engine.options import Options
-from .._engine.pyramid import replay
-from .._engine.verdicts import display_ranges, provenance
+from .._arrays.accepting import indexable
+from .._engine import Enhancement, Model, Options
 from .picture import Picture
 from .streaming import load
 
@@ -33,8 +29,8 @@ def measurable(picture: Picture, axes: str | None) -> tuple[Any, str]:
 
 
 def enhanced(
-    picture: Picture, source: str, options: Options, curves: Replay | None
-) -> tuple[Picture, Fitted]:
+    picture: Picture, source: str, options: Options, curves: Model | None
+) -> tuple[Picture, Model]:
     """Return the enhanced picture, lazy if it is large, and its curves.
 
     Unless `curves` are given, they are fitted to the finest level. Fitting first and
@@ -43,16 +39,16 @@ def enhanced(
     if picture.nbytes <= _IN_MEMORY_BYTES:
         picture = replace(picture, levels=[load(level) for level in picture.levels])
     array, axes = measurable(picture, options.axes)
-    fitted = curves.fitted if curves else Fitted.by(Fitter.of(array, replace(options, axes=axes)))
+    model = curves or Enhancement([array], replace(options, axes=axes)).model()
 
     levels = picture.levels
     if _is_grey_and_alpha(picture):  # as RGBA, which leaves alpha alone
         levels, axes = [_samples(level, picture, [0, 0, 0, 1]) for level in levels], picture.axes
-    levels, matched = replay(fitted, levels, axes)
+    enhancement = Enhancement(levels, replace(options, axes=axes), model)
+    levels = enhancement.results()
     if _is_grey_and_alpha(picture):
         levels = [_samples(level, picture, [0, 3]) for level in levels]
 
-    used = replace(fitted.options, mask=options.mask)
-    record = provenance(source, used, fitted.ranges, curves and curves.origin)
-    ranges = display_ranges(used, fitted.ranges)
-    return replace(picture, levels=levels, display_ranges=ranges, provenance=record), matched
+    ranges, record = model.options.display_ranges(model.ranges), enhancement.provenance(source)
+    picture = replace(picture, levels=levels, display_ranges=ranges, provenance=record)
+    return picture, enhancement.model()

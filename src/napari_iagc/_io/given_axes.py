@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import indexable
+from .._arrays.accepting import indexable
 from .controls import control
 from .picture import Notify, Picture
 

@@ -13,7 +13,7 @@ from xml.dom import minidom
 
 import tifffile
 
-from .._engine.verdicts import PROVENANCE_KEY
+from .._engine import PROVENANCE_KEY
 from .physical_units import converted, symbol, unit_name
 from .picture import FileError, Picture
 

@@ -14,7 +14,7 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
 
-from .._engine.verdicts import PROVENANCE_KEY
+from .._engine import PROVENANCE_KEY
 from .._methods.curve import Array
 from .controls import control
 from .physical_units import per_metre

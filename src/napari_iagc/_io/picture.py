@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._engine.arrays import dtype_of, indexable
-from .._engine.options import Range
+from .._arrays.accepting import dtype_of, indexable
+from .._arrays.units import Range
 from .controls import control
 from .physical_units import is_unknown, unit_name
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import indexable, is_dask
-from .._engine.running import on_dask
+from .._arrays.accepting import indexable, is_dask
 from .._methods.curve import Array
+from .._tasks.running import on_dask
 
 SLAB_BYTES = 64 << 20
 

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 from napari.layers import Image, Layer
 
-from .._engine.options import Range
+from .._arrays.units import Range
 
 _SET_AFRESH = ("contrast_limits", "gamma", "auto_contrast", "iso_threshold", "locked_data_level")
 

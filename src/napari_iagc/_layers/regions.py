@@ -12,8 +12,8 @@ from napari.layers import Image, Labels, Layer, Shapes
 from PIL import Image as Bitmap
 from PIL import ImageDraw
 
-from .._engine.axes import Layout
-from .._engine.masks import resample
+from .._arrays.axes import Layout
+from .._arrays.masks import resample
 from .._methods.curve import Array
 
 _MOST_DRAWN_PIXELS = 1 << 30

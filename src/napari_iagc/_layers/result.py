@@ -4,17 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import replace
 
 import numpy as np
 import psutil
 from dask.base import is_dask_collection
 from napari.layers import Image
 
-from .._engine.arrays import dtype_of, is_lazy
-from .._engine.fitted import Fitted, Replay
-from .._engine.pyramid import Pyramid, replay
-from .._engine.verdicts import PROVENANCE_KEY, count_classes, display_ranges, provenance
+from .._arrays.accepting import dtype_of, is_lazy
+from .._engine import PROVENANCE_KEY, Model
 from .._methods import method_of
 from .derived import derived_layer, follow_channels
 from .source import Source
@@ -37,44 +34,28 @@ class Result:
     fitted and compiled here, so that the window does not wait for it.
     """
 
-    def __init__(self, source: Source, *, to_show: bool, curves: Replay | None = None) -> None:
-        self.source, self._origin = source, curves and curves.origin
+    def __init__(self, source: Source, *, to_show: bool, curves: Model | None = None) -> None:
+        self.source = source
         lazy = len(source.levels) > 1 or not _fits_in_memory(source)
-        self._judged: Fitted | None = None
-        self._judged_all = True
-        known = None
-        if curves:
-            self._levels, known = replay(
-                curves.fitted, source.levels, source.layout.axes, lazy=lazy
-            )
-            self._options = replace(known.options, axes=source.layout.axes)
-            self._ranges = known.ranges
-        else:
-            self._fit(source.open(lazy=lazy), to_show)
+        self._enhancement = enhancement = source.open(curves, lazy=lazy)
+        self._levels = enhancement.results()
         self._lazy = is_lazy(self._levels[0])
-        if self._lazy and to_show and (known := known or self._judged):
-            known.warm_up(source.layout.arrange(source.levels[0].shape, 1)[-1])
-
-    def _fit(self, pyramid: Pyramid, to_show: bool) -> None:
-        fitter, lazy = pyramid.fitter, pyramid.fitter.blocks.lazy
-        self._options, self._ranges, self._levels = (
-            pyramid.options,
-            fitter.ranges,
-            pyramid.enhanced(),
+        self._judged: Model | None = None
+        self._judged_all = enhancement.curves_per_channel <= (
+            1 if self._lazy else _MOST_FRAMES_JUDGED
         )
-        if lazy and not to_show:
-            return
-        frames = fitter.blocks.frames.all_positions()
-        curves = math.prod(fitter.statistics.groups.shape[1:])
-        self._judged_all = curves <= (1 if lazy else _MOST_FRAMES_JUDGED)
-        if lazy or not self._judged_all:
-            frames[1:] = self.source.frame_on_screen(pyramid)[1:]
-        self._judged = Fitted.by(fitter, frames)
+        if curves is None and (to_show or not self._lazy):
+            frames = enhancement.frames_at(None)
+            if self._lazy or not self._judged_all:
+                frames[1:] = enhancement.frames_at(source.position)[1:]
+            self._judged = enhancement.model(frames)
+        if self._lazy and to_show:
+            enhancement.warm_up(self._judged or enhancement.model())
 
     def layer(self) -> Image:
-        source, options, ranges = self.source, self._options, self._ranges
-        record = provenance(source.name, options, ranges, self._origin)
-        limits = display_ranges(options, ranges)
+        source, options = self.source, self._enhancement.options
+        record = self._enhancement.provenance(source.name)
+        limits = options.display_ranges(self._enhancement.ranges)
         layer = derived_layer(
             source.layer,
             self._levels if source.layer.multiscale else self._levels[0],
@@ -100,7 +81,7 @@ class Result:
     @property
     def notice(self) -> str | None:
         """Why nothing happened to some or all of it, and what to do about that."""
-        classes = count_classes(self._judged) if self._judged else Counter()
+        classes = self._judged.counts if self._judged else Counter()
         normal, total = classes["normal"], classes.total()
         if total and classes["blank"] == total and self._judged_all:
             return (

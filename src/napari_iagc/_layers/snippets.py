@@ -10,8 +10,8 @@ from typing import Any
 
 from napari.layers import Image
 
-from .._engine.options import Options
-from .._engine.spelling import as_arguments, as_flags
+from .._engine import Options
+from .._spelling import as_arguments, as_flags
 
 MASK_PLACEHOLDER = "MASK.tif"
 

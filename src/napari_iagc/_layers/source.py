@@ -10,13 +10,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Layer
 
-from .._engine.axes import Layout, axes_from_names, guess_axes
-from .._engine.masks import with_mask_by_name
-from .._engine.options import Options
-from .._engine.pyramid import Pyramid, measured_level
-from .._engine.verdicts import provenance_in
+from .._arrays.axes import Layout, axes_from_names, guess_axes
+from .._arrays.masks import with_mask_by_name
+from .._arrays.pyramid import measured_resolution
+from .._engine import Enhancement, Model, Options, provenance_in
 from .._io.formats import axes_in_file
-from .._methods.curve import Array
 from .regions import region_of
 
 
@@ -112,15 +110,10 @@ class Source:
         self._region = None
         if isinstance(mask, Layer):
             shapes = [tuple(level.shape) for level in self.levels]
-            measured = shapes[measured_level(shapes, self.layout, self.options.scope)]
+            measured = shapes[measured_resolution(shapes, self.layout, self.options.scope)]
             self._region = region_of(mask, layer, self.layout, measured)
 
-    def open(self, *, lazy: bool) -> Pyramid:
+    def open(self, model: Model | None = None, *, lazy: bool) -> Enhancement:
         """Find the intensity range. This reads data, so it may be slow."""
         options = replace(self.options, mask=self._region()) if self._region else self.options
-        return Pyramid(self.levels, options, lazy=lazy)
-
-    def frame_on_screen(self, pyramid: Pyramid) -> list[Array]:
-        """Return, along each leading axis, the measured frame that the sliders point at."""
-        position = self.layout.arrange(self.position, 0)
-        return [along[[i]] for along, i in zip(pyramid.frames_of(0), position, strict=False)]
+        return Enhancement(self.levels, options, model, lazy=lazy)

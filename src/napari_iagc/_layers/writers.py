@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import accept
-from .._engine.options import Options
-from .._engine.verdicts import display_ranges, provenance_in
+from .._arrays.accepting import accept
+from .._engine import Options, provenance_in
 from .._io import formats
 from .._io.picture import Picture
 from .notices import inform
@@ -35,7 +34,7 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     picture.provenance = record = provenance_in(state["metadata"])
     if picture.length("C") > 1 and record and len(record["intensity_range"]) == picture.length("C"):
         options = Options(dtype=record["options"]["dtype"])
-        picture.display_ranges = display_ranges(options, np.array(record["intensity_range"]))
+        picture.display_ranges = options.display_ranges(np.array(record["intensity_range"]))
     if picture.length("C") == 1 and not state["rgb"]:
         red, green, blue = (round(255 * float(v)) for v in state["colormap"]["colors"][-1][:3])
         picture.channel_names, picture.channel_colours = [state["name"]], [(red, green, blue)]

@@ -60,7 +60,8 @@ def _survey(parameters: HM, tile: Tile, histogram: Array) -> Array:
 
 def _curves(parameters: HM, statistics: Statistics) -> Array:
     edges, kappa = statistics.surveys[:, :-1], statistics.surveys[:, -1]
-    k = np.array([float(f"0.{total}") for total in kappa])[:, None]
+    # The blend is kappa over the next power of ten: 4711 gives 0.4711.
+    k = np.array([total / 10 ** len(str(total)) for total in kappa.tolist()])[:, None]
     uniform = np.minimum(edges.mean(axis=-1, keepdims=True), parameters.uniform_limit)
     weights = (1 - k) * uniform + k * edges
     weights[:, np.minimum(LEVELS, WHITE - LEVELS) <= _END_LEVELS] /= parameters.stretch

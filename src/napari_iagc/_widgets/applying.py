@@ -11,7 +11,7 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from .._engine.fitted import Replay
+from .._engine import Model
 from .._layers.api import add_results, same_selection
 from .._layers.notices import complain
 from .._layers.result import Result
@@ -78,7 +78,7 @@ def enhance_layers(
     viewer: Viewer,
     requests: Sequence[Request],
     progress: Progress,
-    curves: Replay | None = None,
+    curves: Model | None = None,
     *,
     select: bool = False,
 ) -> Job:

@@ -187,11 +187,11 @@ class CompareWidget(Docked):
 
 
 def _compared(sources: list[Source], inspectors: list[Inspector]) -> Iterator[Any]:
-    pyramids = [inspector.pyramid(s) for inspector, s in zip(inspectors, sources, strict=True)]
-    frames = [current_frame(*pair) for pair in zip(sources, pyramids, strict=True)]
+    opened = [inspector.enhancement(s) for inspector, s in zip(inspectors, sources, strict=True)]
+    frames = [current_frame(*pair) for pair in zip(sources, opened, strict=True)]
     # The whole stack's range, so that each thumbnail is what adding its layer gives.
-    channel = sources[0].frame_on_screen(pyramids[0])[0][0]
-    low, high = pyramids[0].fitter.ranges[channel].tolist()
+    channel = opened[0].frames_at(sources[0].position)[0][0]
+    low, high = opened[0].ranges[channel].tolist()
     options = replace(sources[0].options, axes=None, intensity_range=((low, high),))
     if len(frames) > 1:
         check_same_units(*frames)

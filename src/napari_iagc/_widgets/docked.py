@@ -20,7 +20,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from .._engine.grid import spread
+from .._arrays.grid import spread
 from .._layers.api import selection
 from .._layers.derived import preview_source
 from .._layers.source import unwrapped

@@ -14,9 +14,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from superqt import QCollapsible
 
-from .._engine.fitted import Replay
-from .._engine.pyramid import TUNING
-from .._engine.verdicts import provenance_in
+from .._engine import OPTIONS, Model, provenance_in
 from .._layers.notices import complain
 from .._layers.source import Source, layer_axes
 from .._layers.stacking import blending_advice
@@ -29,6 +27,8 @@ from .settings import Settings
 
 _SMOOTHING_AGAINST_FLICKER = 5
 _DOCK_NAME = "Enhance (IAGC contrast)"
+
+_TUNING = [name for name, about in OPTIONS.items() if about.tuning]
 
 
 def _arrow(symbol: str, colour: QColor) -> QIcon:
@@ -101,7 +101,7 @@ class EnhanceWidget(Docked):
         except (TypeError, ValueError) as error:
             self.live.clear(str(error))
             return
-        tuning = [getattr(sources[-1][0].options, name) for name in TUNING]
+        tuning = [getattr(sources[-1][0].options, name) for name in _TUNING]
         self.live.update_for(sources, tuning, self.preview.value)
 
     def follow_selection(self) -> None:
@@ -123,7 +123,7 @@ class EnhanceWidget(Docked):
 
     def _measurement(self, layer: Image, options: Mapping[str, Any]) -> Hashable:
         """Return a key that changes when the layer has to be measured again."""
-        key = {name: value for name, value in options.items() if name not in TUNING}
+        key = {name: value for name, value in options.items() if name not in _TUNING}
         key["mask"] = options["mask"] and self.edits_of(options["mask"])
         key["axes"] = options["axes"] or layer_axes(layer)
         spatial = method_of(options["method"]).survey is not None
@@ -166,7 +166,7 @@ class EnhanceWidget(Docked):
             return
         self._add_layers(requests, None)
 
-    def _add_layers(self, requests: Sequence[Request], curves: Replay | None) -> None:
+    def _add_layers(self, requests: Sequence[Request], curves: Model | None) -> None:
         self.preview.value = False  # the result takes its place
         enhance_layers(self.viewer, requests, self.progress, curves)
 

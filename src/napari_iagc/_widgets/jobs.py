@@ -9,7 +9,7 @@ from typing import Any
 
 from qtpy.QtCore import QObject, QTimer
 
-from .._engine.running import monitored
+from .._tasks.running import monitored
 
 Work = Callable[[], Iterable[Any]]
 _POLL_MS = 5

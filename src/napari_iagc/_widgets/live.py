@@ -9,7 +9,8 @@ from napari import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from .._layers.inspection import Inspection, Inspector, Profile, View
+from .._engine import Brightness
+from .._layers.inspection import Inspection, Inspector, View
 from .._layers.source import Source
 from .docked import Text
 from .jobs import Latest
@@ -145,7 +146,7 @@ class Live(QWidget):  # type: ignore[misc]
             source, inspector = self._top
             self._profiles.request(lambda: inspector.profile(source))
 
-    def _show_profile(self, profile: Profile) -> None:
+    def _show_profile(self, profile: Brightness) -> None:
         self.profile.draw(profile)
         if self._top:
             source = self._top[0]

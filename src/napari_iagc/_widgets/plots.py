@@ -12,7 +12,8 @@ from napari.utils.theme import get_theme
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from .._layers.inspection import Inspection, Profile
+from .._engine import Brightness
+from .._layers.inspection import Inspection
 from .._methods.curve import LEVELS, WHITE
 
 _AFTER, _CURVE = "#3d9be9", "#e8912d"  # both read on dark and on light
@@ -121,7 +122,7 @@ class ProfilePlot(_Plot):
     def mark(self, frame: int) -> None:
         self._marker.setData([frame, frame], [0, WHITE])
 
-    def draw(self, profile: Profile) -> None:
+    def draw(self, profile: Brightness) -> None:
         highest = max(profile.before.max(), profile.after.max())
         self.set_top(next((top for top in (16, 32, 64, 128) if highest <= top), WHITE))
         self.before.setData(profile.frames, profile.before)

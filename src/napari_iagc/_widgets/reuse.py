@@ -8,8 +8,7 @@ from pathlib import Path
 from magicgui.widgets import PushButton
 from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
-from .._engine.curves_file import read_curves, write_curves
-from .._engine.fitted import Fitted, Replay
+from .._engine import Model
 from .._layers.notices import complain, inform
 from .._layers.snippets import MASK_PLACEHOLDER, console_line, shell_command
 from .._layers.source import Source
@@ -37,7 +36,7 @@ class Reuse(QWidget):  # type: ignore[misc]
     def __init__(
         self,
         requests: Callable[[], list[Request]],
-        add_layers: Callable[[Sequence[Request], Replay], None],
+        add_layers: Callable[[Sequence[Request], Model], None],
         progress: Progress,
     ) -> None:
         super().__init__()
@@ -96,12 +95,12 @@ class Reuse(QWidget):  # type: ignore[misc]
         if not (path := ask_where_to_save(self, "Save curves", "curves.json", _FILTER)):
             return
 
-        def work() -> Iterator[Fitted]:
-            yield Fitted.by(source.open(lazy=False).fitter)
+        def work() -> Iterator[Model]:
+            yield source.open(lazy=False).model()
 
-        def write(fitted: Fitted) -> None:
+        def write(model: Model) -> None:
             try:
-                write_curves(fitted, path)
+                model.save(path)
                 inform(f"Saved the curves of “{source.name}” to {path}.")
             except OSError as error:
                 complain(f"The curves were not saved: {error}")
@@ -111,6 +110,6 @@ class Reuse(QWidget):  # type: ignore[misc]
     def _load(self, requests: list[Request]) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Apply saved curves", "", _FILTER)
         if name:
-            curves = Replay(read_curves(name), Path(name).name)
+            curves = Model.load(name)
             axes_only = [(layer, {"axes": options["axes"]}) for layer, options in requests]
             self._add_layers(axes_only, curves)

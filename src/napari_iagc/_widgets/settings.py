@@ -12,8 +12,8 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QComboBox, QFormLayout, QSizePolicy, QWidget
 
-from .._engine.axes import Layout, parse_axes
-from .._engine.options import DTYPES, HELP, MOST_SMOOTHING, RANGE_NAMES, Options
+from .._arrays.axes import Layout, parse_axes
+from .._engine import OPTIONS, Options
 from .._layers.source import layer_axes
 from .._methods import METHODS
 from .._methods.method import Method
@@ -88,8 +88,12 @@ class Settings:
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.main, self.more = main, more = Form(on_change), Form(on_change)
         methods = [(method.title, method.name) for method in METHODS.values()]
-        self.method = main.add("Method", ComboBox(choices=methods, name="method"), HELP["method"])
-        self.scope = main.add("One curve per", ComboBox(choices=[], name="scope"), HELP["scope"])
+        self.method = main.add(
+            "Method", ComboBox(choices=methods, name="method"), OPTIONS["method"].help
+        )
+        self.scope = main.add(
+            "One curve per", ComboBox(choices=[], name="scope"), OPTIONS["scope"].help
+        )
 
         self.parameters = {name: self._parameters(method) for name, method in METHODS.items()}
         self.reset = more.add(
@@ -97,29 +101,41 @@ class Settings:
         )
         self.reset.clicked.connect(self._reset)
 
-        self.axes = more.add("Axes", LineEdit(name="axes"), f"{HELP['axes']} Leave empty to guess.")
-        ranges = [(_RANGE_TITLES.get(n, f"{n[4:]}-bit camera"), n) for n in RANGE_NAMES]
+        self.axes = more.add(
+            "Axes", LineEdit(name="axes"), f"{OPTIONS['axes'].help} Leave empty to guess."
+        )
+        ranges = [
+            (_RANGE_TITLES.get(n, f"{n[4:]}-bit camera"), n)
+            for n in OPTIONS["intensity_range"].choices
+        ]
         ranges += [("This layer's contrast limits", _FROM_LIMITS), ("Typed in", _TYPED)]
         self.intensity_range = more.add(
             "Intensity range",
             ComboBox(choices=ranges, name="intensity_range"),
-            HELP["intensity_range"],
+            OPTIONS["intensity_range"].help,
         )
         self.low = more.add("Black", LineEdit(value="0"), "The value that counts as black.")
         self.high = more.add("White", LineEdit(value="4095"), "The value that counts as white.")
         self.mask = more.add(
             "Statistics from",
             ComboBox(choices=[], name="mask"),
-            f"{HELP['mask']} Shapes count in every frame; labels only where they are painted.",
+            f"{OPTIONS['mask'].help} Shapes count in every frame; labels only where they are "
+            "painted.",
         )
-        self.nodata = more.add("Ignore value", LineEdit(name="nodata"), HELP["nodata"])
+        self.nodata = more.add("Ignore value", LineEdit(name="nodata"), OPTIONS["nodata"].help)
         self.nodata.native.setPlaceholderText("none")
-        types = [("Same as input", ""), *((name, name) for name in DTYPES)]
-        self.dtype = more.add("Output type", ComboBox(choices=types, name="dtype"), HELP["dtype"])
-        smooth = FloatSpinBox(value=_DEFAULTS.smooth, max=MOST_SMOOTHING, step=1, name="smooth")
-        self.smooth = more.add("Smoothing", smooth, HELP["smooth"])
+        types = [("Same as input", ""), *((name, name) for name in OPTIONS["dtype"].choices)]
+        self.dtype = more.add(
+            "Output type", ComboBox(choices=types, name="dtype"), OPTIONS["dtype"].help
+        )
+        smooth = FloatSpinBox(
+            value=_DEFAULTS.smooth, max=OPTIONS["smooth"].most, step=1, name="smooth"
+        )
+        self.smooth = more.add("Smoothing", smooth, OPTIONS["smooth"].help)
         self.correct_fading = more.add(
-            "", CheckBox(text="Correct fading", name="correct_fading"), HELP["correct_fading"]
+            "",
+            CheckBox(text="Correct fading", name="correct_fading"),
+            OPTIONS["correct_fading"].help,
         )
 
     def _parameters(self, method: Method) -> dict[str, Any]:

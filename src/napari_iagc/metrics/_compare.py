@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
-from .._engine.fitting import Fitter
-from .._engine.options import Options, Range
+from .._arrays.units import Range
+from .._engine import Enhancement, Options
 from .._methods import METHODS, method_of, parse_method
 from .._methods.curve import Array
 from .._methods.method import Parameters
@@ -102,10 +102,10 @@ def trials(image: Any, reference: Any, methods: Sequence[Any], options: Options)
         return Trial(Row(name, *scores, seconds), pixels, scale)
 
     yield scored(INPUT, image, 0.0)
-    Fitter.of(image, options).enhanced()  # so that no method's time includes compiling
+    Enhancement([image], options).results()  # so that no method's time includes compiling
     for parameters in chosen:
         start = time.perf_counter()
-        pixels = Fitter.of(image, replace(options, method=parameters)).enhanced()
+        pixels = Enhancement([image], replace(options, method=parameters)).results()[0]
         yield scored(_name(parameters), pixels, time.perf_counter() - start)
 
 

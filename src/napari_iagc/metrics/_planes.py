@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._engine.arrays import accept
-from .._engine.axes import Layout
-from .._engine.blocks import Blocks
-from .._engine.intensity import find_ranges
-from .._engine.options import Options, Range
+from .._arrays.accepting import accept
+from .._arrays.axes import Layout
+from .._arrays.units import Range
+from .._engine import Enhancement, Options
 from .._methods.curve import WHITE, Array
 
 
@@ -31,7 +31,7 @@ def single_frame(image: Any, role: str = "image") -> Array:
 
 def range_of(frame: Array, options: Options) -> Range:
     """Return the intensity range that `options` give one frame."""
-    low, high = find_ranges([Blocks(*accept(frame, None), options.mask)], options)[0]
+    low, high = Enhancement([frame], replace(options, axes=None)).ranges[0]
     return float(low), float(high)
 
 

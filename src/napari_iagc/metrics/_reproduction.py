@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from .._engine.options import Options
+from .._engine import Options
 from .._methods.curve import LEVELS, WHITE, Array
 from ._compare import INPUT, trials
 from ._printed import PRINTED

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from .._arrays.units import Units
 from .._atomic import replacing
-from .._engine.units import Units
 from ._compare import Trial
 
 _COLUMNS, _SIDE, _GAP, _CAPTION = 4, 400, 8, 42

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.verdicts import PROVENANCE_KEY
+from ..._engine import PROVENANCE_KEY
 from ..controls import control
 from ..picture import FileError, Picture
 

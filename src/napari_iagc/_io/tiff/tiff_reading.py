@@ -13,7 +13,7 @@ import tifffile
 from PIL import Image
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
-from ..._engine.arrays import indexable
+from ..._arrays.accepting import indexable
 from ..._methods.curve import Array
 from .. import ome_xml
 from ..controls import control

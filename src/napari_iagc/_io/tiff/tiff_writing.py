@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._engine.arrays import indexable
-from ..._engine.units import full_scale
-from ..._engine.verdicts import PROVENANCE_KEY
+from ..._arrays.accepting import indexable
+from ..._arrays.units import full_scale
+from ..._engine import PROVENANCE_KEY
 from ..._methods.curve import Array
 from .. import ome_xml
 from ..controls import control

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ..._engine.axes import axes_from_names, guess_axes
-from ..._engine.verdicts import PROVENANCE_KEY
+from ..._arrays.axes import axes_from_names, guess_axes
+from ..._engine import PROVENANCE_KEY
 from ..._methods.curve import Array
 from ..picture import FileError, Notify, Picture, check_decodable
 from ..registry import is_store

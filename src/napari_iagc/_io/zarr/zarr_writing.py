@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ..._engine.verdicts import PROVENANCE_KEY
+from ..._engine import PROVENANCE_KEY
 from .. import ome_xml
 from ..picture import FileError, Notify, Picture
 from ..streaming import store

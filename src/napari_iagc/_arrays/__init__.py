@@ -1,0 +1,1 @@
+"""What an input is: its array, axes, mask, resolutions and units."""

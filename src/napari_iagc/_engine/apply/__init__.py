@@ -1,0 +1,1 @@
+"""Applying corrections: to a whole image, and to one block."""

@@ -1,0 +1,106 @@
+"""One channel of a block, in the flat and native form that the kernels take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arrays.units import compilable
+from .._methods.curve import Array
+from .._tasks.blocks import Block
+from .native import kernels
+from .native.compiler import read_only
+
+_COLOUR_STRIP = 3 << 20  # pixels: enough to hide Python's share, and little scratch for a thread
+
+
+def is_small(dtype: np.dtype[Any]) -> bool:
+    """Tell whether a table can hold an entry for every value of the type."""
+    return dtype.itemsize <= 2
+
+
+def codes_of(values: Array) -> Array:
+    """View values as their bit patterns, so that one kernel serves all types of a size."""
+    return values.view(f"u{values.itemsize}")
+
+
+def all_values(dtype: np.dtype[Any]) -> Array:
+    """Return every value of a small type, in the order of their codes."""
+    return np.arange(1 << 8 * dtype.itemsize, dtype=f"u{dtype.itemsize}").view(dtype)
+
+
+def can_pair(values: Array) -> bool:
+    """Tell whether to take 8-bit frames two pixels at a time, which halves the work."""
+    return values.itemsize == 1 and values.shape[1] % 2 == 0 and values.shape[1] > 1 << 17
+
+
+def colour_strips(samples: Array) -> Iterator[tuple[slice, tuple[Array, tuple[int, ...]], Array]]:
+    """Yield pieces of colour frames of bounded size.
+
+    Each is a slice of the flattened samples, the first two arguments of the colour kernels,
+    and V = max(R, G, B).
+    """
+    flat, step = samples.ravel(), samples.shape[-1]
+    for start in range(0, flat.size, _COLOUR_STRIP * step):
+        part = slice(start, start + _COLOUR_STRIP * step)
+        colours = read_only(flat[part].astype(compilable(flat.dtype), copy=False)), (0,) * step
+        values = np.empty(colours[0].size // step, colours[0].dtype)
+        kernels.brightest(*colours, values)
+        yield part, colours, read_only(values)
+
+
+class Channel:
+    """The frames of one channel, a row of pixels each."""
+
+    def __init__(self, block: Block, channel: int, nodata: float | None) -> None:
+        pixels = block.pixels[channel]
+        self.shape = pixels.shape[:-1]
+        height, width, samples = pixels.shape[-3:]
+        native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
+        native = native if native.flags.aligned else native.copy()
+        self.samples = read_only(native.reshape(-1, height * width, samples))
+        self.is_colour = samples > 1
+        self._mask = None if block.mask is None else block.mask[channel]
+        self._nodata = nodata
+
+    @cached_property
+    def values(self) -> Array:
+        """The grey values, or V = max(R, G, B)."""
+        if not self.is_colour:
+            return self.samples[..., 0]
+        values = np.concatenate([values for *_, values in colour_strips(self.samples)])
+        return read_only(values.reshape(self.samples.shape[:2]))
+
+    @property
+    def is_nodata(self) -> Array | None:
+        """Where the value, or each of R, G and B, is `nodata`."""
+        if self._nodata is None:
+            return None
+        with np.errstate(over="ignore"):
+            equal = [sample == self._nodata for sample in np.moveaxis(self.samples, -1, 0)[:3]]
+        return np.asarray(equal[0] & equal[1] & equal[2] if self.is_colour else equal[0])
+
+    @cached_property
+    def ignored(self) -> Array | None:
+        """Where pixels stay out of the statistics, besides those that are not finite."""
+        nodata = self.is_nodata
+        if self._mask is None:
+            return nodata
+        outside: Array = ~self._mask.reshape(self.samples.shape[:2])
+        return outside if nodata is None else outside | nodata
+
+    @property
+    def valid(self) -> Array:
+        """Where pixels count."""
+        finite: Array = np.isfinite(self.values)
+        return finite if self.ignored is None else finite & ~self.ignored
+
+    def only_valid(self, per_pixel: Array) -> Array:
+        """Return the items of `per_pixel` where pixels count, without a copy if all do."""
+        if self.ignored is None and self.samples.dtype.kind != "f":
+            return per_pixel
+        valid = self.valid
+        return per_pixel if valid.all() else per_pixel[valid]

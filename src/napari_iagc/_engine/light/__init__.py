@@ -1,0 +1,1 @@
+"""Evening out the light, before any curve: over the frame, and along the stack."""

@@ -1,0 +1,100 @@
+"""The steps of `correct_fading`: sample each frame, then compare it with its neighbours."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._arrays.axes import LEADING, PLANE
+from ..._arrays.grid import Index, spread
+from ..._methods.curve import WHITE, Array
+from ..._methods.method import MARGIN
+from ..._tasks.blocks import Block, Blocks
+from ..._tasks.gathering import gather
+from ..._tasks.graph import Call, Graph, List, Steps, Task, step
+from ..channel import Channel
+from ..measure.sampling import SAMPLED_FRAMES
+from . import fading
+
+_LATTICE_PIXELS = 1 << 16
+
+
+class Exposures(Steps):
+    """Finds each frame's fade. A frame needs its neighbours and a bounded sample, no more."""
+
+    def __init__(self, blocks: Blocks, ranges: Array, nodata: float | None, axis: int) -> None:
+        super().__init__()
+        self._blocks, self._ranges, self._nodata, self._axis = blocks, ranges, nodata, axis
+        self._frames = blocks.shape[axis]
+
+    @step()
+    def _lattice(self, graph: Graph, index: Index) -> Call:
+        height, width = self._blocks.shape[PLANE]
+        stride = math.ceil(math.sqrt(height * width / _LATTICE_PIXELS))
+        ranges = self._ranges[self._blocks.grid.slices(index)[0]]
+        block = self._blocks.read(graph, index, "exposure", MARGIN)
+        return _lattice, block, stride, ranges, self._nodata
+
+    @step(remember=True)
+    def _exposures(self, graph: Graph, block: Index) -> Call:
+        rows, columns = map(range, self._blocks.grid.counts[PLANE])
+        tiles = [List(*(self._lattice(graph, (*block, y, x)) for x in columns)) for y in rows]
+        return _exposures, List(*tiles)
+
+    @step(remember=True)
+    def _samples(self, graph: Graph, block: Index) -> Call:
+        """The exposures of frames spread over the whole sequence that a block is part of."""
+        positions = self._blocks.frames.positions(block)
+        positions[self._axis] = spread(self._frames, SAMPLED_FRAMES)
+        return np.asarray, gather(graph, self._blocks.frames, self._exposures, positions)
+
+    def _fades(self, graph: Graph, block: Index, keep_flashes: bool) -> Call:
+        frames, axis = self._blocks.frames, self._axis
+        radius = fading.trend_radius(self._frames) if keep_flashes else 0
+        window, own = frames.window(block, axis, radius)
+        near = gather(graph, frames, self._exposures, window)
+        sampled = self._samples(graph, (*block[:axis], 0, *block[axis + 1 :]))
+        return fading.fades, near, own, sampled, axis, self._frames, keep_flashes
+
+    @step(remember=True)
+    def fades(self, graph: Graph, block: Index) -> Call:
+        """The fades to undo in a block of frames."""
+        return self._fades(graph, block, keep_flashes=True)
+
+    @step(remember=True)
+    def ranges(self, graph: Graph, block: Index) -> Call:
+        """The range in which to measure each frame, for its method to see it corrected.
+
+        Here a flash is evened out too. It then gets the curve its neighbours get, and not
+        one that hides it.
+        """
+        fades = Task(None, *self._fades(graph, block, keep_flashes=False))
+        return fading.faded_ranges, fades, self._ranges[self._blocks.frames.slices(block)[0]]
+
+
+def _lattice(block: Block, stride: int, ranges: Array, nodata: float | None) -> Array:
+    """Return the levels at every `stride`th pixel of the frame, and of their neighbours."""
+    height, width = block.pixels.shape[PLANE]
+    rows = np.arange(-block.place.origin[0] % stride, height, stride)[:, None]
+    columns = np.arange(block.margin + -block.place.origin[1] % stride, width, stride)
+    columns = columns[columns >= MARGIN]
+    at = (..., rows, np.stack([columns, columns - MARGIN])[:, None])
+    mask = None if block.mask is None else block.mask[at]
+    points = Block(block.pixels[(*at, slice(None))], mask, block.place)
+
+    levels = np.empty(points.pixels.shape[:-1], np.float32)
+    for c, (low, high) in enumerate(ranges if levels.size else []):
+        channel = Channel(points, c, nodata)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scaled = (channel.values - low) * (WHITE / (high - low))
+            levels[c] = np.where(channel.valid, scaled, np.nan).reshape(channel.shape)
+    return levels
+
+
+def _exposures(tiles: list[list[Array]]) -> Array:
+    lattices: Array = np.block(tiles)
+    exposures = np.empty(lattices.shape[LEADING], fading.EXPOSURE)
+    for frame in np.ndindex(exposures.shape):
+        exposures[frame] = fading.exposure(lattices[frame])
+    return exposures

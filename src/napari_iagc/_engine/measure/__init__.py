@@ -1,0 +1,1 @@
+"""Reading statistics from an image: its intensity range, histograms and surveys."""

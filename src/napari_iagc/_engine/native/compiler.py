@@ -1,0 +1,57 @@
+"""How the kernels are compiled, and cached for later processes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
+from numba.extending import is_jitted
+
+from ..._methods.curve import Array
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """numba's disk cache, less the half second it spends on readying the whole compiler.
+
+    Machine code from disk needs only the runtime. On a miss, compiling readies the rest.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # a numba that works otherwise, or an unreadable cache
+            return super().load_overload(sig, target_context)
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full disk costs the next start some time, no more
+            super().save_overload(sig, data)
+
+
+def kernel(function: F) -> F:
+    """Compile `function` for each type when first called, releasing the GIL."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if is_jitted(compiled):
+        with suppress(RuntimeError):  # neither the install nor the user's cache is writable
+            compiled._cache = _QuickCache(function)
+    return cast("F", compiled)
+
+
+def helper(function: F) -> F:
+    """Compile `function` for use by kernels only, which is quicker."""
+    return cast("F", numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def read_only(array: Array) -> Array:
+    """Return a read-only view, so that one compilation serves writable input too."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

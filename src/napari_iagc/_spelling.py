@@ -1,0 +1,49 @@
+"""Options spelled out as Python arguments and as command-line flags."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from typing import Any
+
+from ._engine import Options
+from ._methods import method_of
+from ._methods.method import Parameters
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _changed(parameters: Parameters) -> dict[str, Any]:
+    values = {field: getattr(parameters, field.name) for field in fields(parameters)}
+    return {field.name: value for field, value in values.items() if value != field.default}
+
+
+def as_arguments(options: Options) -> list[str]:
+    """Return the keyword arguments, for ``import napari_iagc as iagc``, except the mask."""
+    arguments = []
+    for name, value in options.changed().items():
+        if name == "method" and (changed := _changed(value)):
+            inner = ", ".join(f"{key}={setting!r}" for key, setting in changed.items())
+            arguments.append(f"method=iagc.{type(value).__name__}({inner})")
+        elif name == "method":
+            arguments.append(f"method={method_of(value).name!r}")
+        elif name != "mask":
+            lone_pair = isinstance(value, tuple) and len(value) == 1
+            arguments.append(f"{name}={value[0] if lone_pair else value!r}")
+    return arguments
+
+
+def as_flags(options: Options) -> list[str]:
+    """Return the words of the command line, except the mask."""
+    words = []
+    for name, value in options.changed().items():
+        if name == "method":
+            words += [flag(name), method_of(value).name]
+            for key, setting in _changed(value).items():
+                words += [flag(key), str(setting)]
+        elif isinstance(value, tuple):
+            words += [f"{flag(name)}={low!r},{high!r}" for low, high in value]
+        elif name != "mask":
+            words += [flag(name)] if value is True else [flag(name), str(value)]
+    return words
