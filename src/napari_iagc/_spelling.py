@@ -43,7 +43,7 @@ def as_flags(options: Options) -> list[str]:
             for key, setting in _changed(value).items():
                 words += [flag(key), str(setting)]
         elif isinstance(value, tuple):
-            words += [f"{flag(name)}={low!r},{high!r}" for low, high in value]
+            words += [f"{flag(name)}={low},{high}" for low, high in value]
         elif name != "mask":
             words += [flag(name)] if value is True else [flag(name), str(value)]
     return words

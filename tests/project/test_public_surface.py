@@ -67,6 +67,7 @@ def test_defaults():
         "dtype": None,
         "smooth": 0,
         "correct_fading": False,
+        "correct_flicker": False,
     }
     assert [
         asdict(method())
@@ -85,7 +86,7 @@ FLAGS = {
     "enhance": "output format method axes scope intensity-range mask nodata dtype smooth "
     "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
-    "workers scheduler decode-limit",
+    "workers scheduler decode-limit correct-flicker",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",
     "demo": "screenshot",

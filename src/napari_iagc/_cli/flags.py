@@ -41,6 +41,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "dtype": {"type": click.Choice(OPTIONS["dtype"].choices)},
     "smooth": {"type": float, "metavar": "SIGMA"},
     "correct_fading": {"is_flag": True, "default": None},
+    "correct_flicker": {"is_flag": True, "default": None},
 }
 
 
@@ -67,11 +68,15 @@ def all_flags() -> list[click.Option]:
     return [*map(option_flag, OPTIONS), *parameters]
 
 
+def _end(text: str) -> float | str:
+    return text if text.strip().endswith("%") else float(text)
+
+
 def _range(texts: Sequence[str]) -> Any:
     if len(texts) == 1 and texts[0] in _RANGE_NAMES:
         return texts[0]
     try:
-        return [[float(low), float(high)] for low, high in (text.split(",") for text in texts)]
+        return [[_end(low), _end(high)] for low, high in (text.split(",") for text in texts)]
     except ValueError:
         raise click.UsageError(
             f"--intensity-range must be LOW,HIGH or one of {', '.join(_RANGE_NAMES)}; "

@@ -84,10 +84,10 @@ def fit(image: Any, **options: Any) -> Curves:
     >>> fit(np.stack([ramp, ramp + 80, ramp + 190])).classes.tolist()
     ['dimmed', 'normal', 'bright']
     """
-    return Curves(_enhancement(image, options).model())
+    return Curves(_enhancement(image, options, thorough=True).model())
 
 
-def _enhancement(image: Any, given: dict[str, Any]) -> Enhancement:
+def _enhancement(image: Any, given: dict[str, Any], *, thorough: bool = False) -> Enhancement:
     options = Options.parse(with_mask_by_name(given, image))
     mask = unmasked_part(options.mask, image, options.axes)
-    return Enhancement([image], replace(options, mask=mask))
+    return Enhancement([image], replace(options, mask=mask), thorough=thorough)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.accepting import accept, dtype_of
+from .._arrays.accepting import accept, dtype_of, is_lazy
 from .._arrays.axes import LEADING, PLANE
 from .._arrays.pyramid import frames_between, mask_at, measured_resolution
 from .._methods.curve import Array
@@ -54,6 +54,7 @@ class Enhancement:
 
     Making it checks the image and finds its intensity range. The rest is read on request.
     One resolution is measured, and all get its corrections; or, given a `model`, none is.
+    Lazy data gets a bounded first look, unless it is to be `thorough`.
     """
 
     def __init__(
@@ -63,6 +64,7 @@ class Enhancement:
         model: Model | None = None,
         *,
         lazy: bool = False,
+        thorough: bool = False,
     ) -> None:
         self.layout = layout = accept(resolutions[0], options.axes)[1]
         self.resolutions = [accept(image, layout.axes)[0] for image in resolutions]
@@ -72,7 +74,7 @@ class Enhancement:
         if model is None:
             self.options = replace(options, axes=layout.axes)
             self._measured = measured_resolution(self._shapes, layout, options.scope)
-            self._corrections = self._fitter()
+            self._corrections = self._fitter(thorough or not is_lazy(self.measured))
         else:
             self.options = replace(model.options, axes=layout.axes, mask=options.mask)
             leading = [layout.arrange(shape, 1)[LEADING] for shape in self._shapes]
@@ -86,12 +88,13 @@ class Enhancement:
         """Fit one range and curve for each channel to all `images`, each given with its axes."""
         return fit_together(images, options)
 
-    def _fitter(self) -> Fitter:
+    def _fitter(self, thorough: bool) -> Fitter:
         finest, shape = self._shapes[0], self._shapes[self._measured]
         options = self._scaled(mask_at(self.options.mask, self.layout.axes, finest, shape))
         image, place = self.resolutions[self._measured], self._place(self._measured)
         blocks = cut_into_blocks(image, options, place=place, lazy=self._lazy)
-        return Fitter(Histograms(blocks, find_ranges([blocks], options), options), options)
+        intensities = find_ranges([blocks], options, thorough=thorough)
+        return Fitter(Histograms(blocks, intensities, options), options)
 
     def _scaled(self, mask: Any) -> Options:
         """Restate the options for the measured resolution, where frames may be fewer."""

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from .._methods.iagc import IAGC
 from .._methods.method import Parameters
 
 T = TypeVar("T")
+End: TypeAlias = float | str
+"""Black or white: a value, or a percentile such as "99.8%"."""
 
 SCOPES = ("frame", "volume", "stack")
 RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
@@ -33,24 +35,35 @@ def _scope(value: object) -> str:
     return value
 
 
-def parse_range(value: Any) -> str | tuple[Range, ...]:
+def _end(value: object) -> End:
+    """Return one end of a range: a number, or a percentile in its shortest spelling."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return f"{float(value.strip()[:-1]):.10g}%"
+    return float(value)  # type: ignore[arg-type]
+
+
+def parse_range(value: Any) -> str | tuple[tuple[End, End], ...]:
     """Return a range's name, or its (low, high) pairs: one for all channels, or one each."""
     if isinstance(value, str) and value in RANGE_NAMES:
         return value
     try:
-        pairs = np.atleast_2d(np.asarray(value, dtype=np.float64))
+        pairs = np.atleast_2d(np.asarray(value, dtype=object))
+        ranges = tuple((_end(low), _end(high)) for low, high in pairs) if pairs.ndim == 2 else ()
     except (TypeError, ValueError, OverflowError):
-        pairs = np.empty(0)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not pairs.size:
+        ranges = ()
+    if not ranges or isinstance(value, str):
         raise ValueError(
-            f"intensity_range must be (low, high) or one of {', '.join(RANGE_NAMES)}; "
-            f"got {value!r}."
+            "intensity_range must be (low, high), percentiles such as ('0.1%', '99.8%'), "
+            f"or one of {', '.join(RANGE_NAMES)}; got {value!r}."
         )
-    ranges = tuple((low, high) for low, high in pairs.tolist())
-    for low, high in ranges:
-        if not math.isfinite(high - low):
+    for pair in ranges:
+        percents = [float(end[:-1]) for end in pair if isinstance(end, str)]
+        numbers = [end for end in pair if not isinstance(end, str)]
+        if not all(0 <= percent <= 100 for percent in percents):
+            raise ValueError(f"intensity_range must have percentiles from 0 to 100; got {value!r}.")
+        if numbers and not math.isfinite(numbers[-1] - numbers[0]):
             raise ValueError(f"intensity_range must be finite; got {value!r}.")
-        if low >= high:
+        if any(len(ends) == 2 and ends[0] >= ends[1] for ends in (percents, numbers)):
             raise ValueError(f"intensity_range must have low below high; got {value!r}.")
     return ranges
 
@@ -85,10 +98,13 @@ def _smooth(value: object) -> float:
     return float(value)
 
 
-def _correct_fading(value: object) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"correct_fading must be True or False; got {value!r}.")
-    return bool(value)
+def _switch(name: str) -> Callable[[object], bool]:
+    def parse(value: object) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False; got {value!r}.")
+        return bool(value)
+
+    return parse
 
 
 class About(NamedTuple):
@@ -124,7 +140,7 @@ class Options:
         "What shares a curve: each frame, each volume or the whole stack. Channels never do.",
         choices=SCOPES,
     )
-    intensity_range: str | tuple[Range, ...] = _option(
+    intensity_range: str | tuple[tuple[End, End], ...] = _option(
         "auto", parse_range, "The values that count as black and white.", choices=RANGE_NAMES
     )
     mask: Any = _option(
@@ -143,12 +159,19 @@ class Options:
     smooth: float = _option(
         0.0,
         _smooth,
-        "Smooth the curves over this many frames (sigma), against flicker.",
+        "Smooth the curves over this many frames (sigma), so that they change gradually.",
         most=MOST_SMOOTHING,
         tuning=True,
     )
     correct_fading: bool = _option(
-        False, _correct_fading, "Even out bleaching or dimming with depth before enhancing."
+        False,
+        _switch("correct_fading"),
+        "Even out bleaching or dimming with depth before enhancing.",
+    )
+    correct_flicker: bool = _option(
+        False,
+        _switch("correct_flicker"),
+        "Even out a lamp's or an exposure's jitter from one frame to the next.",
     )
 
     @classmethod

@@ -39,7 +39,7 @@ def enhanced(
     if picture.nbytes <= _IN_MEMORY_BYTES:
         picture = replace(picture, levels=[load(level) for level in picture.levels])
     array, axes = measurable(picture, options.axes)
-    model = curves or Enhancement([array], replace(options, axes=axes)).model()
+    model = curves or Enhancement([array], replace(options, axes=axes), thorough=True).model()
 
     levels = picture.levels
     if _is_grey_and_alpha(picture):  # as RGBA, which leaves alpha alone

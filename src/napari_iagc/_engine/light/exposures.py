@@ -14,7 +14,9 @@ from ..._tasks.blocks import Block, Blocks
 from ..._tasks.gathering import gather
 from ..._tasks.graph import Call, Graph, List, Steps, Task, step
 from ..channel import Channel
+from ..measure.intensity_range import Intensities
 from ..measure.sampling import SAMPLED_FRAMES
+from ..options import Options
 from . import fading
 
 _LATTICE_PIXELS = 1 << 16
@@ -27,6 +29,14 @@ class Exposures(Steps):
         super().__init__()
         self._blocks, self._ranges, self._nodata, self._axis = blocks, ranges, nodata, axis
         self._frames = blocks.shape[axis]
+
+    @classmethod
+    def of(cls, blocks: Blocks, intensities: Intensities, options: Options) -> Exposures | None:
+        """Return the steps, or None if no correction along the stack is wanted or possible."""
+        axis = blocks.layout.sequence
+        if not options.correct_fading or axis is None or blocks.shape[axis] == 1:
+            return None
+        return cls(blocks, intensities.ranges, options.nodata, axis)
 
     @step()
     def _lattice(self, graph: Graph, index: Index) -> Call:

@@ -17,6 +17,7 @@ from ..._tasks.graph import Call, Graph, List, Steps, TaskRef, step
 from ..light.exposures import Exposures
 from ..options import Options
 from .counting import count_levels
+from .intensity_range import Intensities
 
 _BRANCHES = 16
 _MOST_HELD = 128 << 20  # bytes of pixels that may wait in memory for their curve
@@ -32,20 +33,17 @@ class Histograms(Steps):
     Nothing here depends on the method, so one measurement serves many fits.
     """
 
-    def __init__(self, blocks: Blocks, ranges: Array, options: Options) -> None:
+    def __init__(self, blocks: Blocks, intensities: Intensities, options: Options) -> None:
         super().__init__()
-        self.blocks, self.ranges, self.nodata = blocks, ranges, options.nodata
+        self.blocks, self.intensities, self.nodata = blocks, intensities, options.nodata
+        self.ranges = intensities.ranges
         self.shared = blocks.layout.shared(options.scope)
         chunks = blocks.frames.chunks
         self.groups = Grid([(1,) if a in self.shared else chunks[a] for a in range(len(chunks))])
         self._summed = (*self.shared, len(chunks), len(chunks) + 1)  # and Y and X
         self._members = [blocks.grid.counts[axis] for axis in self._summed]
 
-        axis = blocks.layout.sequence
-        self.exposures = None
-        if options.correct_fading and axis is not None and blocks.shape[axis] > 1:
-            self.exposures = Exposures(blocks, ranges, options.nodata, axis)
-
+        self.exposures = Exposures.of(blocks, intensities, options)
         needs_neighbours = bool(self.exposures or options.smooth)
         self._can_hold = not needs_neighbours and self._few_pixels_wait()
 
@@ -64,7 +62,11 @@ class Histograms(Steps):
     def plain(self) -> Histograms:
         """Those of each frame alone, as it is."""
         alike = not (self.shared or self.exposures)
-        return self if alike else Histograms(self.blocks, self.ranges, Options(nodata=self.nodata))
+        return (
+            self
+            if alike
+            else Histograms(self.blocks, self.intensities, Options(nodata=self.nodata))
+        )
 
     def visit(self, purpose: str) -> str:
         """Name a read. All share one if few pixels wait for their curve; else data streams anew."""

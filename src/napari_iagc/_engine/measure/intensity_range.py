@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,19 @@ _COLOUR_BITS = (8, 10, 12, 14, 16)
 _MOST_OVERSHOOT = 2  # interpolation and sharpening take 0-1 colour past 1; 0-255 would be black
 
 
-def find_ranges(images: Sequence[Blocks], options: Options) -> Array:
-    """Return (low, high) for each channel, common to all `images`."""
+class Intensities(NamedTuple):
+    """What each channel's values mean."""
+
+    ranges: Array
+    """(C, 2): black and white."""
+    limits: Array
+    """(C, 2): values below the first or above the second are not specimen."""
+    notes: tuple[str, ...]
+    """For each channel, what was left out, or ""."""
+
+
+def find_ranges(images: Sequence[Blocks], options: Options, *, thorough: bool) -> Intensities:
+    """Return what is common to all `images`. To be `thorough` is to read them whole if need be."""
     channels, dtype, choice = images[0].shape[0], images[0].dtype, options.intensity_range
     if not isinstance(choice, str):
         if len(choice) not in (1, channels):
@@ -29,7 +40,7 @@ def find_ranges(images: Sequence[Blocks], options: Options) -> Array:
                 f"intensity_range has {len(choice)} pairs, but the image has {channels} "
                 "channel(s). Give one pair, or one for each channel."
             )
-        ranges = list(choice)
+        ranges: list[Any] = list(choice)
     elif choice.startswith("uint"):
         ranges = [(0, 2 ** int(choice.removeprefix("uint")) - 1)]
     elif choice == "dtype" or (choice == "auto" and dtype == np.uint8):
@@ -40,7 +51,8 @@ def find_ranges(images: Sequence[Blocks], options: Options) -> Array:
             unmasked = _measure([Blocks(image.array, image.layout) for image in images], options)
             found = [first or second for first, second in zip(found, unmasked, strict=True)]
         ranges = [_usable(pair, dtype) for pair in found]
-    return np.broadcast_to(np.array(ranges, np.float64), (channels, 2)).copy()
+    found_ranges = np.broadcast_to(np.array(ranges, np.float64), (channels, 2)).copy()
+    return Intensities(found_ranges, np.tile([-np.inf, np.inf], (channels, 1)), ("",) * channels)
 
 
 def _of_type(dtype: np.dtype[Any]) -> Range:

@@ -92,7 +92,7 @@ def _parse(document: dict[str, Any]) -> Contents:
         and ("C" in layout.axes or frames[0] == 1),
         f"its frames, {list(frames)}, are not integers that fit the axes {layout.axes}",
     )
-    ranges = np.array(parse_range(document["ranges"]))
+    ranges = np.array(parse_range(document["ranges"]), float)
     _require(ranges.shape == (frames[0], 2), "it does not have one range for each channel")
 
     shared = layout.shared(options.scope)

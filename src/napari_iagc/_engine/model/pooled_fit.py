@@ -24,8 +24,8 @@ def fit_together(images: Sequence[tuple[Any, str]], options: Options) -> Model:
     """Fit the pooled pixels of `images`, each with its axes. Type and channels must agree."""
     options = replace(options, scope="stack")
     blocks = [cut_into_blocks(image, replace(options, axes=axes)) for image, axes in images]
-    ranges, first = find_ranges(blocks, options), blocks[0]
-    measured = [Histograms(image, ranges, options) for image in blocks]
+    intensities, first = find_ranges(blocks, options, thorough=True), blocks[0]
+    measured = [Histograms(image, intensities, options) for image in blocks]
     histograms: Any = sum(_per_channel(image, image.total) for image in measured)
     surveys: Any = sum(_surveys(image, options, histograms) for image in measured)
     curves = derive(options.method, histograms, surveys).reshape(measured[0].groups.shape)
@@ -34,7 +34,7 @@ def fit_together(images: Sequence[tuple[Any, str]], options: Options) -> Model:
         first.layout,
         first.dtype.newbyteorder("="),
         first.frames.shape,
-        Correction(ranges, None, curves),
+        Correction(intensities.ranges, None, curves),
     )
 
 
