@@ -1,0 +1,188 @@
+"""The light in a frame of bright objects on a dark or hazy background: fluorescence.
+
+1. A stiff surface is laid under the frame. It cannot rise into a cell, however large.
+2. Haze is whatever can be reached from that surface without crossing an edge or a texture.
+   If it is plainly smoother and dimmer than the specimen, a supple surface follows it.
+3. A gain evens out the specimen's contrast, as far as that follows the background, or follows
+   a smooth trend over many separate objects.
+
+Every test is a ramp, so the result changes gradually with the frame.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._methods.curve import Array, ramp
+from ..compiler import kernel
+from .patches import Patches, patches_of, quantiles
+from .surfaces import SOLVABLE, at_nodes, blur, floor_under, on_patches, roughness, stiffening
+
+_PATCHES = 64
+_ROUNDS = 10
+_STIFFNESS = 3.0
+_SOFTEST = 1e-4  # of the stiffness, under a background far deeper than its scatter
+_HAZE_SIGMA = 1.5  # in patches
+_BLOCK = 4  # patches a side, in which the specimen's contrast is measured
+_MOST_GAIN = 3.0
+
+
+def emitted_light(sample: Array, size: float | None, nodes: tuple[int, int]) -> tuple[Array, Array]:
+    """Return the gain, (y, x), and the offset, (y, x, samples), at `nodes`."""
+    patches = patches_of(sample, _PATCHES)
+    filled, design = patches.filled, on_patches(patches.filled.shape)
+    low, base, high = quantiles(patches.mean[filled > 0], 0, 0.2, 1)
+    if low == high:
+        return np.ones(nodes), np.zeros((*nodes, 1))
+    grain = quantiles(patches.grain[filled > 0], 0.25)[0]
+    noise = 1.3 * grain / np.sqrt(patches.pixels) + 1e-3 * (high - low)  # of a patch's mean
+    stiffness = stiffening(size, sample)
+
+    # From here on, values are in units of that noise.
+    values = (patches.mean - base) / noise
+    floor = _stiff_floor(values, filled, _STIFFNESS * stiffness)
+    above = values - design.surface(floor)
+    if size is None:
+        haze, haze_at_nodes = _haze(above, patches, noise, nodes)
+    else:
+        haze, haze_at_nodes = floor_under(above, filled, size / patches.sides, nodes)
+    signal = above - haze
+    gain = _gain(signal, filled, floor, stiffness, nodes)
+
+    level = np.average(values - signal, weights=filled)
+    background = at_nodes(floor, nodes) + haze_at_nodes
+    # The haze has the colour of the background, and the gain pivots on that.
+    empty = (filled / (1 + signal**2))[..., None]
+    colour = (patches.colour * empty).sum(axis=(0, 1)) / empty.sum()
+    tint = _tint(patches.colour - colour, values - signal, empty)
+    pivot = np.average(values - signal, weights=empty[..., 0])
+    before = colour + noise * tint * (background[..., None] - pivot)
+    after = colour + noise * tint * (level - pivot)
+    return gain, after - gain[..., None] * before
+
+
+def _tint(colours: Array, background: Array, weights: Array) -> Array:
+    """Return how much each sample rises with the background. They average 1."""
+    rise = (background - np.average(background, weights=weights[..., 0]))[..., None]
+    shares = (colours * rise * weights).sum(axis=(0, 1)).clip(0)
+    return np.asarray(shares / shares.mean() if shares.any() else np.ones_like(shares))
+
+
+def _stiff_floor(values: Array, filled: Array, stiffness: float) -> Array:
+    """Return the coefficients of a surface that sinks until it rests on the darkest patches."""
+    design, above, depth = on_patches(values.shape), values, 0.0
+    scale = quantiles(np.abs(values[filled > 0]), 0.5)[0] + 1
+    for turn in range(_ROUNDS):
+        reach = 2 * scale + depth * 0.7**turn  # a deep background is missed by more
+        weights = np.where(above > 0, (1 + (above / reach) ** 2) ** -2, 1 + 7 * ramp(above, -1, -4))
+        # It starts stiffer still, and may bend more if the background is deep and clean.
+        scatter = quantiles(np.abs(above[filled > 0]), 0.6)[0] + 1
+        penalty = stiffness * (30 * 0.4**turn + 1) * max(1 / (1 + (depth / scatter) ** 4), _SOFTEST)
+        floor = design.fit(values, filled * weights, penalty * roughness(3) + SOLVABLE)
+        surface = design.surface(floor)
+        above, depth = values - surface, surface[filled > 0].std()
+        under = filled * (above < 0)
+        scale = max(np.sqrt((under * above**2).sum() / (under.sum() + 1e-9)), scale / 2, 1)
+    return floor
+
+
+def _haze(
+    above: Array, patches: Patches, noise: float, nodes: tuple[int, int]
+) -> tuple[Array, Array]:
+    """Return the smooth haze over the stiff floor, at the patches and at the nodes."""
+    filled = patches.filled
+    around = blur(filled, 1) + 1e-9
+    detail = above - blur(above * filled, 1) / around
+    detail -= blur(detail * filled, 1) / around
+    rough = np.sqrt(blur(detail**2 * filled, 1) / around)
+    grain = blur(patches.grain * filled, 1) / around / (noise * np.sqrt(patches.pixels))
+    smooth = ramp(rough / (grain.clip(1, 3) + 0.02 * above.clip(0)), 2, 1) * (filled > 0)
+    low = ramp(above, 3, 1)
+    reached = smooth * low
+    _spread(reached, smooth)
+    weights = np.maximum(reached, low) * filled
+
+    # A blur flattens peaks, so what it missed is added and blurred again.
+    support = blur(weights, _HAZE_SIGMA) + 0.02
+    source, haze = np.zeros_like(above), np.zeros_like(above)
+    for _ in range(4):
+        source += (above - haze) * weights
+        haze = blur(source, _HAZE_SIGMA) / support
+
+    # Faint cytoplasm can be reached too, but it is textured, or nothing outshines it.
+    where = haze**2 * filled + 1e-12
+    depth = np.average(np.abs(haze), weights=where)
+    texture = np.exp(np.average(np.log(np.abs(above - haze) + 0.3), weights=where))
+    peaks = (patches.brightest - patches.mean) / noise + above - haze
+    specimen = quantiles(peaks[filled > 0], 0.998)[0]
+    share = ramp(depth / texture, 15, 25) * ramp(specimen / (depth + 1e-9), 2, 3)
+    at_the_nodes = blur(source, _HAZE_SIGMA, nodes) / (blur(weights, _HAZE_SIGMA, nodes) + 0.02)
+    return share * haze, share * at_the_nodes
+
+
+@kernel
+def _spread(reached: Array, passable: Array) -> None:
+    """Raise `reached` to that of its neighbours, as far as `passable` lets, until it settles."""
+    rows, columns = reached.shape
+    changed = True
+    while changed:
+        changed = False
+        for backwards in range(2):
+            for i in range(rows):
+                y = rows - 1 - i if backwards else i
+                for j in range(columns):
+                    x = columns - 1 - j if backwards else j
+                    along = max(reached[y, max(x - 1, 0)], reached[y, min(x + 1, columns - 1)])
+                    across = max(reached[max(y - 1, 0), x], reached[min(y + 1, rows - 1), x])
+                    best = min(max(along, across), passable[y, x])
+                    if best > reached[y, x]:
+                        reached[y, x], changed = best, True
+
+
+def _in_blocks(extreme: np.ufunc, values: Array) -> Array:
+    for axis, side in enumerate(values.shape):
+        count = max(side // _BLOCK, 1)
+        values = extreme.reduceat(values, np.arange(count) * side // count, axis)
+    return values
+
+
+def _gain(
+    signal: Array, filled: Array, floor: Array, stiffness: float, nodes: tuple[int, int]
+) -> Array:
+    """Return the gain that evens out the specimen. `signal` is its height over the background."""
+    top = _in_blocks(np.maximum, np.where(filled > 0, signal, 0)).clip(1)
+    bottom = _in_blocks(np.minimum, np.where(filled > 0, signal, np.inf)).clip(0, top)
+    # The inside of a large object says no more of the light than its edge does.
+    specimen = ramp(top - bottom, 5, 10) * ramp(bottom / top, 0.9, 0.7)
+    if not specimen.any():
+        return np.ones(nodes)
+    logs = np.log(top / np.average(top, weights=specimen))
+    specimen *= ramp(logs, -2.5, -1.5)
+
+    # Light that dims the background dims the specimen. The camera's offset hides by how much.
+    design = on_patches(top.shape)
+    lowest, highest = quantiles(design.surface(floor)[_in_blocks(np.maximum, filled) > 0], 0, 1)
+
+    def as_light(background: Array) -> Array:
+        share = ((background - lowest) / (highest - lowest + 1)).clip(-0.05, 1.05)
+        return np.asarray(np.log(share + 0.4) * ramp(highest - lowest, 2, 6))
+
+    hint, misfit = as_light(design.surface(floor)), logs
+    penalty = stiffness * roughness(3) + 10 * SOLVABLE
+    for _ in range(4):
+        # Blocks that only graze an object are dim, so dim ones count less.
+        weights = specimen * ramp(misfit, -1.5, 0) / (1 + (misfit / 0.5) ** 2) + 1e-12
+        usual_hint = np.average(hint, weights=weights)
+        x, y = hint - usual_hint, logs - np.average(logs, weights=weights)
+        slope = np.clip((weights * x * y).sum() / ((weights * x * x).sum() + 0.2), 0, 1.3)
+        trend = design.fit(y - slope * x, weights, penalty)
+        misfit = y - slope * x - design.surface(trend)
+
+    explained = np.average(design.surface(trend) ** 2, weights=weights)
+    explained /= explained + np.average(misfit**2, weights=weights) + 1e-4
+    covered = ramp(blur(weights, 1), 0, 0.1).mean()
+    apart = np.average(ramp(bottom / top, 0.2, 0.05), weights=weights)
+    trust = ramp(explained, 0.1, 0.3) * ramp(covered, 0.6, 0.9) * ramp(apart, 0.75, 0.95)
+    light = slope * ramp(covered, 0.2, 0.4) * (as_light(at_nodes(floor, nodes)) - usual_hint)
+    light += trust * ramp(blur(weights, 2, nodes), 0, 0.05) * at_nodes(trend, nodes).clip(-0.7, 0.7)
+    return np.asarray(np.exp(-light).clip(1 / _MOST_GAIN, _MOST_GAIN))

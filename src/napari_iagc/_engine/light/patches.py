@@ -1,0 +1,80 @@
+"""A frame's sample, summed up in a coarse grid of patches."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._methods.curve import Array
+from ..compiler import kernel
+
+
+class Patches(NamedTuple):
+    """Arrays of (y, x), which are 0 where no pixel counts. Colour is summed up by its mean."""
+
+    filled: Array
+    """The share of the patch's pixels that count."""
+    colour: Array
+    """(y, x, samples): the mean of each sample."""
+    mean: Array
+    brightest: Array
+    grain: Array
+    """The pixels' noise, as a standard deviation. Texture finer than a patch adds to it."""
+    sides: Array
+    """A patch's height and width, in pixels."""
+
+    @property
+    def pixels(self) -> float:
+        return float(self.sides.prod())
+
+
+def patches_of(sample: Array, most: int) -> Patches:
+    """Divide a sample of (y, x, samples) evenly into at most `most` patches a side."""
+    height, width, samples = sample.shape
+    shape = tuple(min(most, max(side // 2, 1)) for side in (height, width))
+    colour, sums = np.zeros((*shape, samples)), np.zeros((5, *shape))
+    _add_up(np.array(sample, np.float32, order="C"), colour, sums)
+    total, count, brightest, twists, squares = sums
+    colour /= np.maximum(count, 1)[..., None]
+    # The twist a - b - c + d of a square of pixels ignores slopes, and has twice their noise.
+    grain = twists / np.maximum(squares, 1) * np.sqrt(np.pi / 8)
+    sides = np.divide((height, width), shape)
+    return Patches(count / total, colour, colour.mean(axis=-1), brightest, grain, sides)
+
+
+@kernel
+def _add_up(sample: Array, colour: Array, sums: Array) -> None:
+    height, width, samples = sample.shape
+    rows, columns = colour.shape[:2]
+    column_of = np.arange(width) * columns // width
+    above = np.full(width, np.nan)
+    for y in range(height):
+        row, rise_before = y * rows // height, np.nan
+        for x in range(width):
+            column, grey = column_of[x], 0.0
+            for s in range(samples):
+                grey += sample[y, x, s]
+            grey /= samples
+            rise = grey - above[x]
+            twist, rise_before, above[x] = abs(rise - rise_before), rise, grey
+            sums[0, row, column] += 1
+            if not np.isfinite(grey):
+                continue
+            for s in range(samples):
+                colour[row, column, s] += sample[y, x, s]
+            if sums[1, row, column] == 0 or grey > sums[2, row, column]:
+                sums[2, row, column] = grey
+            sums[1, row, column] += 1
+            if np.isfinite(twist):
+                sums[3, row, column] += twist
+                sums[4, row, column] += 1
+
+
+def quantiles(values: Array, *shares: float) -> Array:
+    """Return quantiles as `np.quantile` does, in a fifth of its time on so few values."""
+    ordered = np.sort(values, axis=None)
+    places = np.multiply(shares, len(ordered) - 1)
+    below = places.astype(np.intp)
+    above = np.minimum(below + 1, len(ordered) - 1)
+    return np.asarray(ordered[below] + (places - below) * (ordered[above] - ordered[below]))

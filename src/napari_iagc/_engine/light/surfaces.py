@@ -1,0 +1,132 @@
+"""Smooth surfaces over a frame: stiff splines, and blurs.
+
+A surface is ``rows @ coefficients @ columns.T``, so fitting one takes only small matrices.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._methods.curve import Array
+
+SPLINES = 8
+"""How many cubic splines span each side."""
+
+
+def centres(count: int) -> Array:
+    """Return where `count` patches lie, from 0 to 1 across the frame."""
+    return (np.arange(count) + 0.5) / count
+
+
+@functools.lru_cache(maxsize=64)
+def splines(count: int, *, nodes: bool = False) -> Array:
+    """Return (count, SPLINES): each spline at patches' centres, or at nodes from edge to edge."""
+    places = np.linspace(0, 1, count) if nodes else centres(count)
+    distance = np.abs(places[:, None] * (SPLINES - 3) + 1 - np.arange(SPLINES))
+    return np.asarray(((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6)
+
+
+@functools.cache
+def roughness(order: int) -> Array:
+    """Return the quadratic form that sums a surface's squared derivatives of this order."""
+
+    def along(times: int) -> Array:
+        differences = np.diff(np.eye(SPLINES), times, axis=0)
+        return np.asarray(differences.T @ differences)
+
+    return np.asarray(sum(np.kron(along(n), along(order - n)) for n in range(order + 1)))
+
+
+SOLVABLE = 1e-3 * roughness(1) + 1e-9 * roughness(0)
+"""A slight penalty that keeps a surface level where no data holds it."""
+
+
+class Design:
+    """Weighted least squares for values at all combinations of some rows and columns."""
+
+    def __init__(self, rows: Array, columns: Array) -> None:
+        self._rows, self._columns = rows, columns
+        self._row_pairs, self._column_pairs = (
+            (basis[:, :, None] * basis[:, None]).reshape(len(basis), SPLINES**2)
+            for basis in (rows, columns)
+        )
+
+    def equations(self, values: Array, weights: Array) -> tuple[Array, Array]:
+        """Return the matrix and the right side of the normal equations."""
+        pairs = self._row_pairs.T @ weights @ self._column_pairs
+        matrix = pairs.reshape((SPLINES,) * 4).transpose(0, 2, 1, 3).reshape(pairs.shape)
+        return matrix, (self._rows.T @ (weights * values) @ self._columns).ravel()
+
+    def fit(self, values: Array, weights: Array, penalty: Array) -> Array:
+        """Return the coefficients that best fit `values`, given a penalty on them."""
+        matrix, right = self.equations(values, weights)
+        return solve(matrix + penalty, right)
+
+    def surface(self, coefficients: Array) -> Array:
+        return np.asarray(self._rows @ coefficients @ self._columns.T)
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """Return the coefficients, (SPLINES, SPLINES), that solve normal equations."""
+    return np.linalg.solve(matrix, right).reshape(SPLINES, SPLINES)
+
+
+@functools.lru_cache(maxsize=16)
+def on_patches(shape: tuple[int, ...]) -> Design:
+    """Return the design for a value in each patch."""
+    return Design(splines(shape[0]), splines(shape[1]))
+
+
+def at_nodes(coefficients: Array, nodes: tuple[int, int]) -> Array:
+    """Return a surface at nodes that are spread evenly from edge to edge."""
+    rows, columns = (splines(count, nodes=True) for count in nodes)
+    return np.asarray(rows @ coefficients @ columns.T)
+
+
+@functools.lru_cache(maxsize=64)
+def _gaussian(count: int, sigma: float, nodes: int | None) -> Array:
+    places = centres(count) if nodes is None else np.linspace(0, 1, nodes)
+    distance = ((places[:, None] - centres(count)) * count / max(sigma, 0.5)) ** 2 / 2
+    weights = np.exp(-np.minimum(distance, 50))  # denormal numbers would be slow
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+def blur(values: Array, sigma: float, nodes: tuple[int, int] | None = None) -> Array:
+    """Return the Gaussian mean around each patch, or each node. `sigma` is in patches."""
+    rows, columns = (
+        _gaussian(count, sigma, nodes[axis] if nodes else None)
+        for axis, count in enumerate(values.shape)
+    )
+    return np.asarray(rows @ values @ columns.T)
+
+
+def stiffening(size: float | None, sample: Array) -> float:
+    """Return how much stiffer a surface must be to pass under objects of `size` pixels."""
+    return 1.0 if size is None else float(np.clip(4 * size / max(sample.shape[:2]), 1, 4)) ** 4
+
+
+def floor_under(
+    values: Array, filled: Array, window: Array, nodes: tuple[int, int]
+) -> tuple[Array, Array]:
+    """Return, at patches and at nodes, what is left without the peaks that fit in `window`.
+
+    This is a grey opening, smoothed. `window` is (y, x), in patches.
+    """
+    reach = np.minimum(np.ceil(window / 2), values.shape).astype(int)
+    opened = np.where(filled > 0, values, np.inf)
+    for extreme in (np.min, np.max):
+        for axis in (0, 1):
+            margins = [(reach[a], reach[a]) if a == axis else (0, 0) for a in (0, 1)]
+            padded = np.pad(opened, margins, mode="edge")
+            opened = extreme(sliding_window_view(padded, 2 * reach[axis] + 1, axis), axis=-1)
+        opened = np.where(filled > 0, opened, -np.inf)
+    opened = np.where(filled > 0, opened, 0)
+    opened = filled * (opened - np.average(opened, weights=filled))
+    sigma = max(float(window.min()) / 4, 1)
+    return (
+        blur(opened, sigma) / (blur(filled, sigma) + 1e-3),
+        blur(opened, sigma, nodes) / (blur(filled, sigma, nodes) + 1e-3),
+    )
