@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array, ramp
-from ..compiler import kernel
+from ..native.patch_kernels import flood
 from .patches import Patches, patches_of, quantiles
 from .surfaces import SOLVABLE, at_nodes, blur, floor_under, on_patches, roughness, stiffening
 
@@ -99,7 +99,7 @@ def _haze(
     smooth = ramp(rough / (grain.clip(1, 3) + 0.02 * above.clip(0)), 2, 1) * (filled > 0)
     low = ramp(above, 3, 1)
     reached = smooth * low
-    _spread(reached, smooth)
+    flood(reached, smooth)
     weights = np.maximum(reached, low) * filled
 
     # A blur flattens peaks, so what it missed is added and blurred again.
@@ -118,25 +118,6 @@ def _haze(
     share = ramp(depth / texture, 15, 25) * ramp(specimen / (depth + 1e-9), 2, 3)
     at_the_nodes = blur(source, _HAZE_SIGMA, nodes) / (blur(weights, _HAZE_SIGMA, nodes) + 0.02)
     return share * haze, share * at_the_nodes
-
-
-@kernel
-def _spread(reached: Array, passable: Array) -> None:
-    """Raise `reached` to that of its neighbours, as far as `passable` lets, until it settles."""
-    rows, columns = reached.shape
-    changed = True
-    while changed:
-        changed = False
-        for backwards in range(2):
-            for i in range(rows):
-                y = rows - 1 - i if backwards else i
-                for j in range(columns):
-                    x = columns - 1 - j if backwards else j
-                    along = max(reached[y, max(x - 1, 0)], reached[y, min(x + 1, columns - 1)])
-                    across = max(reached[max(y - 1, 0), x], reached[min(y + 1, rows - 1), x])
-                    best = min(max(along, across), passable[y, x])
-                    if best > reached[y, x]:
-                        reached[y, x], changed = best, True
 
 
 def _in_blocks(extreme: np.ufunc, values: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._methods.curve import Array
-from ..compiler import kernel
+from ..native.patch_kernels import add_up
 
 
 class Patches(NamedTuple):
@@ -34,41 +34,13 @@ def patches_of(sample: Array, most: int) -> Patches:
     height, width, samples = sample.shape
     shape = tuple(min(most, max(side // 2, 1)) for side in (height, width))
     colour, sums = np.zeros((*shape, samples)), np.zeros((5, *shape))
-    _add_up(np.array(sample, np.float32, order="C"), colour, sums)
+    add_up(np.array(sample, np.float32, order="C"), colour, sums)
     total, count, brightest, twists, squares = sums
     colour /= np.maximum(count, 1)[..., None]
     # The twist a - b - c + d of a square of pixels ignores slopes, and has twice their noise.
     grain = twists / np.maximum(squares, 1) * np.sqrt(np.pi / 8)
     sides = np.divide((height, width), shape)
     return Patches(count / total, colour, colour.mean(axis=-1), brightest, grain, sides)
-
-
-@kernel
-def _add_up(sample: Array, colour: Array, sums: Array) -> None:
-    height, width, samples = sample.shape
-    rows, columns = colour.shape[:2]
-    column_of = np.arange(width) * columns // width
-    above = np.full(width, np.nan)
-    for y in range(height):
-        row, rise_before = y * rows // height, np.nan
-        for x in range(width):
-            column, grey = column_of[x], 0.0
-            for s in range(samples):
-                grey += sample[y, x, s]
-            grey /= samples
-            rise = grey - above[x]
-            twist, rise_before, above[x] = abs(rise - rise_before), rise, grey
-            sums[0, row, column] += 1
-            if not np.isfinite(grey):
-                continue
-            for s in range(samples):
-                colour[row, column, s] += sample[y, x, s]
-            if sums[1, row, column] == 0 or grey > sums[2, row, column]:
-                sums[2, row, column] = grey
-            sums[1, row, column] += 1
-            if np.isfinite(twist):
-                sums[3, row, column] += twist
-                sums[4, row, column] += 1
 
 
 def quantiles(values: Array, *shares: float) -> Array:
