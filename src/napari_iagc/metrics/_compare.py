@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 from .._arrays.units import Range
 from .._engine import Enhancement, Options
-from .._methods import METHODS, method_of, parse_method
+from .._methods import method_of, parse_method
 from .._methods.curve import Array
 from .._methods.method import Parameters
 from ._emeg import emeg
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 INPUT = "input"
+DEFAULT_METHODS = ("iagc", "balanced", "agcwd", "he", "hm", "imadjust", "sece")
+"""Scripts count on these rows, so newer methods are compared only when named."""
 EXPLANATIONS = {
     "emeg": "Local contrast, from 0 to 1. Higher is more contrast, but noise raises it too.",
     "gmsd": "How much the edges differ from the reference's. Lower is better; 0 is no change.",
@@ -116,7 +118,7 @@ def _name(parameters: Parameters) -> str:
 def compare(
     image: Any,
     reference: Any = None,
-    methods: Sequence[Any] = tuple(METHODS),
+    methods: Sequence[Any] = DEFAULT_METHODS,
     *,
     intensity_range: Any = "auto",
 ) -> Comparison:
@@ -129,7 +131,7 @@ def compare(
     reference : array, optional
         The same scene, well exposed and in the same units. By default, the image itself.
     methods : sequence of names or parameters
-        By default, all.
+        By default IAGC, Balanced, AGCWD, HE, HM, Imadjust and SECE. Name any others.
     intensity_range : str or (low, high)
         As in `enhance`.
 
