@@ -1,53 +1,179 @@
-"""Writing so that an output appears whole or not at all."""
+"""Writing so that an output appears whole or not at all, even beside another run."""
 
 from __future__ import annotations
 
+import errno
+import itertools
 import os
 import platform
 import shutil
-import uuid
+import time
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Final, Literal, TypeAlias
 
-import psutil
+Stamp: TypeAlias = tuple[int, int, int] | Literal["nothing", "anything"]
+"""What lies under a name. It changes when that is written or replaced."""
+
+ANYTHING: Final = "anything"
+NOTHING: Final = "nothing"
 
 # With the host and the process, so that an abandoned draft can be told from one in use.
-_DRAFT = f".iagc-partial-{zlib.crc32(platform.node().encode()):08x}-"
+# It is short, since Windows allows a path only 260 characters.
+_DRAFT = f".iagc{zlib.crc32(platform.node().encode()) >> 8:06x}-"
+_OLD, _NAME = "old", "name"  # in a draft's folder: what it replaces, and under which name
+_LONGEST_TURN = 10.0  # seconds
+_PAUSES = (0.02, 0.1, 0.3, 0.6)  # seconds
+
+_numbers = itertools.count()
+_in_use: set[str] = set()
+
+
+def stamp(path: Path) -> Stamp:
+    try:
+        status = path.lstat()
+    except OSError:
+        return NOTHING
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, expected: Stamp = ANYTHING) -> Iterator[Path]:
     """Yield a path to write a file or folder to, and move that to `path` on success.
 
-    The draft lies in a hidden folder beside `path`, under the final name. Only a killed
-    process leaves that folder behind.
+    The draft lies in a hidden folder beside `path`, and has the same suffix. Only a killed
+    process leaves that folder behind. Nothing but what is `expected` is replaced.
     """
     if not path.parent.is_dir():
         raise FileNotFoundError(f"Cannot write {path}: the folder {path.parent} does not exist.")
-    folder = path.with_name(f"{_DRAFT}{os.getpid()}-{uuid.uuid4().hex[:8]}")
-    folder.mkdir()
-    draft, old = folder / path.name, folder / f"old-{uuid.uuid4().hex}"
+    check_unchanged(path, expected)
+    folder = path.with_name(f"{_DRAFT}{os.getpid():x}-{next(_numbers):x}")
+    draft = _draft(folder, path)
+    _in_use.add(folder.name)
     try:
+        _clear_away(folder)  # a killed process may have had the same id
+        folder.mkdir()
         yield draft
-        if draft.is_file():
-            with draft.open("r+b") as file:
-                os.fsync(file.fileno())  # some file systems report a full disk only now
-        elif os.path.lexists(path):
-            path.rename(old)  # a folder cannot replace another in one step
-        draft.replace(path)
+        _publish(draft, path, expected)
+    except OSError as error:
+        raise _explained(error, draft, path) from None
     finally:
-        if os.path.lexists(old) and not os.path.lexists(path):
-            old.rename(path)
+        if os.path.lexists(folder / _OLD) and not os.path.lexists(path):
+            (folder / _OLD).rename(path)
         shutil.rmtree(folder, ignore_errors=True)
+        _in_use.discard(folder.name)
 
 
-def remove_abandoned_drafts(folder: Path) -> None:
-    """Remove what killed processes on this machine left in `folder`, and this one's drafts."""
-    for draft in folder.glob(f"{_DRAFT}*"):
-        process = draft.name.removeprefix(_DRAFT).split("-")[0]
-        if process.isdigit() and (
-            int(process) == os.getpid() or not psutil.pid_exists(int(process))
-        ):
-            shutil.rmtree(draft, ignore_errors=True)
+def check_unchanged(path: Path, expected: Stamp) -> None:
+    if expected != ANYTHING and stamp(path) not in (expected, NOTHING):
+        raise FileExistsError(f"another run has just written {path}, so it is not replaced.")
+
+
+def _draft(folder: Path, path: Path) -> Path:
+    return folder / f"d{path.suffix}"
+
+
+def _publish(draft: Path, path: Path, expected: Stamp) -> None:
+    if draft.is_file():
+        with draft.open("r+b") as file:
+            os.fsync(file.fileno())  # some file systems report a full disk only now
+    with turn_at(path):
+        check_unchanged(path, expected)
+        if draft.is_dir() and os.path.lexists(path):  # a folder cannot replace in one step
+            draft.with_name(_NAME).write_bytes(os.fsencode(path.name))
+            _move(path, draft.with_name(_OLD))
+        _move(draft, path)
+
+
+def _move(source: Path, target: Path) -> None:
+    """Rename patiently: on Windows, virus scanners and sync clients briefly hold new files."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
+
+
+def _lock(path: Path) -> Path:
+    return path.with_name(f".iagc-turn{zlib.crc32(os.fsencode(path.name.casefold())):08x}")
+
+
+@contextmanager
+def turn_at(path: Path) -> Iterator[None]:
+    """Keep other runs from changing `path`, for a moment.
+
+    The lock is a folder, which is made in one step even where file locks are not to be had,
+    as on many network drives. One that stays too long was left by a killed process.
+    """
+    lock, deadline = _lock(path), time.monotonic() + _LONGEST_TURN
+    while time.monotonic() < deadline:
+        with suppress(FileExistsError):
+            lock.mkdir()
+            break
+        time.sleep(0.002)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            lock.rmdir()
+
+
+def _explained(error: OSError, draft: Path, path: Path) -> OSError:
+    """Return an error in writing with its true cause, and the name that the user knows."""
+    if error.errno is None and not isinstance(error, FileExistsError) and draft.is_file():
+        try:  # NumPy tells only how much it wrote. Writing on makes the system tell why.
+            with draft.open("ab") as file:
+                file.write(bytes(1 << 16))
+        except OSError as reason:
+            error = reason
+    of_draft = any(draft.parent.name in str(name) for name in (error.filename, error.filename2))
+    if of_draft or error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return OSError(error.errno, error.strerror, str(path))
+    return error
+
+
+def remove_abandoned_drafts(folder: Path) -> list[str]:
+    """Remove what ended work on this machine left in `folder`. Tell of what had to be kept."""
+    kept = [_clear_away(draft) for draft in folder.glob(f"{_DRAFT}*") if _is_abandoned(draft)]
+    return list(filter(None, kept))
+
+
+def _is_abandoned(folder: Path) -> bool:
+    import psutil  # seldom needed, and slow to load
+
+    try:
+        process = int(folder.name.removeprefix(_DRAFT).split("-")[0], 16)
+    except ValueError:
+        return False
+    return folder.name not in _in_use if process == os.getpid() else not psutil.pid_exists(process)
+
+
+def _clear_away(folder: Path) -> str | None:
+    """Remove a draft's folder, unless it holds the only copies of an output."""
+    remark = None
+    try:
+        if (folder / _NAME).is_file() and (name := os.fsdecode((folder / _NAME).read_bytes())):
+            path = folder.with_name(name)
+            remark = _finish_replacing(folder, path)
+            with suppress(OSError):
+                _lock(path).rmdir()
+    except (OSError, ValueError) as error:
+        return f"{folder} holds an output of a run that was killed, and is kept: {error}"
+    shutil.rmtree(folder, ignore_errors=True)
+    return remark
+
+
+def _finish_replacing(folder: Path, path: Path) -> str | None:
+    """Bring out both copies, which are whole, if a kill fell between their two renames."""
+    old, new = folder / _OLD, _draft(folder, path)
+    if not (os.path.lexists(old) and new.exists()):
+        return None
+    names = (path.with_name(f"replaced-{n}-{path.name}") for n in itertools.count(1))
+    spare = next(name for name in names if not os.path.lexists(name))
+    if not os.path.lexists(path):
+        new.rename(path)
+    old.rename(spare)
+    return f"A run was killed as it replaced {path}. The earlier copy is kept as {spare}."
