@@ -172,6 +172,24 @@ def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str 
     return bytes(document.toxml(encoding="UTF-8"))
 
 
+def provenance(xml: str) -> list[str]:
+    """Return the newest record, in JSON, of each image that has one."""
+    document = minidom.parseString(xml)
+    records = {
+        annotation.getAttribute("ID"): entry.firstChild.data
+        for annotations in _children(document.documentElement, "StructuredAnnotations")
+        for annotation in _children(annotations, "MapAnnotation")
+        if annotation.getAttribute("Namespace") == PROVENANCE_KEY
+        for value in _children(annotation, "Value")
+        for entry in _children(value, "M")
+    }
+    newest = []
+    for image, _ in _images(document):
+        named = (reference.getAttribute("ID") for reference in _children(image, "AnnotationRef"))
+        newest += [records[name] for name in named if name in records][-1:]
+    return newest
+
+
 def _annotate(root: Any, image: Any, provenance: dict[str, Any]) -> None:
     existing = _children(root, "StructuredAnnotations")
     annotations = existing[0] if existing else _add(root, "StructuredAnnotations", ["ROI"])

@@ -37,6 +37,10 @@ def is_unknown(spelling: object) -> bool:
     return unit_name(spelling) is None and str(spelling).strip().lower() not in _NO_UNIT
 
 
+def is_time(name: str) -> bool:
+    return name.endswith("second") or name in ("minute", "hour", "day")
+
+
 def symbol(name: str) -> str:
     return _UNITS[name][1]
 

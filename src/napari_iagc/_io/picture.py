@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 import struct
+import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,13 +18,14 @@ import numpy as np
 from .._arrays.accepting import dtype_of, indexable
 from .._arrays.units import Range
 from .controls import control
-from .physical_units import is_unknown, unit_name
+from .physical_units import converted, is_time, is_unknown, unit_name
 
 Notify: TypeAlias = Callable[[str], None]
 """Tells the user of something that could not be kept as it was."""
 
 DECODE_LIMIT_MB = 1024
 ORIENTATION = 274  # the tag, in TIFF and EXIF
+_one_at_a_time = threading.Lock()  # catch_warnings changes what all threads share
 
 
 class FileError(ValueError):
@@ -38,7 +41,7 @@ class Picture:
     """One series of a file. Calibration is by axis letter."""
 
     levels: list[Any]
-    """From the finest. Arrays that may be far larger than memory."""
+    """Its resolutions, from the finest. Arrays that may be far larger than memory."""
     axes: str
     name: str = ""
     scale: dict[str, float] = field(default_factory=dict)
@@ -81,11 +84,17 @@ class Picture:
 
     @property
     def exif_tags(self) -> dict[int, Any]:
+        if not self.exif:
+            return {}
         from PIL import Image  # the command's help needs this module, and must be quick
 
         tags = Image.Exif()
-        with warnings.catch_warnings(action="ignore"), suppress(SyntaxError, struct.error):
-            tags.load(self.exif or b"")
+        with (
+            _one_at_a_time,
+            warnings.catch_warnings(action="ignore"),
+            suppress(SyntaxError, struct.error),
+        ):
+            tags.load(self.exif)
             return dict(tags)
         return {}  # damaged, which is no reason to refuse the pixels
 
@@ -96,12 +105,34 @@ class Picture:
         """Set an axis's step, in a unit as any format spells it."""
         self.scale.pop(letter, None)
         self.units.pop(letter, None)
-        if (name := unit_name(unit)) or step != 1:
+        if (name := unit_name(unit)) and is_time(name) != (letter == "T"):
+            name = None  # napari, for one, spreads a single unit over all axes
+        if name or step != 1:
             self.scale[letter] = abs(float(step))
         if name:
             self.units[letter] = name
         elif is_unknown(unit) and (lost := f"unit “{unit}”") not in self.native_only:
             self.native_only.append(lost)
+
+    def set_steps(self, steps: Mapping[str, Any], unit: str) -> None:
+        """Calibrate those of its axes for which `steps` has a size that is known."""
+        for letter, step in steps.items():
+            if letter in self.axes and isinstance(step, Real) and 0 < float(step) < math.inf:
+                self.calibrate(letter, float(f"{step:.12g}"), unit)
+
+    def set_position(self, micrometres: Mapping[str, float]) -> None:
+        for letter in micrometres.keys() & self.units.keys():
+            self.origin[letter] = converted(micrometres[letter], "micrometer", self.units[letter])
+
+    def set_channels(self, names: Sequence[Any], colours: Sequence[Any] = ()) -> None:
+        """Take names, and colours as red, green and blue, if there is one for each channel."""
+        if len(names) == self.length("C"):
+            self.channel_names = [str(name) if name else None for name in names]
+        if len(colours) == self.length("C") and "S" not in self.axes:
+            self.channel_colours = [
+                None if rgb is None or not any(rgb[:3]) else (int(rgb[0]), int(rgb[1]), int(rgb[2]))
+                for rgb in colours
+            ]
 
     def native_for(self, format_name: str) -> Any:
         return self.native if self.origin_format == format_name else None

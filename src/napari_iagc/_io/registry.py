@@ -8,10 +8,14 @@ class Reader(NamedTuple):
     """Its `function(path, limit_mb, notify)` returns a `Picture` for each series."""
 
     function: str
-    signatures: tuple[bytes, ...] = ()
-    """How its files start. Without any, a file is known by its suffix."""
+    signature: bytes | None = None
+    """A regular expression for how its files start."""
     first_axes: str | None = None
     """Tells the first series' axes and shape, for a layer that another plugin opened."""
+    library: str | None = None
+    """What it imports from the extra `formats`."""
+    python: tuple[int, int] = (3, 11)
+    """The oldest for which there is that library."""
 
 
 class Writer(NamedTuple):
@@ -19,6 +23,8 @@ class Writer(NamedTuple):
 
     function: str
     holds: set[str]
+    records: str
+    """Yields the provenance of each series in what it wrote."""
 
 
 class Format(NamedTuple):
@@ -34,37 +40,95 @@ _LOOK = {"ICC profile", "orientation"}
 _PHOTO = _LOOK | {"pixel size", "EXIF data"}
 _CALIBRATION = {"pixel size", "slice spacing and time step", "position"}
 _OME = _CALIBRATION | {"channel names", "channel colours", "pyramid"}
-_TIFF = Reader("tiff.tiff_reading:read", (b"II", b"MM"), "tiff.tiff_reading:first_axes")
+_TIFF = Reader("tiff.tiff_reading:read", b"II|MM", "tiff.tiff_reading:first_axes")
 
 FORMATS = {
     "ome-tiff": Format(
         "OME-TIFF",
         (".ome.tif", ".ome.tiff", ".ome.btf"),
         _TIFF,
-        Writer("tiff.tiff_writing:write_ome_tiff", _OME | _LOOK),
+        Writer("tiff.tiff_writing:write_ome_tiff", _OME | _LOOK, "records:in_tiff"),
     ),
     "tiff": Format(
         "Plain TIFF",
         (".tif", ".tiff", ".btf", ".tf8"),
         _TIFF,
-        Writer("tiff.tiff_writing:write_tiff", {"pixel size", "pyramid"} | _LOOK),
+        Writer(
+            "tiff.tiff_writing:write_tiff", {"pixel size", "pyramid"} | _LOOK, "records:in_tiff"
+        ),
     ),
     "ome-zarr": Format(
         "OME-Zarr",
         (".ome.zarr", ".zarr"),
         Reader("zarr.zarr_reading:read", first_axes="zarr.zarr_reading:first_axes"),
-        Writer("zarr.zarr_writing:write", _OME),
+        Writer("zarr.zarr_writing:write", _OME, "records:in_zarr"),
     ),
     "png": Format(
-        "PNG", (".png",), Reader("photos:read_png", (b"\x89P",)), Writer("photos:write_png", _PHOTO)
+        "PNG",
+        (".png",),
+        Reader("photos:read_png", b"\x89P"),
+        Writer("photos:write_png", _PHOTO, "records:in_png"),
     ),
     "jpeg": Format(
         "JPEG",
         (".jpg", ".jpeg"),
-        Reader("photos:read_jpeg", (b"\xff\xd8",)),
-        Writer("photos:write_jpeg", _PHOTO),
+        Reader("photos:read_jpeg", b"\xff\xd8"),
+        Writer("photos:write_jpeg", _PHOTO, "records:in_jpeg"),
+    ),
+    "lsm": Format("Zeiss LSM", (".lsm",), _TIFF),
+    "stk": Format("MetaMorph STK", (".stk",), _TIFF),
+    "slide": Format("Whole-slide TIFF", (".svs", ".ndpi", ".qptiff", ".scn", ".bif"), _TIFF),
+    "nd2": Format(
+        "Nikon ND2", (".nd2",), Reader("vendors.nikon:read", b"\xda\xce\xbe\x0a", library="nd2")
+    ),
+    "czi": Format(
+        "Zeiss CZI",
+        (".czi",),
+        Reader("vendors.zeiss:read", b"ZISRAWFILE", library="czifile", python=(3, 12)),
+    ),
+    "lif": Format(
+        "Leica LIF",
+        (".lif",),
+        Reader("vendors.leica:read", rb"p\0\0\0.{4}\*.{4}<\0", library="liffile"),
+    ),
+    "mrc": Format(
+        "MRC",
+        (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
+        Reader("vendors.ccpem:read", b".{208}MAP[ \0]", library="mrcfile"),
+    ),
+    "deltavision": Format(
+        "DeltaVision",
+        (".dv", ".r3d"),
+        Reader("vendors.deltavision:read", b".{96}(\xa0\xc0|\xc0\xa0)", library="mrc"),
     ),
 }
+UNSUPPORTED = {
+    suffix: title
+    for title, suffixes in {
+        "Olympus": ".oib .oif .oir .vsi",
+        "Imaris": ".ims",
+        "Leica": ".lei .lof .xlef",
+        "Zeiss ZVI": ".zvi",
+        "Gatan": ".dm3 .dm4",
+        "Thermo Fisher": ".emd .ser .eer",
+        "Hamamatsu": ".dcimg .vms",
+        "3i": ".sld .sldy",
+        "3DHistech": ".mrxs",
+        "Bio-Rad": ".pic",
+        "ICS": ".ics",
+        "DICOM": ".dcm",
+        "NIfTI": ".nii .nii.gz",
+        "NRRD": ".nrrd",
+        "Zipped Zarr": ".zarr.zip .ozx",
+        "BMP": ".bmp",
+        "GIF": ".gif",
+        "WebP": ".webp",
+        "HEIF": ".heic",
+        "JPEG 2000": ".jp2",
+    }.items()
+    for suffix in suffixes.split()
+}
+"""Images that cannot be read. In a folder they fail, where other files are passed over."""
 WRITERS = {name: each.writer for name, each in FORMATS.items() if each.writer}
 
 
@@ -75,6 +139,16 @@ def split_name(path: Path) -> tuple[str, str | None]:
             if path.name.lower().endswith(suffix):
                 return path.name[: -len(suffix)], format_name
     return path.name, None
+
+
+def unsupported_format(path: Path) -> str | None:
+    name = path.name.lower()
+    return next((title for suffix, title in UNSUPPORTED.items() if name.endswith(suffix)), None)
+
+
+def is_image_name(path: Path) -> bool:
+    """Tell whether a name is an image's, be it of a format that can be read or not."""
+    return bool(split_name(path)[1] or unsupported_format(path))
 
 
 def writable(format_name: str) -> str:

@@ -13,6 +13,8 @@ from .._methods.curve import Array
 from .._tasks.running import on_dask
 
 SLAB_BYTES = 64 << 20
+WHOLE_FRAME_BYTES = 32 << 20
+"""A larger frame is read in parts, where its format allows."""
 
 
 def load(array: Any) -> Array:

@@ -38,6 +38,21 @@ def open_tiff(path: Path) -> tifffile.TiffFile:
 
 
 @contextmanager
+def quietly() -> Iterator[None]:
+    """Keep tifffile's log of this thread from the user. What matters in it is checked apart."""
+    thread = threading.get_ident()
+
+    def of_others(entry: logging.LogRecord) -> bool:
+        return entry.thread != thread
+
+    tifffile.logger().addFilter(of_others)
+    try:
+        yield
+    finally:
+        tifffile.logger().removeFilter(of_others)
+
+
+@contextmanager
 def strictly(notify: Notify) -> Iterator[None]:
     """Raise where tifffile would only log, and go on with zeros or with fewer frames."""
     complaints: list[str] = []

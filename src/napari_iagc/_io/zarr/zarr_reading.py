@@ -56,7 +56,7 @@ def _open(path: Path) -> Any:
     return zarr.open(path.resolve(), mode="r", use_consolidated=False)
 
 
-def _image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
+def image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
     node = _open(store / group)
     if isinstance(node, zarr.Array):
         return
@@ -69,7 +69,7 @@ def _image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
     # Shorter names first, so that series 2 comes before series 10.
     for child in sorted((store / group).iterdir(), key=lambda path: (len(path.name), path.name)):
         if is_store(child):
-            yield from _image_groups(store, str(PurePosixPath(group, child.name)))
+            yield from image_groups(store, str(PurePosixPath(group, child.name)))
 
 
 def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
@@ -89,7 +89,7 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
         if lost := sorted(root.attrs.keys() - {"_ARRAY_DIMENSIONS"}):
             notify(f"Its attributes are not carried over: {', '.join(lost)}.")
         return [Picture([_Pixels(root)], axes)]
-    pictures = [_picture(path, group, attrs, limit_mb) for group, attrs in _image_groups(path)]
+    pictures = [_picture(path, group, attrs, limit_mb) for group, attrs in image_groups(path)]
     if not pictures:
         raise FileError("it holds no OME-Zarr image. Labels are never enhanced.")
     if "plate" in ome_attributes(root.attrs):

@@ -1,0 +1,99 @@
+"""From an acquisition with any dimensions to pictures that have only T, Z and C besides the frame.
+
+Stage positions, tiles, angles and the like become series, so that none is taken for a Z slice.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._methods.curve import Array
+from ..controls import control
+from ..picture import FileError, Notify, Picture
+from .on_disk import Selection, grouped
+
+_OURS = ("T", "Z", "C", "Q", "Y", "X", "S")
+
+
+class Scene(NamedTuple):
+    picture: Picture
+    at: dict[str, int]
+    """Its index along each dimension that was taken apart."""
+
+
+def scenes(
+    pixels: Any, dims: Sequence[str], name: str, notify: Notify, acquired: Array | None = None
+) -> Iterator[Scene]:
+    """Yield a scene for each position along the `dims` that are words, and not our letters.
+
+    `acquired` says, along the first dimensions, which planes the file holds.
+    """
+    apart = [axis for axis, dim in enumerate(dims) if dim not in _OURS]
+    acquired = np.ones((), bool) if acquired is None else acquired
+    empty = absent = 0
+    for index in np.ndindex(*(pixels.shape[axis] for axis in apart)):
+        picks: list[Any] = [
+            0 if length == 1 and dim not in ("Y", "X") else slice(None)
+            for dim, length in zip(dims, pixels.shape, strict=True)
+        ]
+        for axis, position in zip(apart, index, strict=True):
+            picks[axis] = position
+        if not acquired[tuple(picks[: acquired.ndim])].any():
+            empty += 1
+            continue
+        if "T" in dims[: acquired.ndim]:
+            _stop_at_last_time_point(picks, dims.index("T"), acquired, notify)
+        absent += int(np.count_nonzero(~acquired[tuple(picks[: acquired.ndim])]))
+
+        part = Selection(pixels, picks)
+        axes = "".join(dim for dim, p in zip(dims, picks, strict=True) if isinstance(p, slice))
+        part.chunks = tuple(grouped(part.chunks, part.shape, axes))
+        at = {dims[axis]: position for axis, position in zip(apart, index, strict=True)}
+        words = [f"{dim} {i + 1}" for dim, i in at.items() if pixels.shape[dims.index(dim)] > 1]
+        yield Scene(Picture([part], axes, ", ".join(filter(None, [name, *words]))), at)
+    if not acquired.any():
+        raise FileError("it holds no image: no plane was acquired.")
+    if empty:
+        notify(f"{empty:,} of its positions hold no image, and are left out.")
+    if absent:
+        notify(never_acquired(absent))
+
+
+def never_acquired(planes: int) -> str:
+    return (
+        f"{planes:,} of its planes were never acquired, and count as 0. "
+        f"{control('nodata', 0)} leaves them out of the range and the curves."
+    )
+
+
+def _stop_at_last_time_point(picks: list[Any], t: int, acquired: Array, notify: Notify) -> None:
+    if not isinstance(picks[t], slice):
+        return
+    own = acquired[tuple(picks[: acquired.ndim])]
+    t_in_own = sum(isinstance(pick, slice) for pick in picks[:t])
+    reached, planned = int(np.nonzero(own)[t_in_own].max()) + 1, acquired.shape[t]
+    if reached < planned:
+        picks[t] = slice(reached)
+        notify(f"Its acquisition stopped after {reached:,} of {planned:,} time points.")
+
+
+def frame_rows(dims: Sequence[str], notify: Notify) -> tuple[list[str], dict[str, str]]:
+    """Return `dims` with the rows of an XZ or XT scan called Y, and what each letter was."""
+    rows = [dim for dim in dims if dim not in ("C", "X", "S")][-1:]
+    if rows in ([], ["Y"]):
+        return list(dims), {}
+    swapped = {rows[0]: "Y"} | ({"Y": rows[0] if rows == ["Z"] else "line"} if "Y" in dims else {})
+    notify(f"It was scanned along X and {rows[0]}, so {rows[0]} is written as Y.")
+    return [swapped.get(dim, dim) for dim in dims], swapped
+
+
+def time_step(times: Any, notify: Notify) -> float:
+    """Return the usual step between time stamps, or 0 if they tell none."""
+    steps = np.diff(np.asarray(times, float))
+    usual = float(np.median(steps)) if steps.size else 0.0
+    if usual > 0 and np.abs(steps / usual - 1).max() > 0.5:
+        notify("Its time points are unevenly spaced; the usual step is written.")
+    return usual if usual > 0 else 0.0

@@ -1,0 +1,1 @@
+"""Microscope makers' formats, which are only read. Each module needs a library of its own."""

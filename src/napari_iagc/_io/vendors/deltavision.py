@@ -1,0 +1,41 @@
+"""DeltaVision's DV."""
+
+from __future__ import annotations
+
+import math
+import struct
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mrc import DVFile
+
+from ..picture import Notify, Picture
+from ..pixels.raw import RawPixels
+from ..pixels.scenes import scenes, time_step
+
+_HEADER_BYTES = 1024
+
+
+def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+    with DVFile(path) as file:
+        header, dims = file.hdr, list(file.sizes)
+        shape = [max(length, 1) if dim in "TC" else length for dim, length in file.sizes.items()]
+        pixels = RawPixels(path, _HEADER_BYTES + header.ext_hdr_len, shape, file.dtype, dims)
+        seconds = _seconds(file, shape, dims.index("T"), notify)
+    ((picture, _),) = scenes(pixels, dims, "", notify)
+    steps = zip("XYZ", (header.dx, header.dy, header.dz), strict=True)
+    picture.set_steps({letter: float(f"{step:.7g}") for letter, step in steps}, "µm")
+    picture.set_steps({"T": seconds}, "s")
+    waves = [getattr(header, f"wave{c + 1}", 0) for c in range(picture.length("C"))]
+    picture.set_channels([f"{wave} nm" if wave > 0 else None for wave in waves])
+    return [picture]
+
+
+def _seconds(file: Any, shape: list[int], t: int, notify: Notify) -> float:
+    apart = math.prod(shape[t + 1 : -2])
+    if file.ext_hdr:
+        with suppress(struct.error, TypeError):  # an extended header of another layout
+            frames = (file.ext_hdr.frame(i * apart) for i in range(shape[t]))
+            return time_step([frame.timeStampSeconds for frame in frames], notify)
+    return 0.0

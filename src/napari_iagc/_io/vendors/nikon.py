@@ -1,0 +1,116 @@
+"""Nikon's ND2."""
+
+from __future__ import annotations
+
+import math
+import mmap
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from nd2 import ND2File
+
+from ..._methods.curve import Array
+from ..picture import Notify, Picture, check_decodable
+from ..pixels.on_disk import Box, grouped
+from ..pixels.planes import Opened, Planes
+from ..pixels.raw import sliceable_chunks
+from ..pixels.scenes import scenes, time_step
+
+_DIMS = {"P": "position", "U": "Q"}
+_TIME_STAMPS = 32  # each takes a millisecond or so to parse
+
+
+class _Nd2Pixels(Planes):
+    """The experiment's loops, and then a plane of (C, Y, X, S)."""
+
+    def __init__(self, path: Path, file: Any, limit_mb: float) -> None:
+        sizes = file.sizes
+        loops = [dim for dim in sizes if dim not in "CYXS"]
+        self.dims, self.leading = [_DIMS.get(dim, dim) for dim in (*loops, *"CYXS")], len(loops)
+        shape = [sizes.get(dim, 1) for dim in (*loops, *"CYXS")]
+        if file.is_legacy or file.attributes.compressionType == "lossless":
+            check_decodable("a plane", shape[-4:], file.dtype.itemsize, limit_mb)
+            chunks = grouped([1] * len(loops) + shape[-4:], shape, self.dims)
+        else:
+            chunks = sliceable_chunks(shape, self.dims, file.dtype.itemsize)
+        super().__init__(ND2File, path, shape, file.dtype, chunks)
+        self._acquired = math.prod(shape[:-4]) if file.is_legacy else file.attributes.sequenceCount
+        self._blue_first = shape[-1] == 3 and not file.is_legacy  # nd2 gives them as they lie
+
+    def acquired(self) -> Array:
+        loops = self.shape[: self.leading]
+        return np.arange(math.prod(loops)).reshape(loops) < self._acquired
+
+    def number(self, index: tuple[int, ...]) -> int:
+        return int(np.ravel_multi_index(index, self.shape[: self.leading])) if index else 0
+
+    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+        if self.number(index) >= self._acquired:
+            return None
+        with opened.lock:
+            stored = opened.file.read_frame(self.number(index))
+        whole = stored.reshape(self.shape[-4:])
+        pixels = np.array((whole[..., ::-1] if self._blue_first else whole)[box])
+        _let_go(stored)
+        return pixels
+
+
+def _let_go(view: Any) -> None:
+    """Keep the parts of a mapped file that were read from adding up in this process's memory."""
+    while isinstance(view, np.ndarray):
+        view = view.base
+    if isinstance(view, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        view.madvise(mmap.MADV_DONTNEED)
+
+
+def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+    with ND2File(path) as file:
+        pixels = _Nd2Pixels(path, file, limit_mb)
+        loops: dict[str, Any] = {loop.type: loop.parameters for loop in file.experiment}
+        points = loops["XYPosLoop"].points if "XYPosLoop" in loops else []
+        channels = getattr(file.metadata, "channels", None) or []
+        steps = _steps(file, channels, loops)
+        seconds = _seconds(file, pixels, notify)
+        pictures = []
+        for picture, at in scenes(pixels, pixels.dims, "", notify, pixels.acquired()):
+            picture.set_steps(steps, "µm")
+            picture.set_steps({"T": seconds}, "s")
+            picture.set_channels(
+                [each.channel.name for each in channels],
+                [each.channel.color[:3] for each in channels],
+            )
+            if at.get("position", len(points)) < len(points):
+                point = points[at["position"]]
+                picture.name = point.name or picture.name
+                picture.set_position({"X": point.stagePositionUm.x, "Y": point.stagePositionUm.y})
+            pictures.append(picture)
+    return pictures
+
+
+def _steps(file: Any, channels: list[Any], loops: dict[str, Any]) -> dict[str, float]:
+    """Return the voxel's size in micrometres. nd2 says 1 where there is no calibration."""
+    calibrated = channels[0].volume.axesCalibrated if channels else [False] * 3
+    sizes = zip("XYZ", file.voxel_size(), calibrated, strict=True)
+    steps = {letter: step for letter, step, known in sizes if known}
+    if "ZStackLoop" in loops:
+        steps.setdefault("Z", abs(loops["ZStackLoop"].stepUm))
+    return steps
+
+
+def _seconds(file: Any, pixels: _Nd2Pixels, notify: Notify) -> float:
+    """Return the time step: as it was set, unless the microscope did not keep to that."""
+    if "T" not in pixels.dims:
+        return 0.0
+    settings = next(loop.parameters for loop in file.experiment if "Time" in loop.type)
+    periods = getattr(settings, "periods", [settings])
+    if len({period.periodMs for period in periods}) > 1:
+        notify("Its phases have time steps of their own; that of the first is written.")
+    planned, taken = periods[0].periodMs, periods[0].periodDiff.avg
+    if not (planned or taken or file.is_legacy):
+        t = pixels.dims.index("T")
+        apart = math.prod(pixels.shape[t + 1 : pixels.leading])
+        numbers = range(0, file.attributes.sequenceCount, apart)[: pixels.shape[t]]
+        frames = map(file.frame_metadata, numbers[:_TIME_STAMPS])
+        taken = time_step([frame.channels[0].time.relativeTimeMs for frame in frames], notify)
+    return float(taken if taken > 1.05 * planned else planned) / 1000

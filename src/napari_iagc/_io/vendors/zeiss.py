@@ -1,0 +1,142 @@
+"""Zeiss's CZI."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from czifile import CziFile, CziImage
+
+from ..._methods.curve import Array
+from .. import streaming
+from ..controls import control
+from ..picture import FileError, Notify, Picture, check_decodable
+from ..pixels.on_disk import Box, grouped
+from ..pixels.planes import Opened, Planes
+from ..pixels.scenes import frame_rows, scenes, time_step
+
+_DIMS = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
+_TILE_SIDE = 2048
+
+
+def _open(path: Path) -> Any:
+    return CziFile(path, squeeze=False)
+
+
+def _tiles_by_plane(image: Any, leading: int) -> dict[tuple[int, ...], list[Any]]:
+    """Sort a scene's subblocks once. czifile would search them all again for each plane."""
+    tiles = defaultdict(list)
+    firsts = list(zip(image.dims, image.start, strict=True))[:leading]
+    for entry in image.directory_entries:
+        start = dict(zip(entry.dims, entry.start, strict=True))
+        tiles[tuple(start[dim] - first for dim, first in firsts)].append(entry)
+    return dict(tiles)
+
+
+class _CziPixels(Planes):
+    """One scene, with its tiles put together, at the finest resolution."""
+
+    def __init__(self, path: Path, scene: int, image: Any, limit_mb: float) -> None:
+        itemsize, entries = image.dtype.itemsize, image.directory_entries
+        largest = max(entries, key=lambda entry: np.prod(entry.shape, dtype=float))
+        check_decodable("a tile", largest.shape, itemsize, limit_mb)
+        spanned = {d for e in entries for d, n in zip(e.dims, e.shape, strict=True) if n > 1}
+        self._scene, self._planar = scene, spanned <= set("YXS")
+        if not self._planar:  # a line scan, whose subblocks each hold many time points
+            check_decodable("a line scan", image.shape, itemsize, limit_mb)
+        self.leading = image.dims.index("Y") if self._planar else 0
+        chunks = [1] * self.leading + list(image.shape[self.leading :])
+        large = np.prod(chunks, dtype=float) * itemsize > streaming.WHOLE_FRAME_BYTES
+        if self._planar and large and largest.shape[-3:-1] != image.shape[-3:-1]:
+            chunks[-3:-1] = _TILE_SIDE, _TILE_SIDE
+        chunks = grouped(chunks, image.shape, image.dims)
+        super().__init__(_open, path, image.shape, image.dtype, chunks)
+
+    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+        with opened.lock:
+            image = opened.file.scenes[self._scene]
+            if not self._planar:
+                return np.asarray(image.asarray()[box])
+            if self._scene not in opened.known:
+                opened.known[self._scene] = _tiles_by_plane(image, self.leading)
+            rows, columns, samples = box
+            left, top = image.bbox[0] + columns.start, image.bbox[1] + rows.start
+            width, height = columns.stop - columns.start, rows.stop - rows.start
+            tiles = tuple(
+                tile
+                for tile in opened.known[self._scene].get(index, ())
+                if tile.start[-2] < left + width and tile.stop[-2] > left
+                if tile.start[-3] < top + height and tile.stop[-3] > top
+            )
+            if not tiles:
+                return None
+            roi = (left, top, width, height)
+            part = CziImage(opened.file, tiles, roi=roi, pixeltype=image.pixeltype).asarray()
+        return np.asarray(part.reshape(height, width, -1)[:: rows.step, :: columns.step, samples])
+
+
+def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+    with _open(path) as file:
+        entries = file.subblock_directory
+        if any(entry.file_part for entry in entries):
+            raise FileError(
+                "it is part of a CZI that is spread over several files, which is not supported. "
+                "Save it from ZEN as one file."
+            )
+        if any(entry.file_position >= path.stat().st_size for entry in entries):
+            raise FileError("it is damaged or cut short: some pixels lie past its end.")
+        return [
+            picture
+            for scene in file.scenes
+            for picture in _scene(path, file, scene, limit_mb, notify)
+        ]
+
+
+def _scene(path: Path, file: Any, scene: int, limit_mb: float, notify: Notify) -> Iterator[Picture]:
+    image = file.scenes[scene]
+    pixels = _CziPixels(path, scene, image, limit_mb)
+    tiles = _tiles_by_plane(image, pixels.leading)
+    acquired = np.zeros(pixels.shape[: pixels.leading], bool)
+    for index in tiles:
+        acquired[index] = True
+    covered = sum(tile.shape[-3] * tile.shape[-2] for tile in next(iter(tiles.values())))
+    if covered < image.sizes["Y"] * image.sizes["X"]:
+        notify(f"The gaps between its tiles count as 0. {control('nodata', 0)} leaves them out.")
+
+    dims, swapped = [_DIMS.get(dim, dim) for dim in image.dims], {}
+    sizes = dict(zip(dims, image.shape, strict=True))
+    if sizes["Y"] == 1 and (rows := next((d for d in "ZT" if sizes.get(d, 1) > 1), None)):
+        swapped = frame_rows([rows, "X"], notify)[1]
+        dims = [(swapped | {"Y": "line"}).get(dim, dim) for dim in dims]
+    metres = {swapped.get(dim, dim): image.coord_scales.get(dim, 0) for dim in "XYZ"}
+    if swapped:
+        metres["Y"] = image.coord_scales.get("Z", 0) if "Z" in swapped else 0
+    stamps = file.timestamps
+    timed = stamps is not None and len(stamps) == sizes.get("T")
+    seconds = time_step(stamps, notify) if timed else image.coord_scales.get("T", 0)
+
+    for picture, _ in scenes(pixels, dims, _name(file, scene), notify, acquired):
+        picture.set_steps({letter: step * 1e6 for letter, step in metres.items()}, "µm")
+        picture.set_steps({"T": seconds}, "s")
+        picture.set_position({dim: image.coord_offsets.get(dim, 0) * 1e6 for dim in "XY"})
+        channels = image.channels
+        picture.set_channels(list(channels), [_colour(each) for each in channels.values()])
+        if image.is_pyramid:
+            notify("Only the finest resolution of its pyramid is read.")
+        yield picture
+
+
+def _name(file: Any, scene: int) -> str:
+    listed = [] if file.xml_element is None else file.xml_element.iterfind(".//Scenes/Scene")
+    names = {element.get("Index"): element.get("Name") for element in listed}
+    return names.get(str(scene)) or (f"scene {scene + 1}" if len(file.scenes) > 1 else "")
+
+
+def _colour(channel: dict[str, Any]) -> bytes | None:
+    try:
+        return bytes.fromhex(channel["Color"][-6:])  # #AARRGGBB or #RRGGBB
+    except (KeyError, ValueError):
+        return None
