@@ -19,8 +19,12 @@ def _changed(parameters: Parameters) -> dict[str, Any]:
     return {field.name: value for field, value in values.items() if value != field.default}
 
 
+def _is_measured(name: str, value: Any) -> bool:
+    return name == "correct_shading" and not isinstance(value, bool | str)
+
+
 def as_arguments(options: Options) -> list[str]:
-    """Return the keyword arguments, for ``import napari_iagc as iagc``, except the mask."""
+    """Return the keyword arguments, for ``import napari_iagc as iagc``, except images."""
     arguments = []
     for name, value in options.changed().items():
         if name == "method" and (changed := _changed(value)):
@@ -28,14 +32,14 @@ def as_arguments(options: Options) -> list[str]:
             arguments.append(f"method=iagc.{type(value).__name__}({inner})")
         elif name == "method":
             arguments.append(f"method={method_of(value).name!r}")
-        elif name != "mask":
+        elif name != "mask" and not _is_measured(name, value):
             lone_pair = isinstance(value, tuple) and len(value) == 1
             arguments.append(f"{name}={value[0] if lone_pair else value!r}")
     return arguments
 
 
 def as_flags(options: Options) -> list[str]:
-    """Return the words of the command line, except the mask."""
+    """Return the words of the command line, except images."""
     words = []
     for name, value in options.changed().items():
         if name == "method":
@@ -44,6 +48,6 @@ def as_flags(options: Options) -> list[str]:
                 words += [flag(key), str(setting)]
         elif isinstance(value, tuple):
             words += [f"{flag(name)}={low},{high}" for low, high in value]
-        elif name != "mask":
+        elif name != "mask" and not _is_measured(name, value) and value not in (None, False):
             words += [flag(name)] if value is True else [flag(name), str(value)]
     return words

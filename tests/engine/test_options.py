@@ -169,5 +169,5 @@ def test_parameters_out_of_range(parameters):
 
 
 def test_any_method_s_parameter_given_as_an_option_is_pointed_to_its_place():
-    with pytest.raises(TypeError, match=r"method=Balanced\(strength="):
-        iagc.enhance(IMAGE, method="balanced", strength=0.5)
+    with pytest.raises(TypeError, match=r"method=Imadjust\(saturated="):
+        iagc.enhance(IMAGE, method="balanced", saturated=0.5)

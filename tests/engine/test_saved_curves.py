@@ -81,7 +81,7 @@ def test_a_file_saved_again_by_a_windows_editor(tmp_path, encoding):
         (lambda text: "", "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "{}", "not a curves file"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 2'), "newer.*Upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer.*Upgrade"),
         (lambda text: text.replace('"ranges"', '"rangers"'), "'ranges' is missing"),
         (lambda text: text.replace("0.5, 0.5,", "0.5, 0.9,", 1), "not monotone"),
         (lambda text: text.replace("0.5, 0.5,", "0.5, NaN,", 1), "out of range"),

@@ -22,7 +22,16 @@ def test_names():
         *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}
-    assert public(iagc.Curves) == {"axes", "ranges", "classes", "tables", "apply", "save", "load"}
+    assert public(iagc.Curves) == {
+        "axes",
+        "ranges",
+        "classes",
+        "tables",
+        "apply",
+        "save",
+        "load",
+        "summary",
+    }
     assert iagc.metrics.PCQI._fields == ("contrast", "structure", "intensity", "overall")
     modules = [module.name for module in pkgutil.iter_modules(iagc.__path__)]
     assert [name for name in modules if not name.startswith("_")] == ["metrics"]
@@ -68,6 +77,10 @@ def test_defaults():
         "smooth": 0,
         "correct_fading": False,
         "correct_flicker": False,
+        "correct_shading": False,
+        "shading_size": None,
+        "strength": 1,
+        "auto": False,
     }
     assert [
         asdict(method())
@@ -86,7 +99,7 @@ FLAGS = {
     "enhance": "output format method axes scope intensity-range mask nodata dtype smooth "
     "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
-    "workers scheduler decode-limit correct-flicker",
+    "workers scheduler decode-limit correct-flicker correct-shading shading-size auto",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",
     "demo": "screenshot",

@@ -140,7 +140,7 @@ class Layout:
 
     def shared(self, scope: str) -> tuple[int, ...]:
         """Return the leading axes along which frames share a curve."""
-        if scope == "stack":
+        if scope in ("stack", "sample"):
             return tuple(range(1, len(self.leading)))
         depth = self.leading.rfind("Z" if "Z" in self.axes else "Q")
         return (depth,) if scope == "volume" and depth > 0 else ()

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import base64
 import math
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .accepting import accept, dtype_of, indexable, is_lazy, unwrap
+from .packing import deflate, inflate
 
 
 def parse_mask(value: Any) -> Any:
@@ -88,13 +87,13 @@ def mask_to_json(mask: Any) -> dict[str, Any] | None:
     """Pack a mask as compressed bits. A lazy one may be any size, so it keeps only its shape."""
     if mask is None:
         return None
-    bits = None if is_lazy(mask) else base64.b64encode(zlib.compress(np.packbits(mask).data))
-    return {"shape": list(mask.shape), "bits": bits and bits.decode()}
+    bits = None if is_lazy(mask) else deflate(np.packbits(mask))
+    return {"shape": list(mask.shape), "bits": bits}
 
 
 def _from_json(packed: Mapping[str, Any]) -> Any:
     if not packed.get("bits"):
         raise ValueError("The mask was lazy, so it was not recorded. Pass it again as mask=...")
-    bits = np.frombuffer(zlib.decompress(base64.b64decode(packed["bits"])), np.uint8)
-    shape = packed["shape"]
+    shape: Any = packed.get("shape")
+    bits = np.frombuffer(inflate(packed["bits"], shape, 1, "the mask"), np.uint8)
     return np.unpackbits(bits, count=math.prod(shape)).reshape(shape).view(bool)

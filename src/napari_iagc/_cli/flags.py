@@ -17,7 +17,8 @@ _RANGE_NAMES = OPTIONS["intensity_range"].choices
 _PARAMETERS: dict[str, tuple[Field[Any], list[str]]] = {}
 for _method in METHODS.values():
     for _declared in fields(_method.parameters):
-        _PARAMETERS.setdefault(_declared.name, (_declared, []))[1].append(_method.name)
+        if _declared.name not in OPTIONS:  # Balanced's strength means what the option does
+            _PARAMETERS.setdefault(_declared.name, (_declared, []))[1].append(_method.name)
 
 
 def _number(text: str) -> float:
@@ -42,6 +43,10 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "smooth": {"type": float, "metavar": "SIGMA"},
     "correct_fading": {"is_flag": True, "default": None},
     "correct_flicker": {"is_flag": True, "default": None},
+    "correct_shading": {"type": click.Choice(OPTIONS["correct_shading"].choices)},
+    "shading_size": {"type": float, "metavar": "PIXELS"},
+    "strength": {"type": float},
+    "auto": {"is_flag": True, "default": None},
 }
 
 

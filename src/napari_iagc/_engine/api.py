@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -84,10 +85,15 @@ def fit(image: Any, **options: Any) -> Curves:
     >>> fit(np.stack([ramp, ramp + 80, ramp + 190])).classes.tolist()
     ['dimmed', 'normal', 'bright']
     """
-    return Curves(_enhancement(image, options, thorough=True).model())
+    return Curves(_enhancement(image, options, fit_only=True).model())
 
 
-def _enhancement(image: Any, given: dict[str, Any], *, thorough: bool = False) -> Enhancement:
+def _enhancement(image: Any, given: dict[str, Any], *, fit_only: bool = False) -> Enhancement:
     options = Options.parse(with_mask_by_name(given, image))
     mask = unmasked_part(options.mask, image, options.axes)
-    return Enhancement([image], replace(options, mask=mask), thorough=thorough)
+    enhancement = Enhancement(
+        [image], replace(options, mask=mask), lazy=fit_only, thorough=fit_only
+    )
+    for caution in enhancement.cautions:
+        warnings.warn(caution, stacklevel=3)
+    return enhancement

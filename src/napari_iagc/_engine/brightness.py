@@ -30,19 +30,21 @@ class Brightness(NamedTuple):
 
 
 def along_sequence(
-    plain: Histograms,
+    plain: tuple[Histograms, int],
     model_of: Callable[[list[Array]], Model],
     frames: list[Array],
     axis: int,
     along: Array,
 ) -> Iterator[Brightness]:
     """Vary one `axis` of `frames` over the measured positions in `along`."""
+    histograms, channel = plain
     plotted = spread(len(along), _MOST_FRAMES)
     before, after, classes = [], [], set()
     for start in range(0, len(plotted), _FRAMES_AT_A_TIME):
         frames[axis] = along[plotted[start : start + _FRAMES_AT_A_TIME]]
         graph, model = Graph(), model_of(frames)
-        (counts,) = compute(graph, [gather(graph, plain.groups, plain.total, frames)])
+        own = [np.array([channel]), *frames[1:]]
+        (counts,) = compute(graph, [gather(graph, histograms.groups, histograms.total, own)])
         before += mean_level(counts).ravel().tolist()
         after += mean_level(counts, model.tables).ravel().tolist()
         classes |= set(model.counts) - {"blank"}

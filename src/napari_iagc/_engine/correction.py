@@ -3,50 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from .._methods.curve import WHITE, Array, evaluate
+from .._arrays.units import Range
+from .._methods.curve import LEVELS, WHITE, Array, evaluate
 from .._tasks.graph import Graph
-from .light.fading import unfade
-from .options import Options
+from .light.fading import is_faded, unfade
+from .light.illumination import Shading
 
 
 @dataclass(frozen=True)
 class Correction:
-    """What happens to frames, in this order. Frames that share a part have it once."""
+    """What happens to frames of one channel, in this order.
 
-    ranges: Array
-    """(C, 2): the values that become levels 0 and 255."""
+    Arrays have an item for each frame, and length 1 along axes whose frames share it.
+    """
+
+    shading: Shading | None
+    """Evens out the light within a frame."""
+    range: Range
+    """The values that then become levels 0 and 255."""
     fades: Array | None
-    """(C, frames...) of `FADE`: the gain along the stack."""
+    """(frames...) of `FADE`: evens out the light along the stack."""
     curves: Array
-    """(C, frames...) of `CURVE`: the method's."""
+    """(frames...) of `CURVE`: the method's."""
+    nodata: float | None = None
+    notes: tuple[str, ...] = ()
+    """Sentences on what was found."""
 
     def of_frames(self, frames: Sequence[Array]) -> Correction:
         """Return the part for all combinations of `frames`, which has positions for each axis."""
 
         def pick(array: Array) -> Array:
             pairs = zip(frames, array.shape, strict=True)
-            return array[np.ix_(*(along if length > 1 else [0] for along, length in pairs))]
+            return array[(*np.ix_(*(along if length > 1 else [0] for along, length in pairs)), ...)]
 
         fades = None if self.fades is None else pick(self.fades)
-        return Correction(self.ranges[frames[0]], fades, pick(self.curves))
+        return replace(self, fades=fades, curves=pick(self.curves))
+
+    @property
+    def tables(self) -> Array:
+        """(frames..., 256): the output at each level."""
+        curves, fades = self.curves, self.fades
+        if fades is not None:
+            curves, fades = np.broadcast_to(curves, fades.shape), fades.ravel()
+        return outputs(curves.ravel(), fades, LEVELS).reshape(*curves.shape, -1)
+
+    @property
+    def evens_light(self) -> bool:
+        """Whether frames change even where their method leaves them alone."""
+        faded = self.fades is not None and bool(is_faded(self.fades).any())
+        return faded or self.shading is not None
 
 
 class Corrections(Protocol):
     """An image's corrections: known already, as in a `Model`, or for a `Fitter` to find."""
 
-    @property
-    def options(self) -> Options: ...
-
-    @property
-    def ranges(self) -> Array: ...
-
     def at(self, graph: Graph, frames: Sequence[Array]) -> Any:
-        """Refer to the `Correction` of all combinations of `frames`."""
+        """Refer to a list with a `Correction` for each channel in `frames`.
+
+        `frames` has positions along each leading axis, and stands for all their combinations.
+        """
 
 
 def outputs(curves: Array, fades: Array | None, levels: Array) -> Array:

@@ -61,6 +61,11 @@ class Curves:
         """Each frame's curve: a last axis holds the unrounded output of the 256 levels."""
         return self._model.layout.per_frame(self._model.tables)
 
+    @property
+    def summary(self) -> str:
+        """Plain sentences on what was found and done, as the widget and the command show them."""
+        return self._model.summary
+
     def apply(self, image: Any, *, axes: str | None = None) -> Any:
         """Return `image` enhanced by these curves.
 
@@ -68,7 +73,8 @@ class Curves:
         ----------
         image : array
             Of the type and with the channels they were fitted to. Its frames may have any
-            size, and there may be any number of those that share a curve.
+            size, unless a flat field or CLAHE ties the curves to one, and there may be any
+            number of those that share a curve.
         axes : str, optional
             The image's axes, if they do not follow from the fitted ones.
 

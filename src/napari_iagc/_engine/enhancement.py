@@ -19,12 +19,17 @@ from .._tasks.graph import Graph
 from .._tasks.running import compute
 from .apply.whole_image import Applier
 from .brightness import Brightness, along_sequence
+from .correction import Corrections
+from .light.even_blocks import EvenBlocks, Light
+from .light.light_image import light_image
 from .measure.counting import count_levels
 from .measure.histograms import Histograms
-from .measure.intensity_range import find_ranges
+from .measure.intensity_range import Intensities
+from .model.by_channel import ByChannel, decide_channel, decisions_of, one_channel, output_type
 from .model.fitter import Fitter, cut_into_blocks
 from .model.model import Model
 from .model.pooled_fit import fit_together
+from .model.summary import cautions_of
 from .options import OPTIONS, Options
 from .provenance import record_of
 
@@ -70,45 +75,80 @@ class Enhancement:
         self.resolutions = [accept(image, layout.axes)[0] for image in resolutions]
         self._shapes = [tuple(image.shape) for image in self.resolutions]
         self._lazy = lazy or (model is None and len(resolutions) > 1)
-        self._corrections: Fitter | Model
+        self._frame_shape = layout.arrange(self._shapes[0], 1)[PLANE]
+        self._measured = measured_resolution(self._shapes, layout, options.scope)
+        self._model: Model | None = None
+        self._fitters: list[Fitter] = []
         if model is None:
-            self.options = replace(options, axes=layout.axes)
-            self._measured = measured_resolution(self._shapes, layout, options.scope)
-            self._corrections = self._fitter(thorough or not is_lazy(self.measured))
+            self.options = replace(
+                options, axes=layout.axes, dtype=output_type(options, self.measured)
+            )
+            self._fitters = self._fit(thorough or not is_lazy(self.measured))
+            self._lights = [light for fitter in self._fitters for light in fitter.lights]
+            self.ranges = np.concatenate([fitter.ranges for fitter in self._fitters])
+            """(C, 2): black and white of each channel."""
         else:
             self.options = replace(model.options, axes=layout.axes, mask=options.mask)
             leading = [layout.arrange(shape, 1)[LEADING] for shape in self._shapes]
-            self._measured = leading.index(model.frames) if model.frames in leading else 0
-            self._corrections = model.matched_to(self._blocks(self._measured))
-        self.ranges = self._corrections.ranges
-        """(C, 2): black and white of each channel."""
+            if leading[self._measured] != model.frames:
+                self._measured = leading.index(model.frames) if model.frames in leading else 0
+            blocks = self._raw(self._measured)
+            self._model = model.matched_to(blocks, self._frame_shape)
+            self._lights = [
+                Light(blocks, c, channel.shading, channel.nodata) if channel.shading else None
+                for c, channel in enumerate(model.channels)
+            ]
+            self.ranges = model.ranges
 
     @staticmethod
     def pooled_model(images: Sequence[tuple[Any, str]], options: Options) -> Model:
         """Fit one range and curve for each channel to all `images`, each given with its axes."""
         return fit_together(images, options)
 
-    def _fitter(self, thorough: bool) -> Fitter:
+    def _fit(self, thorough: bool) -> list[Fitter]:
+        """Return one fitter for all channels, or with `auto` one for each."""
         finest, shape = self._shapes[0], self._shapes[self._measured]
-        options = self._scaled(mask_at(self.options.mask, self.layout.axes, finest, shape))
-        image, place = self.resolutions[self._measured], self._place(self._measured)
-        blocks = cut_into_blocks(image, options, place=place, lazy=self._lazy)
-        intensities = find_ranges([blocks], options, thorough=thorough)
-        return Fitter(Histograms(blocks, intensities, options), options)
+        options = replace(
+            self.options, mask=mask_at(self.options.mask, self.layout.axes, finest, shape)
+        )
+        place = self._place(self._measured)
 
-    def _scaled(self, mask: Any) -> Options:
-        """Restate the options for the measured resolution, where frames may be fewer."""
+        def fitter(image: Any, options: Options) -> Fitter:
+            options = self._scaled(options)
+            blocks = cut_into_blocks(image, options, place=place, lazy=self._lazy)
+            return Fitter.of(blocks, options, self._frame_shape, thorough=thorough)
+
+        if not options.auto:
+            return [fitter(self.measured, options)]
+        blocks = cut_into_blocks(self.measured, options, place=place)
+        if options.auto is True:
+            decisions = tuple(decide_channel(blocks, options, c) for c in range(blocks.shape[0]))
+            self.options = replace(self.options, auto=decisions)
+        return [
+            fitter(*one_channel(blocks, options.decided(decision), c))
+            for c, decision in enumerate(decisions_of(self.options, blocks.shape[0]))
+        ]
+
+    def _scaled(self, options: Options) -> Options:
+        """Restate options for the measured resolution, where frames may be fewer."""
         axis = self.layout.sequence or 0
         fine, coarse = (self.layout.arrange(self._shapes[i], 1)[axis] for i in (0, self._measured))
-        return replace(self.options, mask=mask, smooth=self.options.smooth * (coarse / fine))
+        return replace(options, smooth=options.smooth * (coarse / fine))
+
+    @property
+    def _corrections(self) -> Corrections:
+        return self._model or (ByChannel(self._fitters) if self._fitters[1:] else self._fitters[0])
 
     def _place(self, resolution: int) -> Place:
         finest, own = (self.layout.arrange(self._shapes[i], 1)[PLANE] for i in (0, resolution))
         return Place((0, 0), (own[0], own[1]), max(finest) / max(own))
 
-    def _blocks(self, resolution: int) -> Blocks:
+    def _raw(self, resolution: int) -> Blocks:
         image = self.resolutions[resolution]
         return Blocks(image, self.layout, place=self._place(resolution), lazy=self._lazy)
+
+    def _even(self, raw: Blocks, frames: Sequence[Array]) -> Blocks:
+        return EvenBlocks(raw, self._lights, frames) if any(self._lights) else raw
 
     def _frames_of(self, resolution: int) -> list[Array]:
         """Return the measured frames from which those of `resolution` take their corrections."""
@@ -117,47 +157,83 @@ class Enhancement:
     def retuned(self, options: Options) -> Enhancement:
         """Return it with those of `options` that need no new measurement."""
         tuning = {name: getattr(options, name) for name, about in OPTIONS.items() if about.tuning}
+        tuning["dtype"] = output_type(options, self.measured)
+        given = self.options.given - tuning.keys() | options.given & tuning.keys()
         same = all(getattr(self.options, name) == value for name, value in tuning.items())
-        if same or isinstance(fitter := self._corrections, Model):
+        if self._model or (same and (given == self.options.given or not options.auto)):
             return self
         other = copy.copy(self)
-        other.options = replace(self.options, **tuning)
-        other._corrections = Fitter(fitter.histograms, other._scaled(fitter.options.mask))
+        other.options = replace(self.options, given=given, **tuning)
+        other._fitters = [
+            fitter.retuned(self._scaled(other.chosen(c))) for c, fitter in enumerate(self._fitters)
+        ]
         return other
+
+    def chosen(self, channel: int) -> Options:
+        """Return the plain options that a channel is treated with, whoever chose them."""
+        options = self.options
+        return options if isinstance(options.auto, bool) else options.decided(options.auto[channel])
 
     def results(self) -> list[Any]:
         """Return each resolution enhanced. Lazy ones are fitted as they are computed."""
-        source, results = self._corrections, []
+        results = []
         for i in range(len(self.resolutions)):
-            if isinstance(source, Model):
-                blocks, visit = self._blocks(i), ""
-            elif i == self._measured:
-                blocks, visit = source.blocks, source.histograms.visit("apply")
+            frames = self._frames_of(i)
+            if i == self._measured and len(self._fitters) == 1:
+                blocks, visit = self._fitters[0].blocks, self._fitters[0].last_visit
             else:
-                blocks, visit = self._blocks(i), "apply"
-            results.append(Applier(blocks, source, self._frames_of(i), visit).result())
+                blocks, visit = self._even(self._raw(i), frames), "" if self._model else "apply"
+            results.append(
+                Applier(blocks, self._corrections, self.options.dtype, frames, visit).result()
+            )
         return results
 
     def model(self, frames: Sequence[Array] | None = None) -> Model:
         """Fit all combinations of `frames`, by default every one, streaming through the image."""
-        source, graph = self._corrections, Graph()
-        if isinstance(source, Model) and frames is None:
-            return source
-        frames = frames or self._frames_of(self._measured)
-        (correction,) = compute(graph, [source.at(graph, frames)])
-        dtype = dtype_of(self.resolutions[0]).newbyteorder("=")
-        options = replace(source.options, mask=None)
-        return Model(options, self.layout, dtype, tuple(map(len, frames)), correction)
+        if self._model and frames is None:
+            return self._model
+        frames, graph = frames or self._frames_of(self._measured), Graph()
+        (channels,) = compute(graph, [self._corrections.at(graph, frames)])
+        lights = [self._lights[c] for c in frames[0]]
+        channels = [
+            replace(channel, shading=light and light.shading)
+            for channel, light in zip(channels, lights, strict=True)
+        ]
+        options = replace(self.options, mask=None)
+        if not isinstance(options.auto, bool):
+            options = replace(options, auto=tuple(options.auto[c] for c in frames[0]))
+        dtype, lengths = dtype_of(self.measured).newbyteorder("="), tuple(map(len, frames))
+        return Model(options, self.layout, dtype, lengths, self._frame_shape, tuple(channels))
 
     def region(self, resolution: int, region: Sequence[slice]) -> Region:
         """Enhance part of one resolution, just as it is in the whole result."""
         parts = self.layout.arrange(region, slice(0, None))
         measured = zip(self._frames_of(resolution), parts[LEADING], strict=True)
-        model = self.model([along[part] for along, part in measured])
+        frames = [along[part] for along, part in measured]
+        model = self.model(frames)
         before = np.asarray(self.resolutions[resolution][tuple(region)])
         place = self._place(resolution).moved(*(part.start for part in parts[PLANE]))
-        after = Applier(Blocks(before, self.layout, place=place), model).result()
-        return Region(before, after, model)
+        blocks = Blocks(before, self.layout, place=place)
+        if any(self._lights):
+            # The fields first: they may need lazy data, and so a cluster, which the rest must not.
+            lights = [light and light.known_for(frames[1:]) for light in self._lights]
+            blocks = EvenBlocks(blocks, lights, frames)
+        return Region(before, Applier(blocks, model, self.options.dtype).result(), model)
+
+    def light(self) -> Any:
+        """Return the estimated illumination: lazy float32, shaped like the measured resolution."""
+        if not any(self._lights):
+            raise ValueError("No uneven illumination is corrected, so there is no light to show.")
+        return light_image(self._raw(self._measured), self._lights, self.ranges)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the user must be told: options that can have no effect, and doubts."""
+        if self._model:
+            return []
+        follows_stack = any(fitter.histograms.exposures for fitter in self._fitters)
+        shadings = [light.shading for light in self._lights if light]
+        return cautions_of(self.options, shadings, follows_stack)
 
     def frames_at(self, position: Sequence[int] | None) -> list[Array]:
         """Return the measured frame at a `position` in the finest resolution, or else all."""
@@ -173,20 +249,31 @@ class Enhancement:
 
     @property
     def curves_per_channel(self) -> int:
-        shared = self.layout.shared(self.options.scope)
-        lengths = self.layout.arrange(self.measured.shape, 1)[LEADING]
-        return math.prod(n for axis, n in enumerate(lengths) if axis and axis not in shared)
+        if self._model:
+            return max(channel.curves.size for channel in self._model.channels)
+        return max(math.prod(fitter.groups.shape[1:]) for fitter in self._fitters)
 
     def brightness(self, position: Sequence[int]) -> Iterator[Brightness]:
         """Yield the brightness of ever more frames of the sequence through `position`."""
-        assert isinstance(self._corrections, Fitter)
-        axis = self.layout.sequence or 0
-        plain, along = self._corrections.histograms.plain, self._frames_of(0)[axis]
-        return along_sequence(plain, self.model, self.frames_at(position), axis, along)
+        axis, frames = self.layout.sequence or 0, self.frames_at(position)
+        (channel,) = frames[0]
+        plain = self._plain(int(channel))
+        return along_sequence(plain, self.model, frames, axis, self._frames_of(0)[axis])
+
+    def _plain(self, channel: int) -> tuple[Histograms, int]:
+        """Return histograms of single frames that cover `channel`, and which of theirs it is."""
+        if self._model:
+            limits = np.tile([-np.inf, np.inf], (len(self.ranges), 1))
+            blocks = self._even(self._raw(self._measured), self._frames_of(self._measured))
+            options = Options(nodata=self._model.channels[channel].nodata)
+            return Histograms(blocks, Intensities(self.ranges, limits, ()), options), channel
+        if len(self._fitters) > 1:
+            return self._fitters[channel].histograms.plain, 0
+        return self._fitters[0].histograms.plain, channel
 
     def provenance(self, source: str) -> dict[str, Any]:
         """Return the record that repeats the result, for an image named `source`."""
-        origin = self._corrections.origin if isinstance(self._corrections, Model) else None
+        origin = self._model.origin if self._model else None
         return record_of(source, self.options, self.ranges, origin)
 
     def warm_up(self, model: Model) -> None:
@@ -194,4 +281,6 @@ class Enhancement:
         leading, samples = (1,) * len(model.frames), self.layout.arrange(self._shapes[0], 1)[-1]
         for side in (2, 1024):  # small and large frames take different kernels
             pixels = np.zeros((*leading, side, side, samples), model.dtype)
-            Applier(Blocks(self.layout.original(pixels), self.layout), model).result()
+            Applier(
+                Blocks(self.layout.original(pixels), self.layout), model, self.options.dtype
+            ).result()

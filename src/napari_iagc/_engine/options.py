@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
@@ -18,15 +18,28 @@ from .._methods import METHODS, method_to_json, parse_method
 from .._methods.curve import Array
 from .._methods.iagc import IAGC
 from .._methods.method import Parameters
+from .shading_option import SHADING_MODES, FlatAndDark, parse_shading
 
 T = TypeVar("T")
 End: TypeAlias = float | str
 """Black or white: a value, or a percentile such as "99.8%"."""
 
-SCOPES = ("frame", "volume", "stack")
+SCOPES = ("frame", "volume", "stack", "sample")
 RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
 DTYPES = ("uint8", "uint16", "float32")
 MOST_SMOOTHING = 1000
+DECIDED = (
+    *("method", "scope", "intensity_range", "nodata", "smooth", "strength"),
+    *("correct_shading", "shading_size", "correct_fading", "correct_flicker"),
+)
+"""The options that `auto` chooses, unless they are given."""
+
+
+class Decision(NamedTuple):
+    """What `auto` chose for one channel: options as a user would give them, and why."""
+
+    options: dict[str, Any]
+    sentence: str
 
 
 def _scope(value: object) -> str:
@@ -90,12 +103,35 @@ def _dtype(value: Any) -> str | None:
     return name
 
 
-def _smooth(value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"smooth must be a number of frames; got {value!r}.")
-    if not 0 <= float(value) <= MOST_SMOOTHING:
-        raise ValueError(f"smooth must be from 0 to {MOST_SMOOTHING} frames; got {value!r}.")
-    return float(value)
+def _number(name: str, least: float, most: float, unit: str = "") -> Callable[[object], float]:
+    def parse(value: object) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be a number{unit and ' of' + unit}; got {value!r}.")
+        if not least <= float(value) <= most:
+            raise ValueError(f"{name} must be from {least} to {most}{unit}; got {value!r}.")
+        return float(value)
+
+    return parse
+
+
+def _shading_size(value: object) -> float | None:
+    return None if value is None else _number("shading_size", 1, 10**7, " pixels")(value)
+
+
+def _auto(value: Any) -> bool | tuple[Decision, ...]:
+    if not isinstance(value, list | tuple):
+        return _switch("auto")(value)
+    try:
+        decisions = tuple(Decision(dict(one["options"]), str(one["summary"])) for one in value)
+    except (KeyError, TypeError, ValueError):
+        decisions = ()
+    if not decisions or any(not one.options.keys() <= set(DECIDED) for one in decisions):
+        raise ValueError(
+            f"auto must be True, False or what provenance recorded; got {value!r:.80}."
+        )
+    for decision in decisions:
+        Options.parse(decision.options)
+    return decisions
 
 
 def _switch(name: str) -> Callable[[object], bool]:
@@ -137,7 +173,8 @@ class Options:
     scope: str = _option(
         "frame",
         _scope,
-        "What shares a curve: each frame, each volume or the whole stack. Channels never do.",
+        "What shares a curve: each frame, each volume, the whole stack, or the whole stack as "
+        "a sample of its frames shows it. Channels never do.",
         choices=SCOPES,
     )
     intensity_range: str | tuple[tuple[End, End], ...] = _option(
@@ -158,7 +195,7 @@ class Options:
     )
     smooth: float = _option(
         0.0,
-        _smooth,
+        _number("smooth", 0, MOST_SMOOTHING, " frames"),
         "Smooth the curves over this many frames (sigma), so that they change gradually.",
         most=MOST_SMOOTHING,
         tuning=True,
@@ -173,6 +210,31 @@ class Options:
         _switch("correct_flicker"),
         "Even out a lamp's or an exposure's jitter from one frame to the next.",
     )
+    correct_shading: bool | str | FlatAndDark = _option(
+        False,
+        parse_shading,
+        "Even out uneven illumination: as each frame shows it, as the whole stack does, or by "
+        "a measured flat field.",
+        choices=SHADING_MODES,
+    )
+    shading_size: float | None = _option(
+        None, _shading_size, "Anything smaller than this, in pixels, is specimen and not light."
+    )
+    strength: float = _option(
+        1.0,
+        _number("strength", 0, 1),
+        "How far the curve departs from leaving the image alone, from 0 to 1.",
+        most=1,
+        tuning=True,
+    )
+    auto: bool | tuple[Decision, ...] = _option(
+        False,
+        _auto,
+        "Look at each channel, and choose its range, corrections and method. Options that are "
+        "given win.",
+    )
+    given: frozenset[str] = frozenset()
+    """The names that the user set, even if to their defaults."""
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Options:
@@ -180,15 +242,27 @@ class Options:
         for name in given:
             if name not in _FIELDS:
                 raise TypeError(f"Unknown option {name!r}. {_advice(name)}")
-        return cls(**{name: _FIELDS[name].metadata["parse"](given[name]) for name in given})
+        parsed = {name: _FIELDS[name].metadata["parse"](given[name]) for name in given}
+        return cls(**parsed, given=frozenset(given))
+
+    def decided(self, decision: Decision) -> Options:
+        """Return plain options for one channel. What the user set wins over the `decision`."""
+        chosen = Options.parse(decision.options)
+        open_ones = {name: getattr(chosen, name) for name in DECIDED if name not in self.given}
+        return replace(self, auto=False, **open_ones)
+
+    def _values(self) -> dict[str, Any]:
+        """Return every option, less those that are left to `auto`."""
+        left_open = set(DECIDED) - self.given if self.auto else ()
+        return {name: getattr(self, name) for name in _FIELDS if name not in left_open}
 
     def changed(self) -> dict[str, Any]:
-        """Return the options that differ from their defaults."""
-        values = {name: getattr(self, name) for name in _FIELDS}
+        """Return the options that differ from their defaults, or that overrule `auto`."""
         return {
             name: value
-            for name, value in values.items()
-            if value is not None and (name == "mask" or value != _FIELDS[name].default)
+            for name, value in self._values().items()
+            if (self.auto and name in DECIDED)
+            or (value is not None and (name == "mask" or value != _FIELDS[name].default))
         }
 
     def display_ranges(self, ranges: Array) -> list[Range]:
@@ -196,15 +270,34 @@ class Options:
         return [(0, full_scale(self.dtype)) if self.dtype else tuple(r) for r in ranges.tolist()]
 
     def to_json(self) -> dict[str, Any]:
-        """Return all options in JSON's types, in a form that `parse` accepts."""
-        values = {name: getattr(self, name) for name in _FIELDS}
-        if not isinstance(self.intensity_range, str):
-            pairs = [list(pair) for pair in self.intensity_range]
-            values["intensity_range"] = pairs if len(pairs) > 1 else pairs[0]
-        return values | {"method": method_to_json(self.method), "mask": mask_to_json(self.mask)}
+        """Return the options in JSON's types, in a form that `parse` accepts."""
+        return {name: _to_json(name, value) for name, value in self._values().items()}
 
 
-_FIELDS = {declared.name: declared for declared in fields(Options)}
+def _to_json(name: str, value: Any) -> Any:
+    if name == "method":
+        return method_to_json(value)
+    if name == "mask":
+        return mask_to_json(value)
+    if isinstance(value, FlatAndDark):
+        return value.record
+    if name == "intensity_range" and not isinstance(value, str):
+        return [list(pair) for pair in value] if len(value) > 1 else list(value[0])
+    if name == "auto" and not isinstance(value, bool):
+        return [
+            {"options": _recorded(decision.options), "summary": decision.sentence}
+            for decision in value
+        ]
+    return value
+
+
+def _recorded(chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """Spell out all that `auto` chose, so that no later default can change it."""
+    everything = Options.parse(chosen).to_json()
+    return {name: everything[name] for name in DECIDED}
+
+
+_FIELDS = {declared.name: declared for declared in fields(Options) if declared.metadata}
 OPTIONS: dict[str, About] = {name: declared.metadata["about"] for name, declared in _FIELDS.items()}
 
 

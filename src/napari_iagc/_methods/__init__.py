@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
-from . import agcwd, balanced, he, hm, iagc, imadjust, sece
+from . import agcwd, balanced, he, hm, iagc, imadjust, none, sece
 from .method import Method, Parameters
 
 METHODS: dict[str, Method] = {
-    module.METHOD.name: module.METHOD for module in (iagc, balanced, agcwd, he, hm, imadjust, sece)
+    module.METHOD.name: module.METHOD
+    for module in (iagc, balanced, agcwd, he, hm, imadjust, sece, none)
 }
 
 

@@ -101,6 +101,17 @@ def evaluate(curves: Array, levels: Array) -> Array:
     return output
 
 
+def weakened(curves: Array, strength: float) -> Array:
+    """Return curves that go only this share of the way from the identity."""
+    if strength == 1:
+        return curves
+    weaker = curves.ravel().copy()
+    tables = LEVELS + strength * (evaluate(weaker, LEVELS) - LEVELS)
+    for stage, knots in (IDENTITY | {"table": tables}).items():
+        weaker[stage] = knots
+    return weaker.reshape(curves.shape)
+
+
 def _gamma(levels: Array, gamma: Array) -> Array:
     """Eq. (1) without its rounding. Black stays black even where gamma is 0."""
     output: Array = np.power(levels / WHITE, gamma)

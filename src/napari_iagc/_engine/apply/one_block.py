@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -58,21 +59,21 @@ def _map_colour(
 
 def apply_to_block(
     block: Block,
-    correction: Correction,
-    nodata: float | None,
+    corrections: Sequence[Correction],
     dtype: str | None,
     out: Array | None = None,
 ) -> Array:
-    """Return the block's enhanced pixels, in `out` if that is given."""
-    curves, fades = correction.curves, correction.fades
+    """Return the block's enhanced pixels, in `out` if that is given. Its light is even by now."""
     if out is None:
         out = np.empty_like(block.pixels, dtype)
     native, frames = out.dtype.newbyteorder("="), block.pixels.shape[LEADING][1:]
-    for c, (low, high) in enumerate(correction.ranges.tolist()):
-        channel, units = Channel(block, c, nodata), Units(low, high, native, dtype is not None)
-        own_fades = None if fades is None else fades[c, ...].ravel()
-        own = curves[c, ...]
-        if own.size > 1 or fades is not None:
+    for c, correction in enumerate(corrections):
+        channel = Channel(block, c, correction.nodata)
+        units = Units(*correction.range, native, dtype is not None)
+        own, own_fades = correction.curves, None
+        if correction.fades is not None:
+            own_fades = np.broadcast_to(correction.fades, frames).ravel()
+        if own.size > 1 or own_fades is not None:
             own = np.broadcast_to(own, frames)
 
         direct = out[c].flags.c_contiguous and out.dtype.isnative

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.grid import Index
 from ..._methods.curve import Array
-from ..._tasks.blocks import Blocks
+from ..._tasks.blocks import Block, Blocks
 from ..._tasks.graph import Call, Graph, Steps, Task, step
 from ..._tasks.running import compute
 from ..correction import Corrections
+from ..light.even_blocks import EvenBlocks
 from .one_block import apply_to_block
 
 
@@ -27,13 +30,15 @@ class Applier(Steps):
         self,
         blocks: Blocks,
         source: Corrections,
+        dtype: str | None,
         frames: Sequence[Array] | None = None,
         visit: str = "",
     ) -> None:
         super().__init__()
         self._blocks, self._source, self._visit = blocks, source, visit
         self._frames = frames or blocks.frames.all_positions()
-        self._dtype = np.dtype(source.options.dtype or blocks.dtype)
+        self._display, self._dtype = dtype, np.dtype(dtype or blocks.dtype)
+        self._in_place = False
 
     def result(self) -> Any:
         """Return the enhanced image: a dask array if the blocks are lazy."""
@@ -46,16 +51,21 @@ class Applier(Steps):
 
     def computed(self) -> Array:
         """Return the enhanced image in memory. Tasks write to it, so they must be local."""
-        self._out = np.empty(self._blocks.array.shape, self._dtype)
-        graph = Graph()
-        compute(graph, [self._fill(graph, index[:-1]) for index in self._blocks.grid])
+        blocks, graph = self._blocks, Graph()
+        with blocks.released() if isinstance(blocks, EvenBlocks) else nullcontext() as held:
+            if held is not None and held.dtype == self._dtype:
+                self._out, self._in_place = held, True
+            else:
+                self._out = np.empty(blocks.array.shape, self._dtype)
+            compute(graph, [self._fill(graph, index[:-1]) for index in blocks.grid])
         return self._out
 
     def _call(self, graph: Graph, index: Index) -> Call:
         covered = zip(self._frames, self._blocks.frames.slices(index), strict=True)
         frames = [positions[part] for positions, part in covered]
-        block, options = self._blocks.read(graph, index, self._visit), self._source.options
-        return apply_to_block, block, self._source.at(graph, frames), options.nodata, options.dtype
+        block = self._blocks.read(graph, index, self._visit)
+        block = Task(None, _copied, block) if self._in_place else block
+        return apply_to_block, block, self._source.at(graph, frames), self._display
 
     @step()
     def _fill(self, graph: Graph, index: Index) -> Call:
@@ -65,3 +75,7 @@ class Applier(Steps):
     def _chunk(self, graph: Graph, chunk: Index) -> Call:
         layout = self._blocks.layout
         return layout.original, Task(None, *self._call(graph, layout.arrange(chunk, 0)[:-1]))
+
+
+def _copied(block: Block) -> Block:
+    return replace(block, pixels=block.pixels.copy())

@@ -1,4 +1,4 @@
-"""Saved curves: a versioned JSON document, described in docs/scripting.md."""
+"""Saved curves: a versioned JSON document, described in docs/reference.md."""
 
 from __future__ import annotations
 
@@ -12,24 +12,29 @@ import numpy as np
 
 from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
+from ..._arrays.packing import pack, unpack
 from ..._atomic import replacing
 from ..._methods.curve import CLASSES, IDENTITY, Array, unchanged, uses
 from ..._version import __version__
 from ..correction import Correction
 from ..light.fading import FADE
+from ..light.illumination import Shading
+from ..light.shading import DARK, FILLED
 from ..options import Options, parse_range
+from ..shading_option import FlatAndDark
 
 FORMAT = "napari-iagc curves"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ROUNDING = 1e-9
+_START = 4096
 
-Contents = tuple[Options, Layout, np.dtype[Any], Index, Correction]
+Contents = tuple[Options, Layout, np.dtype[Any], Index, Index | None, tuple[Correction, ...]]
 """The fields of a `Model`."""
 
 
 def write_curves(path: str | os.PathLike[str], *contents: *Contents) -> None:
-    options, layout, dtype, frames, correction = contents
-    fades = correction.fades
+    options, layout, dtype, frames, frame_shape, channels = contents
+    fades = [row for c in channels if c.fades is not None for row in c.fades.ravel().tolist()]
     document = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -37,13 +42,31 @@ def write_curves(path: str | os.PathLike[str], *contents: *Contents) -> None:
         "options": options.to_json() | {"axes": layout.axes},
         "input_dtype": dtype.name,
         "frames": frames,
-        "ranges": correction.ranges.tolist(),
-        "curves": [_curve_to_json(curve) for curve in correction.curves.ravel()],
-        "fades": None if fades is None else fades.ravel().tolist(),
+        "frame_shape": frame_shape,
+        "ranges": [channel.range for channel in channels],
+        "curves": [_curve_to_json(curve) for c in channels for curve in c.curves.ravel()],
+        "fades": fades or None,
+        "channels": [_channel_to_json(channel) for channel in channels],
     }
     with replacing(Path(path)) as draft, draft.open("w", encoding="utf-8") as file:
         json.dump(document, file, allow_nan=False)
         file.write("\n")
+
+
+def _channel_to_json(channel: Correction) -> dict[str, Any]:
+    shading = channel.shading
+    return {
+        "curves": channel.curves.shape,
+        "fades": channel.fades is not None,
+        "nodata": channel.nodata,
+        "notes": channel.notes,
+        "shading": shading
+        and {
+            "field": None if shading.field is None else pack(shading.field),
+            "limits": [limit if math.isfinite(limit) else None for limit in shading.limits],
+            **{name: getattr(shading, name) for name in ("kind", "black", "size", "doubt")},
+        },
+    }
 
 
 def _curve_to_json(curve: Any) -> dict[str, Any]:
@@ -53,7 +76,13 @@ def _curve_to_json(curve: Any) -> dict[str, Any]:
 
 def read_curves(path: str | os.PathLike[str]) -> Contents:
     try:
-        document = json.loads(Path(path).read_bytes())  # as bytes, so that a BOM is honoured
+        with Path(path).open("rb") as file:  # as bytes, so that a BOM is honoured
+            start = file.read(_START)
+            # An image given by mistake may be larger than memory.
+            is_json = start.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n")[:1] in (b"{", b"[", b"")
+            document = json.loads(start + file.read()) if is_json else None
+    except MemoryError:
+        raise ValueError(f"{path} is too large to read as curves.") from None
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged or not a curves file: {error}.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -65,11 +94,11 @@ def read_curves(path: str | os.PathLike[str]) -> Contents:
             f"reads ({FORMAT_VERSION}). Upgrade napari-iagc."
         )
     try:
-        _require(version == FORMAT_VERSION, f"its format_version is {version!r}")
+        _require(version in range(1, FORMAT_VERSION + 1), f"its format_version is {version!r}")
         return _parse(document)
     except KeyError as error:
         raise ValueError(f"{path} is damaged: {error} is missing.") from None
-    except (TypeError, ValueError, OverflowError) as error:
+    except (TypeError, ValueError, OverflowError, IndexError) as error:
         raise ValueError(f"{path} is damaged: {str(error).rstrip('.')}.") from None
 
 
@@ -79,7 +108,10 @@ def _require(condition: object, fault: str) -> None:
 
 
 def _parse(document: dict[str, Any]) -> Contents:
-    options = Options.parse({**document["options"], "mask": None})
+    recorded = {**document["options"], "mask": None}
+    if isinstance(measured := recorded.get("correct_shading"), dict):  # the file holds its field
+        recorded["correct_shading"] = FlatAndDark.known_by(measured)
+    options = Options.parse(recorded)
     _require(options.axes, "it names no axes")
     layout = Layout(str(options.axes))
     dtype = np.dtype(str(document["input_dtype"]))
@@ -95,13 +127,68 @@ def _parse(document: dict[str, Any]) -> Contents:
     ranges = np.array(parse_range(document["ranges"]), float)
     _require(ranges.shape == (frames[0], 2), "it does not have one range for each channel")
 
+    if document["format_version"] == 1:
+        document = _from_version_1(document, options, layout)
+    frame_shape = document["frame_shape"] and tuple(map(int, document["frame_shape"]))
+    entries = document["channels"]
+    _require(len(entries) == frames[0], "it does not describe each channel")
+    _require(
+        isinstance(options.auto, bool) or len(options.auto) == frames[0], "a decision is missing"
+    )
+
+    shapes = [tuple(entry["curves"]) for entry in entries]
+    for shape in shapes:
+        fits = all(type(n) is int and n in (1, m) for n, m in zip(shape, frames[1:], strict=True))
+        _require(fits, f"a channel's curves have the shape {list(shape)}")
+    counts = [math.prod(shape) for shape in shapes]
+    _require(len(document["curves"]) == sum(counts), f"it should have {sum(counts)} curve(s)")
+    curves = np.split(_curves_from_json(document["curves"]), np.cumsum(counts)[:-1])
+    faded = [c for c, entry in enumerate(entries) if entry["fades"]]
+    rows = _fades_from_json(document["fades"]).reshape(len(faded), *frames[1:]) if faded else None
+    channels = tuple(
+        Correction(
+            _shading_from_json(entry["shading"]),
+            tuple(ranges[c].tolist()),
+            rows[faded.index(c), ...] if rows is not None and c in faded else None,
+            curves[c].reshape(shapes[c]),
+            Options.parse({"nodata": entry["nodata"]}).nodata,
+            tuple(map(str, entry["notes"])),
+        )
+        for c, entry in enumerate(entries)
+    )
+    return options, layout, dtype, frames, frame_shape, channels
+
+
+def _from_version_1(document: dict[str, Any], options: Options, layout: Layout) -> dict[str, Any]:
+    """In version 1 all channels were alike, and nothing varied over the frame."""
+    channels, *frames = document["frames"]
+    _require(channels <= len(document["curves"]), f"it should have {channels} curve(s) or more")
     shared = layout.shared(options.scope)
-    groups = [1 if axis in shared else length for axis, length in enumerate(frames)]
-    entries, fades = document["curves"], document["fades"]
-    _require(len(entries) == math.prod(groups), f"it should have {math.prod(groups)} curve(s)")
-    curves = _curves_from_json(entries).reshape(groups)
-    fades = None if fades is None else _fades_from_json(fades).reshape(frames)
-    return options, layout, dtype, frames, Correction(ranges, fades, curves)
+    channel = {
+        "curves": [1 if axis in shared else length for axis, length in enumerate(frames, 1)],
+        "fades": document["fades"] is not None,
+        "nodata": options.nodata,
+        "notes": [],
+        "shading": None,
+    }
+    return document | {"frame_shape": None, "channels": [channel] * channels}
+
+
+def _shading_from_json(entry: dict[str, Any] | None) -> Shading | None:
+    if entry is None:
+        return None
+    field = None if entry["field"] is None else unpack(entry["field"], "a flat field")
+    if field is not None:
+        fits = field.ndim == 4 and len(field) == 2 and field.shape[-1] in (1, 3)
+        _require(fits, f"a flat field has the shape {list(field.shape)}")
+    low, high = entry["limits"]
+    limits = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    black, size = float(entry["black"]), Options.parse({"shading_size": entry["size"]}).shading_size
+    _require(limits[0] <= limits[1] and math.isfinite(black), "its shading is out of range")
+    _require(
+        field is not None or entry["kind"] in (DARK, FILLED), "its shading is of an unknown kind"
+    )
+    return Shading(field, limits, str(entry["kind"]), black, size, doubt=str(entry["doubt"]))
 
 
 def _curves_from_json(entries: list[dict[str, Any]]) -> Array:

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
-from ..._methods.curve import LEVELS, Array, evaluate
+from ..._methods.curve import LEVELS, Array
 from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Graph
-from ..correction import Correction, outputs
-from ..light.fading import is_faded
-from ..options import Options
+from ..correction import Correction
+from ..options import Decision, Options
 from .curves_file import read_curves, write_curves
-from .summary import verdict
+from .summary import cautions_of, summarise
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,9 @@ class Model:
     dtype: np.dtype[Any]
     frames: Index
     """The lengths of the leading axes."""
-    correction: Correction
+    frame_shape: Index | None
+    """Of the finest resolution. Files of version 1 do not say."""
+    channels: tuple[Correction, ...]
     origin: str | None = None
     """Where it came from, if it is applied in place of fitting."""
 
@@ -41,15 +42,66 @@ class Model:
         return cls(*read_curves(path), origin=Path(path).name)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        write_curves(path, self.options, self.layout, self.dtype, self.frames, self.correction)
+        fitted_to = self.layout, self.dtype, self.frames, self.frame_shape
+        write_curves(path, self.options, *fitted_to, self.channels)
+
+    def channel(self, index: int) -> Model:
+        """Return the model of one channel, for an image that has no others."""
+        axes, options = self.layout.axes.replace("C", ""), self.options
+        if not isinstance(options.auto, bool):
+            options = replace(options, auto=options.auto[index : index + 1])
+        if not isinstance(ranges := options.intensity_range, str) and len(ranges) > 1:
+            options = replace(options, intensity_range=ranges[index : index + 1])
+        return replace(
+            self,
+            options=replace(options, axes=axes),
+            layout=Layout(axes),
+            frames=(1, *self.frames[1:]),
+            channels=self.channels[index : index + 1],
+        )
+
+    @classmethod
+    def joined(cls, models: Sequence[Model]) -> Model:
+        """Return one model with the channels of all, which must be of one type and shape."""
+        first = models[0]
+        if len(models) == 1:
+            return first
+        if len({(model.dtype, model.frames[1:], model.frame_shape) for model in models}) > 1:
+            raise ValueError(
+                "The layers differ in type or shape, so they are not one image's channels."
+            )
+        channels = tuple(channel for model in models for channel in model.channels)
+        axes, options = "C" + first.layout.axes.replace("C", ""), first.options
+        decisions = [model.options.auto for model in models]
+        if all(isinstance(decided, tuple) for decided in decisions):
+            options = replace(options, auto=sum(cast("list[tuple[Decision, ...]]", decisions), ()))
+        frames = (len(channels), *first.frames[1:])
+        return cls(
+            replace(options, axes=axes),
+            Layout(axes),
+            first.dtype,
+            frames,
+            first.frame_shape,
+            channels,
+        )
+
+    def _stacked(self, arrays: Iterable[Array], *item: int) -> Array:
+        """Return (C, frames..., item) from an array for each channel, shared ones not copied."""
+        return np.broadcast_to(np.stack(np.broadcast_arrays(*arrays)), (*self.frames, *item))
 
     @property
     def ranges(self) -> Array:
-        return self.correction.ranges
+        """(C, 2): black and white."""
+        return np.array([channel.range for channel in self.channels], np.float64)
 
     @property
-    def summary(self) -> str:
-        return verdict(self.correction, self.counts, self.corrects_fading)
+    def classes(self) -> Array:
+        return self._stacked(channel.curves["class"] for channel in self.channels)
+
+    @property
+    def tables(self) -> Array:
+        """(C, frames..., 256): each frame's output at the 256 levels."""
+        return self._stacked((channel.tables for channel in self.channels), len(LEVELS))
 
     @property
     def counts(self) -> Counter[str]:
@@ -57,38 +109,39 @@ class Model:
         return Counter(self.classes.ravel().tolist())
 
     @property
-    def classes(self) -> Array:
-        return np.broadcast_to(self.correction.curves["class"], self.frames)
+    def summary(self) -> str:
+        return summarise(self.options, self.channels, self.counts, self.cautions)
+
+    @property
+    def cautions(self) -> list[str]:
+        """What the user must be told: new options that could have no effect, and doubts."""
+        shadings = [channel.shading for channel in self.channels if channel.shading]
+        follows_stack = any(channel.fades is not None for channel in self.channels)
+        return cautions_of(self.options, shadings, follows_stack)
 
     @property
     def corrects_fading(self) -> bool:
         """Whether frames change even where their method leaves them alone."""
-        fades = self.correction.fades
-        return fades is not None and bool(is_faded(fades).any())
+        return any(channel.evens_light for channel in self.channels)
 
     @property
     def left_alone(self) -> bool:
         """Whether every frame was found normal, and nothing else changes it."""
         return bool((self.classes == "normal").all()) and not self.corrects_fading
 
-    @property
-    def tables(self) -> Array:
-        """(C, frames..., 256): each frame's output at the 256 levels."""
-        curves, fades = self.correction.curves, self.correction.fades
-        if fades is not None:
-            curves, fades = np.broadcast_to(curves, fades.shape), fades.ravel()
-        tables = outputs(curves.ravel(), fades, LEVELS).reshape(*curves.shape, -1)
-        return np.broadcast_to(tables, (*self.frames, len(LEVELS)))
-
-    def at(self, graph: Graph, frames: Sequence[Array]) -> Correction:
-        return self.correction.of_frames(frames)
+    def at(self, graph: Graph, frames: Sequence[Array]) -> list[Correction]:
+        # Without the shading, which the blocks have undone: a flat field may be large.
+        channels = (replace(self.channels[c], shading=None) for c in frames[0])
+        return [channel.of_frames(frames[1:]) for channel in channels]
 
     def is_like(self, other: Model) -> bool:
         """Tell whether two shared fits agree, but for another machine's rounding."""
-        ours, theirs = (model.correction.curves.ravel() for model in (self, other))
-        if not np.array_equal(self.ranges, other.ranges) or ours.size != theirs.size:
+        if not np.array_equal(self.ranges, other.ranges):
             return False
-        return np.allclose(evaluate(ours, LEVELS), evaluate(theirs, LEVELS), rtol=0, atol=1e-6)
+        pairs = [(a.tables, b.tables) for a, b in zip(self.channels, other.channels, strict=True)]
+        return all(
+            a.size == b.size and np.allclose(a.ravel(), b.ravel(), 0, 1e-6) for a, b in pairs
+        )
 
     def axes_for(self, shape: Index, guess: str) -> str:
         """Return the fitted axes, with frame axes dropped or added to suit `shape`."""
@@ -104,7 +157,7 @@ class Model:
             axes = axes.replace("C", "")
         return axes.rjust(len(shape), "Q")
 
-    def matched_to(self, image: Blocks) -> Model:
+    def matched_to(self, image: Blocks, frame_shape: Index) -> Model:
         """Return these curves laid out for `image`, or say why they do not suit it."""
         dtype, frames = image.dtype.newbyteorder("="), image.frames.shape
         if dtype != self.dtype and not dtype.kind == self.dtype.kind == "f":
@@ -117,18 +170,34 @@ class Model:
                 f"The curves are for {self.frames[0]} channel(s), but the image has "
                 f"{frames[0]} (taking its axes as {image.layout.axes})."
             )
-        curves, fades = self.correction.curves, self.correction.fades
-        if fades is None and curves.size == len(curves):
-            curves = curves.reshape(-1, *[1] * (len(frames) - 1))
-        elif len(frames) != curves.ndim or any(
-            length != fitted
-            for axis, (length, fitted) in enumerate(zip(frames, self.frames, strict=True))
-            if fades is not None or axis not in self.layout.shared(self.options.scope)
+        if frame_shape != self.frame_shape and any(map(_is_tied_to_places, self.channels)):
+            raise ValueError(
+                f"The curves vary over a frame of {self.frame_shape} pixels, but the image's "
+                f"frames have {frame_shape}. Fit again."
+            )
+        channels = tuple(self._laid_out(channel, frames[1:]) for channel in self.channels)
+        return replace(self, layout=image.layout, frames=frames, channels=channels)
+
+    def _laid_out(self, channel: Correction, frames: Index) -> Correction:
+        curves, fitted = channel.curves, self.frames[1:]
+        if channel.fades is None and curves.size == 1:
+            return replace(channel, curves=curves.reshape([1] * len(frames)))
+        by_scope = self.layout.shared(self.options.scope)
+        shared = [
+            channel.fades is None and length == 1 and (fitted[axis] > 1 or axis + 1 in by_scope)
+            for axis, length in enumerate(curves.shape)
+        ]
+        if len(frames) != len(fitted) or not all(
+            alike or here == there
+            for alike, here, there in zip(shared, frames, fitted, strict=True)
         ):
             raise ValueError(
-                f"The curves are for frames of shape {self.frames[1:]}, one by one, but the "
-                f"image has {frames[1:] or 'one frame'}. For a curve that suits any number of "
-                "frames, fit with scope 'stack' and without correcting fading."
+                f"The curves are for frames of shape {fitted}, one by one, but the "
+                f"image has {frames or 'one frame'}. For a curve that suits any number of "
+                "frames, fit with scope 'stack' and without correcting fading or flicker."
             )
-        correction = replace(self.correction, curves=curves)
-        return replace(self, layout=image.layout, frames=frames, correction=correction)
+        return channel
+
+
+def _is_tied_to_places(channel: Correction) -> bool:
+    return channel.shading is not None and channel.shading.field is not None

@@ -6,36 +6,97 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ..._arrays.grid import Index
+import numpy as np
+
+from ..._arrays.grid import Index, spread
 from ..._methods.curve import Array
+from ..._tasks.blocks import Blocks
 from ..._tasks.gathering import gather
 from ..._tasks.graph import Graph, TaskRef
 from ..._tasks.running import compute
 from ..correction import Correction
+from ..light.even_blocks import EvenBlocks, lights_of
+from ..light.illumination import Shading, find_shading
 from ..measure.histograms import Histograms
 from ..measure.intensity_range import find_ranges
 from ..measure.surveys import Surveys
-from ..options import Options
-from .fitter import cut_into_blocks, derive
+from ..options import Decision, Options
+from .by_channel import decide_channel, decisions_of, one_channel, output_type
+from .fitter import corrections_of, cut_into_blocks, derive
 from .model import Model
+
+_MOST_CANDIDATES = 8
 
 
 def fit_together(images: Sequence[tuple[Any, str]], options: Options) -> Model:
     """Fit the pooled pixels of `images`, each with its axes. Type and channels must agree."""
-    options = replace(options, scope="stack")
-    blocks = [cut_into_blocks(image, replace(options, axes=axes)) for image, axes in images]
-    intensities, first = find_ranges(blocks, options, thorough=True), blocks[0]
-    measured = [Histograms(image, intensities, options) for image in blocks]
-    histograms: Any = sum(_per_channel(image, image.total) for image in measured)
-    surveys: Any = sum(_surveys(image, options, histograms) for image in measured)
-    curves = derive(options.method, histograms, surveys).reshape(measured[0].groups.shape)
+    options = replace(options, scope="stack", given=options.given | {"scope"})
+    raw = [cut_into_blocks(image, replace(options, axes=axes), lazy=True) for image, axes in images]
+    first = raw[0]
+    if (options.correct_fading or options.correct_flicker) and any(
+        image.layout.sequence for image in raw
+    ):
+        raise ValueError(
+            "One curve for several images cannot follow each one's own stack: leave out "
+            "correct_fading and correct_flicker."
+        )
+    if options.auto:
+        options = replace(options, auto=_decided(raw, options))
+        channels = [
+            correction
+            for c, decision in enumerate(decisions_of(options, first.shape[0]))
+            for correction in _fit_channel(raw, options.decided(decision), c)
+        ]
+    else:
+        channels = _fit(raw, options)
     return Model(
-        replace(options, axes=first.layout.axes, mask=None),
+        replace(
+            options, axes=first.layout.axes, mask=None, dtype=output_type(options, first.array)
+        ),
         first.layout,
         first.dtype.newbyteorder("="),
         first.frames.shape,
-        Correction(intensities.ranges, None, curves),
+        first.place.frame_shape,
+        tuple(channels),
     )
+
+
+def _decided(raw: Sequence[Blocks], options: Options) -> tuple[Decision, ...]:
+    """Decide on the image with the widest range, since others may be empty wells or controls."""
+    if not isinstance(options.auto, bool):
+        return options.auto
+    candidates = [raw[i] for i in spread(len(raw), _MOST_CANDIDATES)]
+    plain = Options(nodata=options.nodata, intensity_range=(("50%", "99.9%"),))
+    spans = [np.diff(find_ranges([image], plain, thorough=False).ranges) for image in candidates]
+    # One curve cannot follow each file's own changes along its stack.
+    steady = {"correct_fading": False, "correct_flicker": False}
+    options = replace(options, given=options.given | steady.keys(), **steady)  # type: ignore[arg-type]
+    best = np.argmax(spans, axis=0).ravel()
+    return tuple(decide_channel(candidates[i], options, c) for c, i in enumerate(best))
+
+
+def _fit_channel(raw: Sequence[Blocks], options: Options, channel: int) -> list[Correction]:
+    parts = [one_channel(image, options, channel) for image in raw]
+    blocks = [
+        cut_into_blocks(array, replace(own, axes=image.layout.axes), lazy=True)
+        for (array, own), image in zip(parts, raw, strict=True)
+    ]
+    return _fit(blocks, parts[0][1])
+
+
+def _fit(blocks: Sequence[Blocks], options: Options) -> list[Correction]:
+    first = blocks[0]
+    shadings: Sequence[Shading | None] = [None] * first.shape[0]
+    if options.correct_shading:
+        shadings = find_shading(blocks, options, first.place.frame_shape)
+        blocks = [EvenBlocks(raw, lights_of(raw, shadings, options.nodata)) for raw in blocks]
+    intensities = find_ranges(blocks, options, thorough=True)
+    measured = [Histograms(image, intensities, options) for image in blocks]
+    histograms: Any = sum(_per_channel(image, image.total) for image in measured)
+    surveys: Any = sum(_surveys(image, options, histograms) for image in measured)
+    curves = derive(options.method, options.strength, histograms, surveys)
+    curves, channels = curves.reshape(measured[0].groups.shape), range(first.shape[0])
+    return corrections_of(intensities, shadings, options.nodata, channels, None, curves)
 
 
 def _surveys(image: Histograms, options: Options, histograms: Array) -> Array:

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 
+from ..._methods import method_of
 from ..._methods.curve import WHITE
 from ..correction import Correction
+from ..light.illumination import Shading
+from ..options import Options
 
 _WORDS = {
     "dimmed": ("Dim", "brightened"),
@@ -24,22 +29,80 @@ def describe_range(low: float, high: float) -> str:
     return (" to " if low < 0 else "-").join(ends)
 
 
-def verdict(correction: Correction, counts: Counter[str], corrects_fading: bool) -> str:
-    """Return one line, such as "Dim (mean 31 of 255): brightened. Range 473-1795"."""
-    words = _WORDS | ({"normal": ("Normal", "fading corrected")} if corrects_fading else {})
-    if correction.curves.size == 1:
-        curve = correction.curves.ravel()[0]
+def _mean(level: float, low: float, high: float) -> str:
+    """Return a mean level in the image's own values, as the range is."""
+    if (low, high) == (0, WHITE):
+        return f"{level:.0f} of {WHITE}"
+    value = low + level * (high - low) / WHITE
+    digits = max(2 - math.floor(math.log10(high - low)), 0)
+    return f"{value:.{digits}f}" if digits < 8 and abs(value) < 1e12 else f"{value:.6g}"
+
+
+def _verdict(options: Options, channels: Sequence[Correction], counts: Counter[str]) -> str:
+    """Return what the method made of it, such as "Dim (mean 31 of 255): brightened"."""
+    words = dict(_WORDS)
+    if any(channel.evens_light for channel in channels):
+        only_fading = options.correct_fading and not options.correct_shading
+        words["normal"] = "Normal", "fading corrected" if only_fading else "light evened out"
+    if method_of(options.method).name == "none":
+        words["enhanced"] = "", "with no curve"
+    if sum(channel.curves.size for channel in channels) == 1:
+        curve = channels[0].curves.ravel()[0]
         found, done = words[curve["class"]]
-        mean = f"{curve['mean']:.0f} of {WHITE}"
+        mean = _mean(float(curve["mean"]), *channels[0].range)
         detail = "one level, or no valid pixels" if found == "Blank" else f"mean {mean}"
-        what = f"{found} ({detail}): {done}" if found else f"Mean {mean}: {done}"
+        return f"{found} ({detail}): {done}" if found else f"Mean {mean}: {done}"
+    parts = []
+    for name, count in counts.most_common():
+        found, done = words[name]
+        parts.append(f"{count} {found.lower()} ({done})" if found else f"{count} {done}")
+    return f"Frames: {', '.join(parts)}"
+
+
+def _light(options: Options, channels: Sequence[Correction]) -> list[str]:
+    """Return a sentence for each correction of the light that was asked for and made."""
+    sentences = []
+    if shading := options.correct_shading:
+        source = {"frame": "each frame", "stack": "the whole stack"}.get(str(shading))
+        how = f"as {source} shows it" if source else "by the measured flat field"
+        sentences.append(f"Evened out the illumination, {how}.")
+    if options.correct_flicker and any(channel.fades is not None for channel in channels):
+        sentences.append("Evened out flicker.")
+    return sentences
+
+
+def _by_channel(sentences: Sequence[str]) -> list[str]:
+    """Name the channel that each sentence is about, unless all say the same."""
+    if len(set(sentences)) == 1:
+        return [sentences[0]]
+    return [f"Channel {c}: {sentence}" for c, sentence in enumerate(sentences, 1) if sentence]
+
+
+def cautions_of(options: Options, shadings: Sequence[Shading], follows_stack: bool) -> list[str]:
+    """Return what the user must be told: doubts, and options that could do nothing."""
+    sentences = list(dict.fromkeys(shading.doubt for shading in shadings if shading.doubt))
+    if options.correct_flicker and not follows_stack:
+        sentences.append("Correcting flicker has no effect on a single frame.")
+    estimated = options.auto or isinstance(options.correct_shading, str)
+    if options.shading_size and not estimated:
+        sentences.append("The shading size has no effect unless the illumination is estimated.")
+    if options.strength != 1 and method_of(options.method).name == "none":
+        sentences.append("Strength has no effect without a curve.")
+    return sentences
+
+
+def summarise(
+    options: Options, channels: Sequence[Correction], counts: Counter[str], cautions: Sequence[str]
+) -> str:
+    """Return plain sentences on what was found and done."""
+    if isinstance(options.auto, tuple):
+        sentences = _by_channel([decision.sentence for decision in options.auto])
     else:
-        what = ", ".join(
-            f"{count} {words[name][0].lower()} ({words[name][1]})"
-            if words[name][0]
-            else f"{count} enhanced"
-            for name, count in counts.most_common()
-        )
-        what = f"Frames: {what}"
-    ranges = [describe_range(*pair) for pair in correction.ranges.tolist()]
-    return f"{what}. Range{'s' * (len(ranges) > 1)} {', '.join(ranges)}"
+        ranges = [describe_range(*channel.range) for channel in channels]
+        sentences = [
+            f"{_verdict(options, channels, counts)}.",
+            f"Range{'s' * (len(ranges) > 1)} {', '.join(ranges)}.",
+            *_light(options, channels),
+        ]
+    sentences += _by_channel([" ".join(channel.notes) for channel in channels])
+    return " ".join(filter(None, [*sentences, *cautions]))

@@ -1,0 +1,1 @@
+"""Automatic enhancement: looking at a channel, and choosing its options."""

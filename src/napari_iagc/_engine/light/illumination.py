@@ -1,0 +1,81 @@
+"""What `correct_shading` finds for each channel, before any frame is corrected."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._arrays.grid import Index, spread
+from ..._arrays.units import Range
+from ..._methods.curve import Array
+from ..._tasks.blocks import Blocks
+from ..measure.intensity_range import find_ranges
+from ..options import Options
+from ..shading_option import FlatAndDark
+from .fields import field_of
+from .flat_field import FLAT_FIELD_FRAMES, estimate_flat_field
+from .lattices import Lattices
+from .measured_flat import measured_field
+from .shading import estimate_shading, kind_of
+
+_JUDGED_FRAMES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    """How one channel is evened out: by one field, or by one estimated from each frame."""
+
+    field: Array | None
+    limits: Range
+    """Values beyond these are not light from the specimen, and stay as they are."""
+    kind: str = ""
+    """What the frames show. It is judged once, or a movie would flicker between kinds."""
+    black: float = 0.0
+    size: float | None = None
+    """`shading_size`, in pixels of the finest resolution."""
+    remark: str = ""
+    doubt: str = ""
+
+    def estimate(self, sample: Array, pixels_apart: float) -> Array:
+        size = self.size and self.size / pixels_apart
+        return field_of(*estimate_shading(sample, size, self.black, self.kind))
+
+
+def find_shading(images: Sequence[Blocks], options: Options, frame_shape: Index) -> list[Shading]:
+    """Return each channel's shading, common to `images`, whose finest frames have this shape."""
+    mode, first = options.correct_shading, images[0]
+    if mode != "frame" and len(sizes := {(image.height, image.width) for image in images}) > 1:
+        raise ValueError(f"One flat field cannot serve frames of different sizes: {sorted(sizes)}.")
+    raw = find_ranges(images, replace(options, intensity_range="auto"), thorough=False)
+    shadings = []
+    for c, ((black, _), (low, high)) in enumerate(
+        zip(raw.ranges.tolist(), raw.limits.tolist(), strict=True)
+    ):
+        lattices = [Lattices(image, c, options.nodata, (low, high)) for image in images]
+        if mode == "frame":
+            kind = kind_of(_samples(lattices, _JUDGED_FRAMES))
+            shadings.append(Shading(None, (low, high), kind, black, options.shading_size))
+            continue
+        # These values may be measured, so the brightest are corrected too, unless they are fill.
+        is_filled = np.isfinite(high) and first.dtype.kind != "f"
+        limits = low, float(np.iinfo(first.dtype).max - 1) if is_filled else np.inf
+        if isinstance(mode, FlatAndDark):
+            field, remark = measured_field(mode, first, frame_shape, c)
+            shadings.append(Shading(field, limits, remark=remark))
+        else:
+            pixels_apart = lattices[0].stride * first.place.scale
+            size = options.shading_size and options.shading_size / pixels_apart
+            gain, offset, doubt = estimate_flat_field(
+                _samples(lattices, FLAT_FIELD_FRAMES), size, black
+            )
+            shadings.append(Shading(field_of(gain, offset), limits, doubt=doubt))
+    return shadings
+
+
+def _samples(images: Sequence[Lattices], count: int) -> list[Array]:
+    """Return about `count` frames, spread over all images."""
+    chosen = [images[i] for i in spread(len(images), count)]
+    each = count // len(chosen)
+    return [sample for image in chosen for sample in image.of_frames(image.spread_frames(each))]

@@ -1,0 +1,69 @@
+"""A flat field, and perhaps a dark frame, that the user measured."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._arrays.axes import Layout
+from ..._arrays.grid import Index
+from ..._methods.curve import Array
+from ..._tasks.blocks import Blocks
+from ..shading_option import FlatAndDark
+from .fields import field_of
+
+_DIMMEST = 0.02  # of the typical light: below that, a pixel is dead or outside the field stop
+
+
+def _fitted(
+    image: Array, role: str, blocks: Blocks, frame_shape: Index, which: tuple[int, int]
+) -> Array:
+    """Return one channel's part of a calibration image, as (Y, X, samples)."""
+    if not image.ndim:
+        return image.reshape(1, 1, 1)
+    layout, samples, (channel, channels) = blocks.layout, blocks.samples, which
+    lengths = {"C": channels, "Y": frame_shape[0], "X": frame_shape[1], "S": samples}
+    as_image = "".join(letter for letter in layout.axes if letter in "CYXS")
+    plane = as_image.replace("C", "").replace("S", "")
+    for axes in (plane, as_image.replace("C", ""), as_image, "C" + plane):
+        wanted = [lengths[letter] for letter in axes]
+        if [n for n in image.shape if n > 1] == [n for n in wanted if n > 1]:
+            arranged = Layout(axes).canonical(image.reshape(wanted))
+            return np.asarray(arranged[min(channel, len(arranged) - 1), ..., :3])
+    raise ValueError(
+        f"The {role} has shape {image.shape}, but a frame has {frame_shape}. Give one of that "
+        "size, or one for each channel; of several exposures, give their mean."
+    )
+
+
+def measured_field(
+    measured: FlatAndDark, blocks: Blocks, frame_shape: Index, channel: int
+) -> tuple[Array, str]:
+    """Return the field for (value - dark) / (flat - dark) at the flat's mean, and a remark."""
+    which = measured.channel or (channel, blocks.shape[0])
+    flat = _fitted(measured.flat, "flat field", blocks, frame_shape, which)
+    dark = _fitted(measured.dark, "dark frame", blocks, frame_shape, which)
+    with np.errstate(over="ignore", invalid="ignore"):
+        light = flat.astype(np.float32) - dark.astype(np.float32)
+    lit = np.isfinite(light) & (light > 0)
+    if lit.any():
+        lit &= light > _DIMMEST * np.percentile(light[lit], 75)
+    usable = lit.all(axis=-1)
+    if usable.mean() < 0.1:
+        raise ValueError(
+            f"The flat field has no light in {1 - usable.mean():.0%} of its pixels: they are 0, "
+            "not numbers, or no brighter than the dark frame. Are the two swapped?"
+        )
+    dark = np.broadcast_to(dark.astype(np.float64), light.shape)
+    remark = ""
+    if not usable.all():
+        from scipy.ndimage import distance_transform_edt  # slow to import
+
+        nearest = tuple(
+            distance_transform_edt(~usable, return_distances=False, return_indices=True)
+        )
+        light, dark = light[nearest], np.where(np.isfinite(dark), dark, dark[nearest])
+        remark = (
+            f"{(~usable).sum()} pixel(s) of the flat field have no light, and take a neighbour's."
+        )
+    gain = light[usable].mean(axis=0, dtype=np.float64) / light
+    return field_of(gain, -dark * gain), remark
