@@ -33,6 +33,11 @@ def monitored(report: Report) -> Iterator[None]:
         _monitor.reset(token)
 
 
+def current_monitor() -> Report:
+    """Return what hears this thread's progress, for work that counts its own steps."""
+    return _monitor.get()
+
+
 def thread_count() -> int:
     """Return how many threads to use: one inside dask's, or any other pool's, own threads."""
     pooled = threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-"))
