@@ -1,8 +1,9 @@
-"""The steps of `correct_fading`: sample each frame, then compare it with its neighbours."""
+"""The steps against fading and flicker: sample each frame, then compare it with others."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from ..channel import Channel
 from ..measure.intensity_range import Intensities
 from ..measure.sampling import SAMPLED_FRAMES
 from ..options import Options
-from . import fading
+from . import fading, flicker, photometry
 
 _LATTICE_PIXELS = 1 << 16
 
@@ -25,26 +26,30 @@ _LATTICE_PIXELS = 1 << 16
 class Exposures(Steps):
     """Finds each frame's fade. A frame needs its neighbours and a bounded sample, no more."""
 
-    def __init__(self, blocks: Blocks, ranges: Array, nodata: float | None, axis: int) -> None:
+    def __init__(
+        self, blocks: Blocks, intensities: Intensities, options: Options, axis: int
+    ) -> None:
         super().__init__()
-        self._blocks, self._ranges, self._nodata, self._axis = blocks, ranges, nodata, axis
+        self._blocks, self._options, self._axis = blocks, options, axis
+        self._ranges, self._limits = intensities.ranges, intensities.limits
         self._frames = blocks.shape[axis]
 
     @classmethod
     def of(cls, blocks: Blocks, intensities: Intensities, options: Options) -> Exposures | None:
         """Return the steps, or None if no correction along the stack is wanted or possible."""
-        axis = blocks.layout.sequence
-        if not options.correct_fading or axis is None or blocks.shape[axis] == 1:
+        axis, wanted = blocks.layout.sequence, options.correct_fading or options.correct_flicker
+        if not wanted or axis is None or blocks.shape[axis] == 1:
             return None
-        return cls(blocks, intensities.ranges, options.nodata, axis)
+        return cls(blocks, intensities, options, axis)
 
     @step()
     def _lattice(self, graph: Graph, index: Index) -> Call:
         height, width = self._blocks.shape[PLANE]
         stride = math.ceil(math.sqrt(height * width / _LATTICE_PIXELS))
-        ranges = self._ranges[self._blocks.grid.slices(index)[0]]
+        channels = self._blocks.grid.slices(index)[0]
+        ranges, limits = self._ranges[channels], self._limits[channels]
         block = self._blocks.read(graph, index, "exposure", MARGIN)
-        return _lattice, block, stride, ranges, self._nodata
+        return _lattice, block, stride, ranges, limits, self._options.nodata
 
     @step(remember=True)
     def _exposures(self, graph: Graph, block: Index) -> Call:
@@ -59,13 +64,26 @@ class Exposures(Steps):
         positions[self._axis] = spread(self._frames, SAMPLED_FRAMES)
         return np.asarray, gather(graph, self._blocks.frames, self._exposures, positions)
 
+    @step(remember=True)
+    def _steadying(self, graph: Graph, block: Index) -> Call:
+        """The fades that take the flicker out of a block of frames."""
+        window, own = self._blocks.frames.window(block, self._axis, flicker.REACH)
+        near = gather(graph, self._blocks.frames, self._exposures, window)
+        return _each_sequence, flicker.fades, self._axis, List(near), own
+
     def _fades(self, graph: Graph, block: Index, keep_flashes: bool) -> Call:
         frames, axis = self._blocks.frames, self._axis
-        radius = fading.trend_radius(self._frames) if keep_flashes else 0
+        if not self._options.correct_fading:
+            return np.asarray, self._steadying(graph, block)
+        radius = max(fading.trend_radius(self._frames) * keep_flashes, fading.STEADYING_RADIUS)
         window, own = frames.window(block, axis, radius)
         near = gather(graph, frames, self._exposures, window)
         sampled = self._samples(graph, (*block[:axis], 0, *block[axis + 1 :]))
-        return fading.fades, near, own, sampled, axis, self._frames, keep_flashes
+        steadying = None
+        if self._options.correct_flicker and keep_flashes:
+            steadying = gather(graph, frames, self._steadying, window)
+        stacks = List(near, sampled, steadying)
+        return _each_sequence, fading.fades, axis, stacks, own, self._frames, keep_flashes
 
     @step(remember=True)
     def fades(self, graph: Graph, block: Index) -> Call:
@@ -83,7 +101,19 @@ class Exposures(Steps):
         return fading.faded_ranges, fades, self._ranges[self._blocks.frames.slices(block)[0]]
 
 
-def _lattice(block: Block, stride: int, ranges: Array, nodata: float | None) -> Array:
+def _each_sequence(
+    fades: Callable[..., Array], axis: int, stacks: list[Array], own: slice, *arguments: object
+) -> Array:
+    """Return the `fades` at `own` of each sequence along `axis` in (C, frames...) `stacks`."""
+    stacks = [stack if stack is None else np.moveaxis(stack, axis, -1) for stack in stacks]
+    result = np.empty((*stacks[0].shape[:-1], own.stop - own.start), fading.FADE)
+    for at in np.ndindex(result.shape[:-1]):
+        sequences = (stack if stack is None else stack[at] for stack in stacks)
+        result[at] = fades(*sequences, own, *arguments)
+    return np.moveaxis(result, -1, axis)
+
+
+def _lattice(block: Block, stride: int, ranges: Array, limits: Array, nodata: float | None) -> Array:
     """Return the levels at every `stride`th pixel of the frame, and of their neighbours."""
     height, width = block.pixels.shape[PLANE]
     rows = np.arange(-block.place.origin[0] % stride, height, stride)[:, None]
@@ -97,14 +127,16 @@ def _lattice(block: Block, stride: int, ranges: Array, nodata: float | None) -> 
     for c, (low, high) in enumerate(ranges if levels.size else []):
         channel = Channel(points, c, nodata)
         with np.errstate(over="ignore", invalid="ignore"):
+            counts = channel.valid & (channel.values >= limits[c, 0])
+            counts &= channel.values <= limits[c, 1]
             scaled = (channel.values - low) * (WHITE / (high - low))
-            levels[c] = np.where(channel.valid, scaled, np.nan).reshape(channel.shape)
+            levels[c] = np.where(counts, scaled, np.nan).reshape(channel.shape)
     return levels
 
 
 def _exposures(tiles: list[list[Array]]) -> Array:
     lattices: Array = np.block(tiles)
-    exposures = np.empty(lattices.shape[LEADING], fading.EXPOSURE)
+    exposures = np.empty(lattices.shape[LEADING], photometry.EXPOSURE)
     for frame in np.ndindex(exposures.shape):
-        exposures[frame] = fading.exposure(lattices[frame])
+        exposures[frame] = photometry.exposure(lattices[frame])
     return exposures

@@ -1,8 +1,8 @@
 """The arithmetic of `correct_fading`: from each frame's exposure to a gain.
 
-A frame's signal is the mean of its brightest pixels above its median, the background.
-Its *fade* is the straight line that takes both to those of the brightest frame, so a
-camera offset is not amplified. All figures are in levels, 0 to 255, unrounded.
+A frame's signal is how far its most extreme pixels lie from its background. Its *fade* is the
+straight line that takes both to those of the brightest frame, so a camera offset is not
+amplified. All figures are in levels, 0 to 255, unrounded; all arrays are of one sequence.
 """
 
 from __future__ import annotations
@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..._methods.curve import WHITE, Array, ramp
+from . import trends
+from .photometry import TAILS
 
-EXPOSURE = np.dtype(
-    [("background", float), ("top", float), ("structure", float), ("texture", float)]
-)
 FADE = np.dtype([("background", float), ("target", float), ("gain", float)])
+SIGNAL = np.dtype([(name, float) for name in ("background", "signal", "error", "trust")])
 
-_BRIGHTEST = 0.005  # the share of the pixels that stands for the signal
-_HOT = 0.0001  # the share above them that may be hot pixels
+STEADYING_RADIUS = 4  # frames over which sampling errors are averaged
+_DARK = len(TAILS) - 1
 _FLASH = 1.15  # a frame this much brighter than the trend keeps its raised background too
 _MOST_GAIN = 100
 _HEADROOM = 2 / 3  # on a dark background, the signal ends this high, so a flash can rise
@@ -31,104 +31,123 @@ def trend_radius(frames: int) -> int:
     return int(np.clip(frames // 4, 1, 10))
 
 
-def exposure(lattice: Array) -> tuple[float, float, float, float]:
-    """Return an `EXPOSURE` from two planes: a frame's sampled levels, and those beside them.
+class Specimen:
+    """How to read the signal of one sequence, learnt from exposures spread over all of it."""
 
-    Its structure runs from 0 for plain noise to 1. Noise of any distribution differs
-    from a specimen in that its brightest pixels have ordinary neighbours. In bright field
-    those are noise too, so a faint frame's texture, from 0 to 1, judges by all its pixels.
-    """
-    finite = np.isfinite(lattice)
-    ordered, paired = np.sort(lattice[0][finite[0]]), finite[0] & finite[1]
-    if not paired.any():
-        return 0.0, 0.0, 0.0, 0.0
-    hot = int(np.ceil(len(ordered) * _HOT)) if len(ordered) > 100 else 0
-    tail = ordered[: len(ordered) - hot][-int(np.ceil(len(ordered) * _BRIGHTEST)) :]
-    background, top = float(ordered[len(ordered) // 2]), float(tail.mean(dtype=float))
-    if top <= background:
-        return background, background, 0.0, 0.0
+    def __init__(self, samples: Array) -> None:
+        self.tail = _tail_of(samples)
+        signals = samples["tails"]["signal"][:, self.tail]
+        self._clearest = samples["grain"][np.argsort(signals, kind="stable")[-2:]]
+        self._best = float(self._structure(samples).max())
 
-    lattice = np.where(finite, lattice.clip(ordered[hot], tail[-1]), background).astype(float)
-    levels, neighbours = (plane[paired] for plane in lattice)
-    bright, mean = levels >= tail[0], levels.mean()
-    rise = levels[bright].mean() - mean if bright.any() else 0
-    coherence = (neighbours[bright].mean() - mean) / rise if rise > 0 else 0
-    noise = np.sqrt(np.mean((levels - neighbours) ** 2) / 2)
-    ratio = (top - background) / max(noise, 1e-9)  # 2.9 for Gaussian noise, up to 6 for photons
-    structure = max(min(ramp(coherence, 0.15, 0.4), ramp(ratio, 3.3, 4.5)), ramp(ratio, 7, 10))
-    if (clear := ramp(ratio, 15, 25)) == 1:
-        return background, top, structure, 0.0
+    def _structure(self, exposures: Array) -> Array:
+        # Detail as fine as noise is a specimen if the clearest frames have the same.
+        grains, clearest = exposures["grain"].astype(np.int64), self._clearest.astype(np.int64)
+        norms = np.sqrt((grains**2).sum(axis=1)[:, None] * (clearest**2).sum(axis=1))
+        likeness = (grains @ clearest.T / norms.clip(1)).min(axis=1)
+        structure = exposures["tails"]["structure"][:, self.tail]
+        return np.asarray(np.maximum(structure, ramp(likeness, 0.15, 0.3)))
 
-    lattice[lattice <= 0] = background  # the edge of black padding is no specimen
-    shading, correlation = _shading_and_correlation(lattice, paired)
-    # Uneven illumination and haze from other planes are coherent too, but have no detail.
-    detail = max(ramp(shading / (top - background), 0.4, 0.2), ramp(correlation, 0.1, 0.3))
-    return background, top, min(structure, max(clear, detail)), ramp(correlation, 0.4, 0.55)
+    def signals(self, exposures: Array) -> Array:
+        """Return each frame's `SIGNAL`. Its trust runs from 0, for noise alone, to 1."""
+        result, tails = np.empty(len(exposures), SIGNAL), exposures["tails"][:, self.tail]
+        result["background"] = exposures["background"]
+        result["signal"], result["error"] = tails["signal"], tails["error"]
+        # If even the best frame looks like noise, that is what this specimen looks like.
+        least = np.maximum(exposures["texture"], ramp(self._best, 0.9, 0.7))
+        share = self._structure(exposures) / max(self._best, 0.1)
+        result["trust"] = share.clip(least, 1) * (tails["signal"] > 0)
+        return result
 
 
-def _shading_and_correlation(lattice: Array, paired: Array) -> tuple[float, float]:
-    """Return the height of a frame's shading, and how neighbours correlate without it.
+def _tail_of(samples: Array) -> int:
+    """Return which of the `TAILS` is the widest that holds specimen rather than background."""
+    signal, edge = (samples["tails"][name].sum(axis=0, dtype=float) for name in ("signal", "edge"))
+    if signal[_DARK] > 2 * signal[_DARK - 1]:
+        return _DARK
+    for tail in range(_DARK - 1):
+        reaches_background = edge[tail] < max(4.5 * samples["noise"].sum(), signal[tail] / 4)
+        if not (reaches_background and signal[tail + 1] > 1.35 * signal[tail]):
+            return tail
+    return _DARK - 1
 
-    Shading is the least-squares surface that is a parabola along each axis.
-    """
-    y, x = (np.linalg.qr(np.vander(np.linspace(-1, 1, n), 3))[0] for n in paired.shape)
-    shading = y @ (y.T @ lattice @ x) @ x.T
-    rest, beside = (plane[paired] for plane in lattice - shading)
-    return np.ptp(shading[0]), (rest * beside).sum() / max((rest * rest).sum(), 1e-9)
 
-
-def _trend(exposures: Array, trust: Array, own: slice, radius: int) -> Array:
-    """Return each frame's exposure, or its neighbourhood's median where that is dimmer.
+def without_flashes(signals: Array, own: slice, radius: int) -> Array:
+    """Return each frame's `SIGNAL`, or its neighbourhood's median where that is dimmer.
 
     A running median follows any steady decline exactly, and passes under a flash.
     """
-    offsets = np.arange(own.start, own.stop) + np.arange(-radius, radius + 1)[:, None]
-    near = offsets.clip(0, len(exposures) - 1)
-    window = np.where(trust[near] > 0, exposures[near], exposures[own])
-    middle = np.argsort(window["top"], axis=0, kind="stable")[radius : radius + 1]
-    median = np.take_along_axis(window, middle, axis=0)[0]
-    return np.where(median["top"] < exposures["top"][own], median, exposures[own])
+    near, actual = signals[trends.neighbours(own, radius, len(signals))[0]], signals[own]
+    near = np.where(near["trust"] > 0, near, actual[:, None])
+    middle = np.argsort(_top(near), axis=1, kind="stable")[:, radius]
+    median = near[np.arange(len(near)), middle]
+    return np.where(_top(median) < _top(actual), median, actual)
 
 
-def _signal(exposures: Array) -> Array:
-    return np.asarray(exposures["top"] - exposures["background"])
+def _top(signals: Array) -> Array:
+    return np.asarray(signals["background"] + signals["signal"])
+
+
+def _steadied(signals: Array, own: slice, basis: Array) -> tuple[Array, Array]:
+    """Return the signal of `basis` and the trust at `own`, without their jitter of chance."""
+    positions, exists = trends.neighbours(own, STEADYING_RADIUS, len(signals))
+    near, signal = signals[positions], signals["signal"][own].clip(1e-9)
+    counts = exists * (near["trust"] > 0)
+    chance = (3 * basis["error"] / basis["signal"].clip(1e-9)).clip(max=0.5)
+    steps = np.diff(np.log(near["signal"].clip(1e-9)), axis=1)
+    usual = trends.median(steps, counts[:, 1:] * counts[:, :-1])
+    is_real = np.abs(steps - usual) > 1.5 * chance[:, None]  # and so is not to be smoothed over
+    path = np.pad(np.where(is_real, usual, steps), [(0, 0), (1, 0)]).cumsum(axis=1)
+    path -= path[:, [STEADYING_RADIUS]]
+    trend = trends.line_through(path, counts, STEADYING_RADIUS)[:, STEADYING_RADIUS]
+    steady = signal * np.exp(trend.clip(-chance, chance))
+
+    trust = trends.mean(near["trust"], counts)[:, 0] * (signals["trust"][own] > 0)
+    # Beside a run of noise, one frame of it that looks a little better is still noise.
+    trust = np.minimum(trust, 4 * signals["trust"][own])
+    return np.where(signal > basis["signal"] * (1 + chance), basis["signal"], steady), trust
 
 
 def fades(
-    window: Array, own: slice, samples: Array, axis: int, frames: int, keep_flashes: bool
+    window: Array, samples: Array, steadying: Array | None, own: slice, frames: int, flashes: bool
 ) -> Array:
-    """Return the `FADE` of the frames at `own` in `window`.
+    """Return the `FADE` of the frames at `own` in a `window` of exposures.
 
-    `samples` are exposures spread evenly over all `frames` of the sequence `axis`.
+    `samples` are spread evenly over all `frames` of the sequence. `steadying` are the window's
+    fades against flicker, which then are part of the result. `flashes` may stay bright.
     """
-    window, samples = np.moveaxis(window, axis, 0), np.moveaxis(samples, axis, 0)
-    best = samples["structure"].max(axis=0)
+    specimen, radius = Specimen(samples), trend_radius(frames)
+    sampled = specimen.signals(samples)
+    is_trusted = sampled["trust"] > 0
+    sampled = without_flashes(sampled, slice(0, len(samples)), -(-radius * len(samples) // frames))
+    strengths = sampled["signal"] * is_trusted
+    reference, strongest = sampled[strengths.argmax()], strengths.max()
+    weakest = np.where(is_trusted, strengths, strongest).min()
+    # Values beyond the range stay white, so other frames have to come near that.
+    overflows = ramp(_top(reference), WHITE, 1.05 * WHITE)
+    wanted = np.clip(WHITE * (_HEADROOM + overflows * (0.9 - _HEADROOM)), weakest, strongest)
+    wanted = strongest if specimen.tail == _DARK else wanted
 
-    def trusted(exposures: Array) -> Array:
-        # If even the best frame looks like noise, that is what this specimen looks like.
-        share = np.where(best > 0.1, exposures["structure"] / best.clip(min=0.1), 1.0)
-        return np.asarray(share.clip(exposures["texture"], 1) * (_signal(exposures) > 0))
+    signals = specimen.signals(window)
+    if steadying is not None:
+        signals["background"] = line(steadying, signals["background"])
+        signals["signal"] *= steadying["gain"]
+    actual = signals[own]
+    basis = without_flashes(signals, own, radius) if flashes else actual
+    is_flash = _top(actual) - basis["background"] > _FLASH * basis["signal"]
+    background = np.where(is_flash, basis["background"], actual["background"])
+    signal, trust = _steadied(signals, own, basis)
+    trust = trust * (wanted > 0)
 
-    radius, trust = trend_radius(frames), trusted(samples)
-    samples = _trend(samples, trust, slice(0, len(samples)), -(-radius * len(samples) // frames))
-    signals = _signal(samples) * (trust > 0)
-    reference = np.take_along_axis(samples, signals.argmax(axis=0)[None], axis=0)[0]
-    strongest = signals.max(axis=0)
-    weakest = np.where(trust > 0, signals, strongest).min(axis=0)
-    wanted = np.clip(_HEADROOM * WHITE, weakest, strongest)
-
-    actual, trust = window[own], trusted(window)
-    basis = _trend(window, trust, own, radius) if keep_flashes else actual
-    flash = actual["top"] - basis["background"] > _FLASH * _signal(basis)
-    background = np.where(flash, basis["background"], actual["background"])
-    gain = (wanted / _signal(basis).clip(min=1e-9)).clip(1 / _MOST_GAIN, _MOST_GAIN)
-
-    trust = trust[own] * (wanted > 0)
-    result = np.empty(actual.shape, FADE)
+    result = np.empty(len(actual), FADE)
     result["background"] = background
     result["target"] = background + trust * (reference["background"] - background)
-    result["gain"] = gain**trust
-    return np.moveaxis(result, 0, axis)
+    result["gain"] = (wanted / signal.clip(1e-9)).clip(1 / _MOST_GAIN, _MOST_GAIN) ** trust
+    if steadying is not None:
+        first = steadying[own]
+        result["background"] = first["background"] + (background - first["target"]) / first["gain"]
+        result["gain"] *= first["gain"]
+    return result
 
 
 def is_faded(fades: Any) -> Array:
@@ -145,6 +164,24 @@ def faded_ranges(fades: Array, ranges: Array) -> Array:
     return np.where(is_faded(fades)[..., None], ends, ranges)
 
 
+def line(fade: Any, levels: Any) -> Array:
+    """Return `levels` with a fade undone, in proportion and unbounded."""
+    return np.asarray(fade["target"] + fade["gain"] * (levels - fade["background"]))
+
+
+def straight(gains: Array, blacks: Array) -> Array:
+    """Return the fades for ``black + gain * level`` that `unfade` bends least.
+
+    It eases off below the target, and above the knee unless the target is higher.
+    """
+    bent_below = -blacks / WHITE
+    bent_above = (blacks + gains * WHITE - WHITE) / (WHITE - _KNEE)
+    result = np.empty(gains.shape, FADE)
+    result["gain"], result["target"] = gains, np.where(bent_below < bent_above, WHITE, 0)
+    result["background"] = (result["target"] - blacks) / gains
+    return result
+
+
 def _ease(excess: Array, reach: float, room: float) -> Array:
     """Squeeze 0..`reach` into 0..`room`, with slope 1 at 0."""
     if reach <= room:
@@ -157,13 +194,10 @@ def unfade(fade: Any, levels: Array) -> Array:
     if not is_faded(fade):
         return levels
 
-    def line(level: Any) -> Any:
-        return fade["target"] + fade["gain"] * (level - fade["background"])
-
     toe = np.clip(fade["target"], 0, WHITE)
     knee = max(_KNEE, toe)
-    result: Array = line(levels)
+    result = line(fade, levels)
     above, below = result > knee, result < toe
-    result[above] = knee + _ease(result[above] - knee, line(WHITE) - knee, WHITE - knee)
-    result[below] = toe - _ease(toe - result[below], toe - line(0), toe)
+    result[above] = knee + _ease(result[above] - knee, line(fade, WHITE) - knee, WHITE - knee)
+    result[below] = toe - _ease(toe - result[below], toe - line(fade, 0), toe)
     return result.clip(0, WHITE)
