@@ -71,7 +71,7 @@ def test_fading_reads_a_bounded_part_of_the_stack(counted):
 
 
 def test_a_huge_plane_is_sampled_by_windows_and_done_by_tiles():
-    tile = photo((1024, 1024)).astype(np.uint16) * 9
+    tile = stack(1, (1024, 1024))[0]
     reads = []
 
     def read(block_id=None):

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.units import compilable
+from .._arrays.units import Range, compilable
 from .._methods.curve import Array
 from .._tasks.blocks import Block
 from .native import kernels
 from .native.compiler import read_only
 
+NO_LIMITS: Range = (-np.inf, np.inf)
 _COLOUR_STRIP = 3 << 20  # pixels: enough to hide Python's share, and little scratch for a thread
 
 
@@ -52,10 +53,26 @@ def colour_strips(samples: Array) -> Iterator[tuple[slice, tuple[Array, tuple[in
         yield part, colours, read_only(values)
 
 
+class Counted(NamedTuple):
+    """The values that enter the statistics: the finite ones within limits, but for `nodata`."""
+
+    lowest: float = -np.inf
+    highest: float = np.inf
+    nodata: float = np.inf
+
+
+def _any_of(reasons: list[Array | None]) -> Array | None:
+    given = [reason for reason in reasons if reason is not None]
+    return reduce(np.logical_or, given) if given else None
+
+
 class Channel:
     """The frames of one channel, a row of pixels each."""
 
-    def __init__(self, block: Block, channel: int, nodata: float | None) -> None:
+    def __init__(
+        self, block: Block, channel: int, nodata: float | None, limits: Any = None
+    ) -> None:
+        """Values beyond `limits`, a (low, high), do not count."""
         pixels = block.pixels[channel]
         self.shape = pixels.shape[:-1]
         height, width, samples = pixels.shape[-3:]
@@ -65,6 +82,7 @@ class Channel:
         self.is_colour = samples > 1
         self._mask = None if block.mask is None else block.mask[channel]
         self._nodata = nodata
+        self._limits = NO_LIMITS if limits is None else (float(limits[0]), float(limits[1]))
 
     @cached_property
     def values(self) -> Array:
@@ -83,14 +101,40 @@ class Channel:
             equal = [sample == self._nodata for sample in np.moveaxis(self.samples, -1, 0)[:3]]
         return np.asarray(equal[0] & equal[1] & equal[2] if self.is_colour else equal[0])
 
+    @property
+    def counted(self) -> Counted:
+        """The values that count. With `hidden`, that is all that `ignored` says, and quicker."""
+        if self._nodata is None or not self._value_tells_nodata:
+            return Counted(*self._limits)
+        dtype = self.samples.dtype
+        with np.errstate(over="ignore"):
+            nodata = dtype.type(self._nodata) if dtype.kind == "f" else self._nodata
+        return Counted(*self._limits, float(nodata))
+
+    @property
+    def _value_tells_nodata(self) -> bool:
+        """Whether a pixel's value, as a float64, is enough to know that it is `nodata`."""
+        dtype = self.samples.dtype
+        return not self.is_colour and (dtype.itemsize < 8 or dtype == np.float64)
+
+    @cached_property
+    def hidden(self) -> Array | None:
+        """Where pixels stay out of the statistics for another reason than their value."""
+        reasons = [None if self._value_tells_nodata else self.is_nodata]
+        if self._mask is not None:
+            reasons.append(~self._mask.reshape(self.samples.shape[:2]))
+        if self.samples.shape[-1] == 4 and not (alpha := self.samples[..., 3]).all():
+            reasons.append(alpha == 0)
+        return _any_of(reasons)
+
     @cached_property
     def ignored(self) -> Array | None:
         """Where pixels stay out of the statistics, besides those that are not finite."""
-        nodata = self.is_nodata
-        if self._mask is None:
-            return nodata
-        outside: Array = ~self._mask.reshape(self.samples.shape[:2])
-        return outside if nodata is None else outside | nodata
+        reasons = [self.hidden, self.is_nodata if self._value_tells_nodata else None]
+        if self._limits != NO_LIMITS:
+            low, high = map(np.float64, self._limits)
+            reasons += [self.values < low, self.values > high]
+        return _any_of(reasons)
 
     @property
     def valid(self) -> Array:

@@ -21,40 +21,43 @@ from ..native.compiler import read_only
 _THEMSELVES = read_only(np.arange(IGNORED + 1, dtype=np.uint16))
 
 
-def _runs(ranges: Array) -> Iterator[tuple[slice, float, float]]:
-    """Yield (frames, low, span): all frames at once if they have one range, else each alone."""
+def _runs(channel: Channel, ranges: Array) -> Iterator[tuple[slice, kernels.Scale]]:
+    """Yield frames with their scale: all frames at once if they have one range, else each alone."""
     rows = ranges.reshape(-1, 2).tolist()
     for i, (low, high) in enumerate(rows):
-        yield slice(None) if len(rows) == 1 else slice(i, i + 1), low, high - low
+        yield (
+            slice(None) if len(rows) == 1 else slice(i, i + 1),
+            (low, high - low, *channel.counted),
+        )
 
 
-def _quantise(values: Array, low: float, span: float) -> Array:
+def _quantise(values: Array, scale: kernels.Scale) -> Array:
     levels = np.empty(values.shape, np.uint16)
     flat = values.astype(compilable(values.dtype), copy=False).ravel()
-    kernels.quantise(read_only(flat), low, span, levels.ravel())
+    kernels.quantise(read_only(flat), scale, levels.ravel())
     return levels
 
 
 def _levels(channel: Channel, ranges: Array) -> Array:
-    parts = [_quantise(channel.values[frames], low, span) for frames, low, span in _runs(ranges)]
+    parts = [_quantise(channel.values[frames], scale) for frames, scale in _runs(channel, ranges)]
     levels = np.concatenate(parts) if len(parts) > 1 else parts[0]
-    if channel.ignored is not None:
-        np.copyto(levels, IGNORED, where=channel.ignored)
+    if channel.hidden is not None:
+        np.copyto(levels, IGNORED, where=channel.hidden)
     return levels
 
 
 @functools.lru_cache(maxsize=8)
-def _level_of(dtype: np.dtype[Any], low: float, span: float) -> Array:
+def _level_of(dtype: np.dtype[Any], scale: kernels.Scale) -> Array:
     with np.errstate(invalid="ignore"):  # float16 has signalling NaNs
-        return read_only(_quantise(all_values(dtype), low, span))
+        return read_only(_quantise(all_values(dtype), scale))
 
 
-def _count(values: Array, low: float, span: float, counts: Array) -> None:
+def _count(values: Array, scale: kernels.Scale, counts: Array) -> None:
     if not is_small(values.dtype):
         values = values.astype(compilable(values.dtype), copy=False)
-        kernels.count_values(read_only(values), low, span, counts)
+        kernels.count_values(read_only(values), scale, counts)
         return
-    level_of = _level_of(values.dtype, low, span)
+    level_of = _level_of(values.dtype, scale)
     if can_pair(values):
         by_code = np.zeros((len(values), len(level_of)), np.int64)
         kernels.count_pairs(values, by_code)
@@ -63,25 +66,28 @@ def _count(values: Array, low: float, span: float, counts: Array) -> None:
         kernels.count_codes(codes_of(values), level_of, counts)
 
 
-def count_levels(block: Block, ranges: Array, nodata: float | None, shared: Index) -> Array:
+def count_levels(
+    block: Block, ranges: Array, nodata: float | None, shared: Index, limits: Array | None = None
+) -> Array:
     """Return the 256-level histogram of each frame, summed along the `shared` axes.
 
-    `ranges` is (C, 2) or (C, frames..., 2). The result is (C, frames..., 256).
+    `ranges` is (C, 2) or (C, frames..., 2), and `limits` (C, 2). The result is (C, frames..., 256).
     """
     leading = block.pixels.shape[LEADING]
     counts = np.zeros((*leading, IGNORED + 1), np.int64)
     for c in range(leading[0]):
-        channel, rows = Channel(block, c, nodata), counts[c].reshape(-1, IGNORED + 1)
-        if channel.ignored is not None:
+        channel = Channel(block, c, nodata, None if limits is None else limits[c])
+        rows = counts[c].reshape(-1, IGNORED + 1)
+        if channel.hidden is not None:
             kernels.count_codes(read_only(_levels(channel, ranges[c])), _THEMSELVES, rows)
             continue
-        for frames, low, span in _runs(ranges[c]):
+        for frames, scale in _runs(channel, ranges[c]):
             if channel.is_colour and len(rows[frames]) == 1:  # large: never hold all of its V
                 parts = (values[None] for *_, values in colour_strips(channel.samples[frames]))
             else:
                 parts = (values for values in [channel.values[frames]])
             for values in parts:
-                _count(values, low, span, rows[frames])
+                _count(values, scale, rows[frames])
     return np.asarray(counts[..., :IGNORED].sum(axis=shared, keepdims=True))
 
 
@@ -89,6 +95,7 @@ def survey_block(
     block: Block,
     ranges: Array,
     nodata: float | None,
+    limits: Array,
     totals: Array,
     survey: Callable[[Tile, Array], Array],
 ) -> Array:
@@ -96,7 +103,7 @@ def survey_block(
     groups = totals.shape[:-1]
     sums: dict[Any, Array] = {}
     for c in range(groups[0]):
-        channel = Channel(block, c, nodata)
+        channel = Channel(block, c, nodata, limits[c])
         levels = _levels(channel, ranges[c]).reshape(channel.shape)
         for frame in np.ndindex(channel.shape[:-2]):
             group = (c, *np.minimum(frame, np.subtract(groups[1:], 1)).astype(int))

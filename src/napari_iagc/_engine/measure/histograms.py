@@ -78,6 +78,10 @@ class Histograms(Steps):
             return self.exposures.ranges(graph, index[:-2])
         return self.ranges[self.blocks.grid.slices(index)[0]]
 
+    def limits_of(self, index: Index) -> Array:
+        """Return the limits of the channels of the block at `index`."""
+        return self.intensities.limits[self.blocks.grid.slices(index)[0]]
+
     def tree(
         self,
         graph: Graph,
@@ -105,7 +109,8 @@ class Histograms(Steps):
     def _sum(self, graph: Graph, node: Index) -> Call:
         def leaf(index: Index) -> Call:
             block = self.blocks.read(graph, index, self.visit("histogram"))
-            return count_levels, block, self.ranges_of(graph, index), self.nodata, self.shared
+            ranges, limits = self.ranges_of(graph, index), self.limits_of(index)
+            return count_levels, block, ranges, self.nodata, self.shared, limits
 
         return self.tree(graph, node, self._partial, leaf)
 

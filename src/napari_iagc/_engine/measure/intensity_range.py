@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Sequence
+import copy
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,13 +11,16 @@ import numpy as np
 from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..._tasks.blocks import Blocks
-from ..options import Options
+from ..channel import NO_LIMITS
+from ..options import End, Options
+from .looking import Look
+from .percentiles import resolve
 from .sampling import Sampler
+from .specimen import Finding
 
-_TAIL = 10_000  # one pixel in this many lies beyond each end: the 0.01 and 99.99 percentiles
-_MOST_PADDING = 0.8  # with more zeros than this, they are the background of a sparse signal
 _COLOUR_BITS = (8, 10, 12, 14, 16)
 _MOST_OVERSHOOT = 2  # interpolation and sharpening take 0-1 colour past 1; 0-255 would be black
+_LEAST_GREY, _LEAST_COLOUR = 1 / 4, 1 / 16  # of 0-1: floats in a narrower band are not meant as 0-1
 
 
 class Intensities(NamedTuple):
@@ -29,30 +32,96 @@ class Intensities(NamedTuple):
     """(C, 2): values below the first or above the second are not specimen."""
     notes: tuple[str, ...]
     """For each channel, what was left out, or ""."""
+    provisional: bool = False
+    """Whether they come from part of lazy data, so that other frames may lie far outside."""
+
+
+class _Measured(NamedTuple):
+    """One channel. It has no range if no pixel counts."""
+
+    range: Range | None
+    limits: Range = NO_LIMITS
+    left_out: tuple[str, ...] = ()
 
 
 def find_ranges(images: Sequence[Blocks], options: Options, *, thorough: bool) -> Intensities:
     """Return what is common to all `images`. To be `thorough` is to read them whole if need be."""
-    channels, dtype, choice = images[0].shape[0], images[0].dtype, options.intensity_range
+    channels, provisional = _measure(images, options, thorough)
+    if images[0].mask is not None and any(channel.range is None for channel in channels):
+        unmasked = [copy.copy(image) for image in images]  # the sample missed the mask
+        for image in unmasked:
+            image.mask = None
+        others = _measure(unmasked, options, thorough)[0]
+        channels = [own if own.range else others[c] for c, own in enumerate(channels)]
+    return Intensities(
+        np.array([_usable(channel.range, images[0].dtype) for channel in channels], np.float64),
+        np.array([channel.limits for channel in channels], np.float64),
+        tuple(
+            f"Left out {', and '.join(channel.left_out)}." if channel.left_out else ""
+            for channel in channels
+        ),
+        provisional,
+    )
+
+
+def _measure(
+    images: Sequence[Blocks], options: Options, thorough: bool
+) -> tuple[list[_Measured], bool]:
+    """Return the channels, and whether they are provisional."""
+    count, dtype, choice = images[0].shape[0], images[0].dtype, options.intensity_range
+    samplers = [Sampler(image, options.nodata) for image in images]
     if not isinstance(choice, str):
-        if len(choice) not in (1, channels):
+        return _given(samplers, choice, thorough)
+    if choice.startswith("uint"):
+        return [_Measured((0, 2 ** int(choice.removeprefix("uint")) - 1))] * count, False
+    if choice == "image":
+        extremes = zip(*(sampler.all_extremes() for sampler in samplers), strict=True)
+        joined = map(np.concatenate, extremes)
+        return [_Measured((v.min(), v.max()) if v.size else None) for v in joined], False
+    if choice == "dtype" or (choice == "auto" and dtype == np.uint8):
+        return [_Measured(_of_type(dtype), left_out=_transparent(samplers[0]))] * count, False
+
+    look, channels = Look(samplers, thorough=thorough), []
+    transparent = _transparent(samplers[0])
+    for c, finding in enumerate(look.findings):
+        ends = _automatic(look, c, images[0], by_convention=choice == "auto")
+        limits, left_out = (finding.limits, finding.left_out) if finding else (NO_LIMITS, ())
+        channels.append(_Measured(ends, limits, transparent + left_out))
+    return channels, look.is_partial
+
+
+def _given(
+    samplers: Sequence[Sampler], pairs: Sequence[tuple[End, End]], thorough: bool
+) -> tuple[list[_Measured], bool]:
+    count = samplers[0].channels
+    if len(pairs) not in (1, count):
+        raise ValueError(
+            f"intensity_range has {len(pairs)} pairs, but the image has {count} "
+            "channel(s). Give one pair, or one for each channel."
+        )
+    pairs = list(pairs) * (count // len(pairs))
+    if not any(isinstance(end, str) for pair in pairs for end in pair):
+        return [_Measured((float(low), float(high))) for low, high in pairs], False
+    found, provisional = resolve(samplers, pairs, thorough=thorough)
+    for pair, ends in zip(pairs, found, strict=True):
+        if ends is not None and ends[0] > ends[1]:
             raise ValueError(
-                f"intensity_range has {len(choice)} pairs, but the image has {channels} "
-                "channel(s). Give one pair, or one for each channel."
+                f"intensity_range must have low below high; got {pair!r}, which in this image is "
+                f"{ends[0]:.6g} and {ends[1]:.6g}. Move the number, or give two percentiles."
             )
-        ranges: list[Any] = list(choice)
-    elif choice.startswith("uint"):
-        ranges = [(0, 2 ** int(choice.removeprefix("uint")) - 1)]
-    elif choice == "dtype" or (choice == "auto" and dtype == np.uint8):
-        ranges = [_of_type(dtype)]
-    else:
-        found = _measure(images, options)
-        if None in found and images[0].mask is not None:  # the sample missed the mask
-            unmasked = _measure([Blocks(image.array, image.layout) for image in images], options)
-            found = [first or second for first, second in zip(found, unmasked, strict=True)]
-        ranges = [_usable(pair, dtype) for pair in found]
-    found_ranges = np.broadcast_to(np.array(ranges, np.float64), (channels, 2)).copy()
-    return Intensities(found_ranges, np.tile([-np.inf, np.inf], (channels, 1)), ("",) * channels)
+    # Percentiles coincide where the signal is sparser than they are. It must not be lost.
+    if any(ends is not None and ends[0] == ends[1] for ends in found):
+        widest = resolve(samplers, [("0%", "100%")] * count, thorough=thorough)[0]
+        for c, (ends, wide) in enumerate(zip(found, widest, strict=True)):
+            if ends is not None and wide is not None and ends[0] == ends[1]:
+                found[c] = (ends[0], wide[1]) if wide[1] > ends[0] else (wide[0], ends[1])
+    return [_Measured(ends) for ends in found], provisional
+
+
+def _transparent(sampler: Sampler) -> tuple[str, ...]:
+    """Say so if an image has transparent pixels."""
+    has_alpha = sampler.blocks.samples == 4
+    return ("the transparent pixels",) if has_alpha and sampler.sees_transparency() else ()
 
 
 def _of_type(dtype: np.dtype[Any]) -> Range:
@@ -63,82 +132,42 @@ def _usable(pair: Range | None, dtype: np.dtype[Any]) -> Range:
     """Replace the range of a blank image by one that holds it."""
     if pair is None:
         return _of_type(dtype)
-    low, high = np.clip(pair, -1e307, 1e307)  # so that high - low is finite
+    low, high = map(float, pair)
+    if high - low == np.inf:
+        low, high = max(low, -1e307), min(high, 1e307)
     if low < high:
         return low, high
     return min(low, _of_type(dtype)[0]), max(high, _of_type(dtype)[1])
 
 
-def _measure(images: Sequence[Blocks], options: Options) -> list[Range | None]:
-    samplers = [Sampler(image, options.nodata) for image in images]
-    if options.intensity_range == "image":
-        return [_ends(parts) for parts in zip(*(s.all_extremes() for s in samplers), strict=True)]
+def _automatic(look: Look, channel: int, image: Blocks, *, by_convention: bool) -> Range | None:
+    """Return the specimen's range, or a conventional one where the data suggests that."""
+    finding, is_float = look.findings[channel], image.dtype.kind == "f"
+    if finding is not None and finding.span > 0:
+        (black, white), (least, greatest) = finding.range, finding.pixels.ends
+        brightest = _end_of_run(finding)
+    elif ends := look.extremes(channel):  # too sparse for percentiles
+        black, white = least, greatest = ends
+        brightest = greatest
+    else:
+        return None
 
-    def pooled(read: Callable[[Sampler], list[list[Array]]], share: int) -> list[list[Array]]:
-        channels: list[list[Array]] = [[] for _ in range(images[0].shape[0])]
-        for sampler in samplers:
-            for frames, more in zip(channels, read(sampler), strict=True):
-                frames += [_thinned(frame, share) for frame in more]
-        return channels
-
-    extremes = functools.cache(lambda: pooled(Sampler.extremes, 1))
-    ranges = []
-    for c, frames in enumerate(pooled(Sampler.values, -(-len(samplers) // 8))):
-        frames = _without_blanks(frames)
-        ends, robust = _percentiles(frames) if frames else (None, None)
-        if robust is None or robust[0] >= robust[1]:  # signal too sparse for percentiles
-            ends = robust = _ends(_without_blanks(extremes()[c]) or extremes()[c])
-        ranges.append(ends and robust and _automatic(ends, robust, images[0]))
-    return ranges
-
-
-def _thinned(values: Array, share: int) -> Array:
-    """Keep one value in `share`, so that the sample of many files stays bounded."""
-    return values if share == 1 else np.sort(values)[share // 2 :: share].copy()
+    if image.samples == 1:
+        is_unit = is_float and least >= 0 and greatest <= 1 and white - black > _LEAST_GREY
+        return (0, 1) if is_unit and by_convention else (black, white)
+    is_unit = is_float and brightest <= _MOST_OVERSHOOT
+    if not by_convention or (is_unit and white - black < _LEAST_COLOUR):
+        # V's black lies above most pixels' other samples, which must be inside the range too.
+        darkest = min((look.extremes(channel) or (black, white))[0], black)
+        if not by_convention or 0 < white - darkest < _LEAST_COLOUR:
+            return darkest, white
+    whites = [1] if is_unit else [2**bits - 1 for bits in _COLOUR_BITS if brightest < 2**bits]
+    return 0, whites[0] if whites else brightest
 
 
-def _without_blanks(frames: Sequence[Array]) -> list[Array]:
-    """Drop constant frames: a dropped frame of zeros is not the camera's black."""
-    return [frame for frame in frames if frame.size and frame.min() < frame.max()]
-
-
-def _ends(frames: Sequence[Array]) -> Range | None:
-    values = np.concatenate(frames)
-    return (float(values.min()), float(values.max())) if values.size else None
-
-
-def _automatic(ends: Range, robust: Range, image: Blocks) -> Range:
-    """Prefer a conventional range to the percentiles, where the data suggests one."""
-    is_float = image.dtype.kind == "f"
-    if image.shape[-1] > 1:
-        if is_float and ends[1] <= _MOST_OVERSHOOT:
-            return 0, 1
-        whites = [2**bits - 1 for bits in _COLOUR_BITS]
-        return 0, next((white for white in whites if ends[1] <= white), ends[1])
-    # By the percentile, or one hot pixel would leave a dim float image black.
-    return (0, 1) if is_float and ends[0] >= 0 and ends[1] <= 1 and robust[1] > 0.25 else robust
-
-
-def _percentiles(frames: Sequence[Array]) -> tuple[Range, Range]:
-    """Return the extremes, and the percentiles."""
-    values = np.concatenate(frames)
-    ends = float(values.min()), float(values.max())
-    low, high = _tails(values, len(frames))
-    zeros = np.count_nonzero(values == 0) if low <= 0 < high else 0
-    if low < 0 and zeros > 2 * np.count_nonzero(values < 0):
-        low = 0  # background-subtracted data: its zeros are black, not grey
-    elif low == 0 and 0 < zeros < _MOST_PADDING * values.size:
-        # Zeros far below a camera's offset are padding, as from stitching or registration.
-        floor, ceiling = _tails(values[values > 0], len(frames))
-        low, high = (floor, ceiling) if floor > ceiling - floor > 0 else (low, high)
-    return ends, (low, high)
-
-
-def _tails(values: Array, frames: int) -> Range:
-    # A hot pixel recurs in every frame, so at least that many are dropped.
-    dropped = max(1, values.size // _TAIL, min(frames, values.size // 200))
-    dropped = min(dropped, (values.size - 1) // 2)
-    values.partition(dropped)
-    low, rest = float(values[dropped]), values[dropped:]
-    rest.partition(rest.size - 1 - dropped)
-    return low, float(rest[rest.size - 1 - dropped])
+def _end_of_run(finding: Finding) -> float:
+    """Return the greatest value that the specimen runs up to without a gap, as hot pixels leave."""
+    values = finding.pixels.values
+    values = values[max(values.searchsorted(finding.range[1], "right") - 1, 0) :]
+    gaps = np.flatnonzero(values[1:] / 2 > values[:-1])
+    return float(values[gaps[0] if gaps.size else -1])

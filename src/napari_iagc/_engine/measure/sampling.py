@@ -1,97 +1,157 @@
-"""A bounded sample of an image's values, which is the same for any chunking."""
+"""A bounded sample of an image's pixels, which is the same for any chunking."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays.grid import Index, spread
+from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..._tasks.blocks import Block, Blocks
-from ..._tasks.graph import Call, Graph, Steps, step
+from ..._tasks.graph import Call, Graph, Steps, Task, step
 from ..._tasks.running import compute
 from ..channel import Channel
+from .distribution import as_floats
 
 SAMPLED_FRAMES = 16
-_PIXELS = 1 << 20  # per channel; up to twice as many are taken whole
+SAMPLED_PIXELS = 1 << 20  # per channel; up to twice as many are taken whole
 _WHOLE_FRAME = 1 << 24  # of a larger frame, only windows are read
 _WINDOW = 512
 
 
-def _windows(length: int, count: int) -> Array:
-    """Return the positions in `count` windows, aligned so that each touches few chunks."""
-    if length <= count * _WINDOW:
-        return np.arange(length)
-    starts = ((np.arange(count) + 0.5) * length / count // _WINDOW).astype(np.intp) * _WINDOW
-    positions = (starts[:, None] + np.arange(_WINDOW)).ravel()
-    return np.asarray(positions[positions < length])
+class Patch(NamedTuple):
+    """A frame, by its number; of a very large one, a window, by its place among the windows."""
+
+    frame: int
+    down: int
+    across: int
 
 
 class Sampler(Steps):
-    """Reads the valid values of evenly spaced frames, the first and last among them."""
+    """Reads patches of an image."""
 
     def __init__(self, blocks: Blocks, nodata: float | None) -> None:
         super().__init__()
-        self._blocks, self._nodata = blocks, nodata
-        _, *stack, height, width, _ = blocks.shape
-        flat = spread(math.prod(stack), SAMPLED_FRAMES)
-        self._frames = [tuple(map(int, np.unravel_index(i, stack))) for i in flat]
-        self._rows, self._columns = np.arange(height), np.arange(width)
-        if height * width > _WHOLE_FRAME:
-            count = 4 if len(flat) < 4 else 2
-            self._rows, self._columns = _windows(height, count), _windows(width, count)
+        self.blocks, self.nodata = blocks, nodata
+        self.channels, *self._stack, height, width, _ = blocks.shape
+        is_large = height * width > _WHOLE_FRAME
+        self.patch_shape = (
+            (min(height, _WINDOW), min(width, _WINDOW)) if is_large else (height, width)
+        )
+        rows, columns = self.patch_shape
+        self.patch_counts = math.prod(self._stack), -(-height // rows), -(-width // columns)
 
-    def values(self) -> list[list[Array]]:
-        """Return, for each channel and sampled frame, the values in every so many rows."""
-        pixels = len(self._frames) * len(self._rows) * len(self._columns)
-        stride = max(1, pixels // _PIXELS)
-        values = self._collect(stride, extremes=False)
+    def spread(self, frames: int, windows: int) -> list[Patch]:
+        """Return evenly spaced patches: frames with the first and last, and windows each way."""
+        total, *sides = self.patch_counts
+        places = (
+            range(count)
+            if count <= windows
+            else [int((i + 0.5) * length / windows // side) for i in range(windows)]
+            for count, length, side in zip(
+                sides, (self.blocks.height, self.blocks.width), self.patch_shape, strict=True
+            )
+        )
+        return [Patch(*place) for place in product(spread(total, frames).tolist(), *places)]
+
+    def first_look(self, pixels: int = SAMPLED_PIXELS) -> list[Patch]:
+        frames = min(SAMPLED_FRAMES, max(1, pixels // self.patch_shape[1]))
+        return self.spread(frames, 4 if self.patch_counts[0] < 4 else 2)
+
+    def second_look(self) -> list[Patch]:
+        """Return about four times as many patches, with a very large frame's centre."""
+        if self.patch_counts[1:] == (1, 1):
+            return self.spread(4 * SAMPLED_FRAMES - 3, 1)  # the first look's are among these
+        return self.spread(8, 9 if self.patch_counts[0] < 4 else 5)
+
+    def stride(self, patches: Sequence[Patch], pixels: int) -> int:
+        """Return one in how many rows to read, to get about so many `pixels` from `patches`."""
+        return max(1, len(patches) * math.prod(self.patch_shape) // pixels)
+
+    def sample(self, patches: Sequence[Patch], pixels: int = SAMPLED_PIXELS) -> list[list[Array]]:
+        """Return, for each channel and patch, every so many rows. See `Distribution`."""
+        stride = self.stride(patches, pixels)
+        channels = self.rows(patches, stride, range(self.channels))
+        if stride == 1 or (self.blocks.mask is None and not _has_gaps(channels)):
+            return channels
         # A small mask, or mostly nodata, leaves room to look closer.
-        counts = [sum(map(len, frames)) for frames in values]
-        if stride > 1 and min(counts) < _PIXELS // 8:
-            closer = max(1, -(-max(counts) * stride // _PIXELS))
-            return self._collect(closer, extremes=False) if closer < stride else values
-        return values
+        counts = [sum(np.count_nonzero(~np.isnan(p)) for p in pieces) for pieces in channels]
+        closer = max(-(-stride // 16), -(-int(max(counts)) * stride // pixels))
+        if min(counts) < pixels // 8 and closer < stride:
+            return self.rows(patches, closer, range(self.channels))
+        return channels
 
-    def extremes(self) -> list[list[Array]]:
-        """Like `values`, but from all rows, and only values that include the least and greatest."""
-        return self._collect(1, extremes=True)
+    def rows(
+        self, patches: Sequence[Patch], stride: int, channels: Sequence[int]
+    ) -> list[list[Array]]:
+        """Return one row in `stride` of each patch, for each of `channels`."""
+        tiles = self._collect(patches, stride, channels, extremes=False)
+        return [[_joined(parts) for parts in pieces] for pieces in tiles]
 
-    def _collect(self, stride: int, extremes: bool) -> list[list[Array]]:
-        grid, graph = self._blocks.grid, Graph()
-        depth = len(grid.shape) - 3
-        columns = grid.split(depth + 1, self._columns)
+    def extremes(self, patches: Sequence[Patch], channel: int, limits: Range) -> list[Array]:
+        """Return, for each patch, values that include its least and greatest sample."""
+        (tiles,) = self._collect(patches, 1, [channel], extremes=True, limits=limits)
+        return [np.concatenate(list(chain(*parts))) for parts in tiles]
+
+    def _collect(
+        self,
+        patches: Sequence[Patch],
+        stride: int,
+        channels: Sequence[int],
+        *,
+        extremes: bool,
+        limits: Range | None = None,
+    ) -> list[list[list[list[Array]]]]:
+        """Return, for each channel and patch, what the blocks down and across it give."""
+        grid, graph = self.blocks.grid, Graph()
+        depth, (height, width) = len(grid.shape) - 3, self.patch_shape
         places, owners = defaultdict(list), defaultdict(list)
-        for c, (f, frame) in product(range(grid.shape[0]), enumerate(self._frames)):
-            leading = [grid.split(axis, np.array([i])) for axis, i in enumerate((c, *frame))]
-            # Each frame starts at another row, so a still scene is seen more fully.
-            first = min(f * stride // len(self._frames), len(self._rows) - 1)
-            rows = grid.split(depth, self._rows[first::stride])
-            for place in product(*leading, rows, columns):
-                block, inside = zip(*place, strict=True)
-                places[block].append(inside)
-                owners[block].append((c, f))
-        tasks = [self._picks(graph, block, places[block], extremes) for block in owners]
+        tiles: list[list[Any]] = [[] for _ in channels]
+        for (k, c), (p, patch) in product(enumerate(channels), enumerate(patches)):
+            position = (c, *np.unravel_index(patch.frame, self._stack))
+            leading = [grid.split(axis, np.array([i])) for axis, i in enumerate(position)]
+            top, left = patch.down * height, patch.across * width
+            rows = np.arange(top, min(top + height, self.blocks.height))
+            # Each patch starts at another row, so a still scene is seen more fully.
+            first = min(p * stride // len(patches), len(rows) - 1)
+            down = grid.split(depth, rows[first::stride])
+            across = grid.split(depth + 1, np.arange(left, min(left + width, self.blocks.width)))
+            tiles[k].append([[None] * len(across) for _ in down])
+            for line, part in zip(tiles[k][-1], down, strict=True):
+                for x, place in enumerate(product(*leading, [part], across)):
+                    block, inside = zip(*place, strict=True)
+                    places[block].append(inside)
+                    owners[block].append((line, x))
+        tasks = [self._picks(graph, block, places[block], extremes, limits) for block in owners]
         picks = compute(graph, tasks, light=not extremes)
-        channels: list[list[Any]] = [[[] for _ in self._frames] for _ in range(grid.shape[0])]
-        for (c, f), part in zip(chain(*owners.values()), chain(*picks), strict=True):
-            channels[c][f].append(part)
-        return [[_joined(parts) for parts in frames] for frames in channels]
+        for (line, x), pick in zip(chain(*owners.values()), chain(*picks), strict=True):
+            line[x] = pick
+        return tiles
 
     @step()
-    def _picks(self, graph: Graph, index: Index, places: list[Any], extremes: bool) -> Call:
-        return _picks, self._blocks.read(graph, index), places, self._nodata, extremes
+    def _picks(
+        self, graph: Graph, index: Index, places: list[Any], extremes: bool, limits: Range | None
+    ) -> Call:
+        return _picks, self.blocks.read(graph, index), places, self.nodata, extremes, limits
+
+    def sees_transparency(self) -> bool:
+        """Tell whether the first frame has alpha 0 anywhere; of a large one, in its first block."""
+        graph = Graph()
+        first = self.blocks.read(graph, (0,) * (len(self.blocks.shape) - 1))
+        return bool(compute(graph, [Task(None, _has_transparency, first)])[0])
 
     def all_extremes(self) -> list[Array]:
         """Return each channel's least and greatest valid values. This reads everything."""
-        graph, grid = Graph(), self._blocks.grid
+        graph, grid = Graph(), self.blocks.grid
         parts = compute(graph, [self._extremes(graph, index[:-1]) for index in grid])
-        channels: list[list[Array]] = [[] for _ in range(grid.shape[0])]
+        channels: list[list[Array]] = [[] for _ in range(self.channels)]
         for index, part in zip(grid, parts, strict=True):
             for c, ends in enumerate(part, grid.slices(index)[0].start):
                 channels[c].append(ends)
@@ -99,36 +159,59 @@ class Sampler(Steps):
 
     @step()
     def _extremes(self, graph: Graph, index: Index) -> Call:
-        return _extremes, self._blocks.read(graph, index), self._nodata
+        return _extremes, self.blocks.read(graph, index), self.nodata
 
 
-def _joined(parts: list[Array]) -> Array:
-    return np.concatenate(parts) if len(parts) > 1 else parts[0]
+def _has_transparency(block: Block) -> bool:
+    return not block.pixels[..., 3].all()
 
 
-def _picks(block: Block, places: list[Any], nodata: float | None, extremes: bool) -> list[Array]:
-    return [_pick(block, inside, nodata, extremes) for inside in places]
+def _has_gaps(channels: list[list[Array]]) -> bool:
+    return any(piece.dtype.kind == "f" and np.isnan(piece.max()) for piece in chain(*channels))
 
 
-def _pick(block: Block, inside: list[Array], nodata: float | None, extremes: bool) -> Array:
-    *leading, rows, columns = inside
+def _joined(tiles: list[list[Array]]) -> Array:
+    lines = [np.hstack(line) if len(line) > 1 else line[0] for line in tiles]
+    return np.vstack(lines) if len(lines) > 1 else lines[0]
+
+
+def part_of(block: Block, frame: Index, rows: Any, columns: slice = slice(None)) -> Block:
+    """Return a copy of some rows of one frame, whose first index is its channel."""
 
     def cut(array: Array) -> Array:
-        array = array[tuple(int(i[0]) for i in leading)][rows]
-        return np.expand_dims(array if len(columns) == array.shape[1] else array[:, columns], 0)
+        return np.ascontiguousarray(array[frame][rows, columns])[None]
 
-    mask = None if block.mask is None else cut(block.mask)
-    part = replace(block, pixels=cut(block.pixels), mask=mask)
-    if extremes:
-        return _extremes(part, nodata)[0]
+    return replace(
+        block, pixels=cut(block.pixels), mask=None if block.mask is None else cut(block.mask)
+    )
+
+
+def _picks(
+    block: Block, places: list[Any], nodata: float | None, extremes: bool, limits: Range | None
+) -> list[Array]:
+    picks = []
+    for *leading, rows, columns in places:
+        frame = tuple(int(i[0]) for i in leading)
+        part = part_of(block, frame, rows, slice(columns[0], columns[-1] + 1))
+        picks.append(_extremes(part, nodata, limits)[0] if extremes else _counted(part, nodata))
+    return picks
+
+
+def _counted(part: Block, nodata: float | None) -> Array:
+    """Return the (rows, columns) values of one frame, with NaN for those that do not count."""
     channel = Channel(part, 0, nodata)
-    return channel.only_valid(channel.values).ravel()
+    values = channel.values
+    if channel.ignored is not None or values.dtype.kind == "f":
+        valid = channel.valid
+        if not valid.all():
+            values = np.where(valid, as_floats(values), np.nan)
+    return (as_floats(values) if values.dtype.kind == "f" else values).reshape(channel.shape)
 
 
-def _extremes(block: Block, nodata: float | None) -> list[Array]:
+def _extremes(block: Block, nodata: float | None, limits: Range | None = None) -> list[Array]:
     ends = []
     for c in range(len(block.pixels)):
-        channel = Channel(block, c, nodata)
+        channel = Channel(block, c, nodata, limits)
         values = channel.only_valid(channel.samples[..., :3])
         ends.append(np.array([values.min(), values.max()] if values.size else [], values.dtype))
     return ends

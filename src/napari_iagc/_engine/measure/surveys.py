@@ -47,6 +47,7 @@ class Surveys(Steps):
                 histograms.blocks.read(graph, index, histograms.visit("survey"), MARGIN),
                 histograms.ranges_of(graph, index),
                 histograms.nodata,
+                histograms.limits_of(index),
                 self._totals(graph, node[:-2]),
                 self._survey,
             )

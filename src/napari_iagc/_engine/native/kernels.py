@@ -8,15 +8,19 @@ outside the kernels, which then compile in half the time.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..._methods.curve import WHITE, Array
 from ..._methods.method import IGNORED
-from .compiler import helper, kernel
+from .compiler import helper, kernel, read_only
 from .intrinsics import LINE, gather_line, prefetch
 
+Scale: TypeAlias = tuple[float, float, float, float, float]
+"""Black and the range's width; the least and greatest values that count, and one that does not."""
+
+_LARGEST = float(np.finfo(np.float64).max)
 _STRIP = 512  # pixels whose intermediate results stay in the nearest cache
 _SHORT_STRIP = 256  # pixels whose prefetches the processor can queue at once
 _RUN = 1 << 30  # pixels that a 32-bit tally can safely take
@@ -95,34 +99,45 @@ def _count_pairs(frames: Array, tallies: Array, counts: Array) -> None:
                 row[first] += total
 
 
+def count_each_code(codes: Array) -> Array:
+    """Return how often each 8- or 16-bit code occurs."""
+    each = read_only(np.arange(1 << 8 * codes.itemsize, dtype=np.uint16))
+    counts = np.zeros((1, each.size), np.int64)
+    count_codes(codes[None], each, counts)
+    return counts.ravel()
+
+
 @kernel
-def quantise(values: Array, low: float, span: float, levels: Array) -> None:
-    """Write round(255 x), clipped, for each value; `IGNORED` if it is not finite."""
+def quantise(values: Array, scale: Scale, levels: Array) -> None:
+    """Write round(255 x), clipped, for each value; `IGNORED` if it does not count."""
+    low, span, lowest, highest, nodata = scale
+    lowest, highest = max(lowest, -_LARGEST), min(highest, _LARGEST)
     for i in range(values.size):
         value = np.float64(values[i])
         level: Any = WHITE * ((value - low) / span) + 0.5
         level = level if level > 0 else 0.0
         level = level if level < WHITE else WHITE
-        levels[i] = np.int32(level if abs(value) < np.inf else IGNORED)
+        counts = (value >= lowest) & (value <= highest) & (value != nodata)
+        levels[i] = np.int32(level if counts else IGNORED)
 
 
 _LANES, _LANE = 8, IGNORED + 16  # the tallies of levels, which are small enough to have many
 
 
-def count_values(frames: Array, low: float, span: float, histograms: Array) -> None:
+def count_values(frames: Array, scale: Scale, histograms: Array) -> None:
     """Add the levels of each frame of wide values to its histogram."""
     tallies = np.zeros(_LANES * _LANE, np.int64)
-    _count_values(frames, low, span, _scratch(np.uint16), tallies, histograms)
+    _count_values(frames, scale, _scratch(np.uint16), tallies, histograms)
 
 
 @kernel
 def _count_values(
-    frames: Array, low: float, span: float, levels: Array, tallies: Array, histograms: Array
+    frames: Array, scale: Scale, levels: Array, tallies: Array, histograms: Array
 ) -> None:
     for f in range(len(frames)):
         for start in range(0, frames.shape[1], _STRIP):
             values = frames[f, start : start + _STRIP]
-            quantise(values, low, span, levels)
+            quantise(values, scale, levels)
             for i in range(values.size, _STRIP):
                 levels[i] = IGNORED + 1  # past a short strip: counted, but never read
             for line in range(0, values.size, LINE):

@@ -1,0 +1,112 @@
+"""What a sample says of one channel: where its specimen begins and ends, and what else is there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._arrays.units import Range
+from ..._methods.curve import Array
+from .distribution import Distribution
+from .strays import fill_limit, outlier_limit
+
+
+class Finding(NamedTuple):
+    """One channel, as far as it was sampled."""
+
+    pixels: Distribution
+    """Those that count, without fill and outliers."""
+    range: Range
+    """Black and white. They are equal if the signal is too sparse for percentiles."""
+    limits: Range
+    fills: tuple[float, ...]
+    left_out: tuple[str, ...]
+    shows_specimen: bool
+
+    @property
+    def span(self) -> float:
+        return self.range[1] - self.range[0]
+
+
+def examine(pieces: Sequence[Array]) -> Finding | None:
+    """Judge sampled pieces of frames. Return None if no pixel in them counts."""
+    pixels = Distribution.of(pieces)
+    if not pixels.size:
+        return None
+    sampled, limits = pixels.size, [-np.inf, np.inf]
+    fills: list[float] = []
+    left_out = []
+
+    while found := _fill(pixels, len(pieces)):
+        side, limits[side] = found
+        fills.append(fill := pixels.ends[side])
+        rest = pixels.within(*limits)
+        share = _percent((pixels.size - rest.size) / sampled)
+        left_out.append(f"{fill:.10g}, which fills {share} of the image")
+        pixels = rest
+
+    # A dropped frame of one value is not the camera's black.
+    varied = [piece for piece in pieces if _varies(piece)]
+    if 0 < len(varied) < len(pieces):
+        rest = Distribution.of(varied).within(*limits)
+        pixels = rest if rest.size else pixels
+    frames = len(varied)
+
+    for side, sign, words in ((1, 1, "brighter"), (0, -1, "darker")):
+        if (limit := outlier_limit(pixels if side else pixels.negative(), frames)) is not None:
+            limits[side] = sign * limit
+            rest = pixels.within(*limits)
+            share = _percent((pixels.size - rest.size) / sampled)
+            beyond = f"{'above' if side else 'below'} {_rounded(limits[side])}"
+            left_out.append(f"{share} of the pixels, far {words} than the specimen ({beyond})")
+            pixels = rest
+
+    black, white = pixels.tails(frames)
+    zeros = pixels.size - pixels.below(0) - pixels.above(0)
+    if black < 0 < white and zeros > 2 * pixels.below(0):
+        black = 0  # background-subtracted data: its zeros are black, not grey
+    shows_specimen = pixels.shows_specimen(black, white)
+    if not shows_specimen and black < white:
+        darkest = -_sparse_white(pixels.negative(), -white, -black)
+        black, white = darkest, _sparse_white(pixels, black, white)
+    low, high = limits
+    return Finding(
+        pixels, (black, white), (low, high), tuple(fills), tuple(left_out), shows_specimen
+    )
+
+
+def _fill(pixels: Distribution, frames: int) -> tuple[int, float] | None:
+    """Return an end (0 or 1) at which there is a fill value, and the limit that leaves it out."""
+    (least, greatest), (black, white) = pixels.ends, pixels.tails(frames)
+    if black == least:
+        limit = fill_limit(pixels.negative(), frames, is_dark=True)
+        if limit is not None:
+            return 0, -limit
+    limit = fill_limit(pixels, frames, is_dark=False) if white == greatest else None
+    return None if limit is None else (1, limit)
+
+
+def _sparse_white(pixels: Distribution, black: float, white: float) -> float:
+    """Return white for an empty field: that of any spots too few to reach the percentile."""
+    far = white + (white - black)
+    if not pixels.above(far) or (paired := float(pixels.peaks.max())) <= far:
+        return white
+    return pixels.within(-np.inf, paired + (paired - black)).ends[1]
+
+
+def _varies(piece: Array) -> bool:
+    # Most pieces show it in their first row.
+    return any(
+        part.size and np.fmin.reduce(part, None) < np.fmax.reduce(part, None)
+        for part in (piece[:1], piece)
+    )
+
+
+def _percent(share: float) -> str:
+    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
+
+
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if 1e3 <= abs(value) < 1e12 else f"{value:.4g}"
