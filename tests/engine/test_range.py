@@ -47,6 +47,9 @@ def points(count, seed=3):
     return marked
 
 
+CLUSTERS = ndimage.binary_dilation(points(9), np.ones((3, 3)))
+
+
 def spots(count, sigma):
     blurred = ndimage.gaussian_filter(points(count).astype(float), sigma)
     return blurred * 2 * np.pi * sigma**2
@@ -58,12 +61,12 @@ def spoilt_by(kind):
     return {
         "hot pixels": points(40) * 15000,
         "hot pixels of all strengths": points(130) * rng.exponential(5000, (SIDE, SIDE)),
-        "clusters": ndimage.binary_dilation(points(9), np.ones((3, 3))) * rng.uniform(3e3, 5e4, Y.shape),
+        "clusters": CLUSTERS * rng.uniform(3e3, 5e4, Y.shape),
         "columns": np.isin(X, [40, 41, 200]) * rng.normal(3000, 50, Y.shape),
         "a row": (Y == 99) * rng.normal(9000, 50, Y.shape),
         "a dead cell": ((Y < 50) & (X < 50)) * rng.normal(30000, 900, Y.shape),
         "a blurred dead cell": 30000 * np.exp(-((Y - 100) ** 2 + (X - 90) ** 2) / 50),
-    }[kind]  # fmt: skip
+    }[kind]
 
 
 FAULTS = [
@@ -236,7 +239,7 @@ BACKGROUNDS = {
     "uneven light": VIGNETTE,
     "faint tissue": 60 + 15 * TEXTURE,
     "hot pixels": spoilt_by("hot pixels"),
-    "hot clusters": ndimage.binary_dilation(points(9), np.ones((3, 3))) * 30000,
+    "hot clusters": CLUSTERS * 30000,
 }
 
 
