@@ -11,8 +11,8 @@ import numpy as np
 from .._arrays.units import Range
 from .._methods.curve import LEVELS, WHITE, Array, evaluate
 from .._tasks.graph import Graph
-from .light.fading import is_faded, unfade
 from .light.illumination import Shading
+from .light.sequence.fading import is_faded, unfade
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..._arrays.units import Units
 from ..._methods.curve import WHITE, Array, is_identity
 from ..channel import all_values, can_pair, codes_of, is_small
 from ..correction import outputs
-from ..light.fading import is_faded
+from ..light.sequence.fading import is_faded
 from ..native import kernels
 
 Mapper: TypeAlias = Callable[[Array, Array], None]

@@ -15,7 +15,7 @@ from ..measure.intensity_range import find_ranges
 from ..options import Options
 from ..shading_option import FlatAndDark
 from .fields import field_of
-from .flat_field import FLAT_FIELD_FRAMES, estimate_flat_field
+from .flat.flat_field import FLAT_FIELD_FRAMES, estimate_flat_field
 from .lattices import Lattices
 from .measured_flat import measured_field
 from .shading import estimate_shading, kind_of

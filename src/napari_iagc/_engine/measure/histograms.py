@@ -14,7 +14,7 @@ from ..._arrays.grid import Grid, Index
 from ..._methods.curve import Array
 from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Call, Graph, List, Steps, TaskRef, step
-from ..light.exposures import Exposures
+from ..light.sequence.exposures import Exposures
 from ..options import Options
 from .counting import count_levels
 from .intensity_range import Intensities

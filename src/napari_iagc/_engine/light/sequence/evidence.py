@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._methods.curve import WHITE, Array
+from ...._methods.curve import WHITE, Array
 from . import fading, flicker, photometry
 
 _FEWEST = 5

@@ -7,17 +7,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._arrays.axes import LEADING, PLANE
-from ..._arrays.grid import Index, spread
-from ..._methods.curve import WHITE, Array
-from ..._methods.method import MARGIN
-from ..._tasks.blocks import Block, Blocks
-from ..._tasks.gathering import gather
-from ..._tasks.graph import Call, Graph, List, Steps, Task, step
-from ..channel import Channel
-from ..measure.intensity_range import Intensities
-from ..measure.sampling import SAMPLED_FRAMES
-from ..options import Options
+from ...._arrays.axes import LEADING, PLANE
+from ...._arrays.grid import Index, spread
+from ...._methods.curve import WHITE, Array
+from ...._methods.method import MARGIN
+from ...._tasks.blocks import Block, Blocks
+from ...._tasks.gathering import gather
+from ...._tasks.graph import Call, Graph, List, Steps, Task, step
+from ...channel import Channel
+from ...measure.intensity_range import Intensities
+from ...measure.sampling import SAMPLED_FRAMES
+from ...options import Options
 from . import fading, flicker, photometry
 
 _LATTICE_PIXELS = 1 << 16
@@ -113,7 +113,9 @@ def _each_sequence(
     return np.moveaxis(result, -1, axis)
 
 
-def _lattice(block: Block, stride: int, ranges: Array, limits: Array, nodata: float | None) -> Array:
+def _lattice(
+    block: Block, stride: int, ranges: Array, limits: Array, nodata: float | None
+) -> Array:
     """Return the levels at every `stride`th pixel of the frame, and of their neighbours."""
     height, width = block.pixels.shape[PLANE]
     rows = np.arange(-block.place.origin[0] % stride, height, stride)[:, None]

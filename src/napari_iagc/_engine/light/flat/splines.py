@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._methods.curve import Array
+from ...._methods.curve import Array
 
 _SPANS = 12  # along the longer side
 _FOLDS = 4

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._methods.curve import WHITE, Array, ramp
+from ...._methods.curve import WHITE, Array, ramp
 from . import trends
 from .photometry import TAILS
 
@@ -182,7 +182,7 @@ def straight(gains: Array, blacks: Array) -> Array:
     return result
 
 
-def _ease(excess: Array, reach: float, room: float) -> Array:
+def _ease(excess: Array, reach: Any, room: float) -> Array:
     """Squeeze 0..`reach` into 0..`room`, with slope 1 at 0."""
     if reach <= room:
         return excess

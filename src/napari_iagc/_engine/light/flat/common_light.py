@@ -13,7 +13,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..._methods.curve import Array, ramp
+from ...._methods.curve import Array, ramp
 from .splines import Splines, Surface
 
 _UNLIT = 0.08  # below this share of the brightest light lies the outside of a well or field stop

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._methods.curve import Array
+from ...._methods.curve import Array
 
 
 def neighbours(own: slice, radius: int, length: int) -> tuple[Array, Array]:

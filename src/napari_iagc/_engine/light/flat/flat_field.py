@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._methods.curve import Array
+from ...._methods.curve import Array
 from .common_light import CommonLight
 
 FLAT_FIELD_FRAMES = 64

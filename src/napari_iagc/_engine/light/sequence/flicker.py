@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._methods.curve import Array, ramp
+from ...._methods.curve import Array, ramp
 from . import fading, trends
 from .photometry import PATCH_PLACES
 
@@ -72,7 +72,9 @@ def _compare(before: Array, after: Array) -> Array:
     distances = np.abs(offsets - usual)
     offset = trends.mean(offsets, valid * (distances <= 4 * trends.median(distances, valid)))
 
-    extent = sum(trends.mean((at - trends.mean(at, agreeing)) ** 2, agreeing) for at in PATCH_PLACES)
+    extent = sum(
+        trends.mean((at - trends.mean(at, agreeing)) ** 2, agreeing) for at in PATCH_PLACES
+    )
     doubt = np.maximum(moved, np.sqrt(extent) < _LOCAL)
     # How far the background rose, which is the step if the gain turns out to be local.
     rise = trends.median(after - before, valid)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..._methods.curve import Array, ramp
+from ...._methods.curve import Array, ramp
 
 # The shares of the pixels that may stand for the signal: the brightest, ever fewer of them for
 # ever sparser specimens, and last the darkest, for objects in bright field.

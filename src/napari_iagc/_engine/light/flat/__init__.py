@@ -1,0 +1,1 @@
+"""One flat field from many frames."""

@@ -1,0 +1,1 @@
+"""Evening out the light along the stack: fading and flicker."""
