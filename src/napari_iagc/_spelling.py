@@ -14,6 +14,10 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def negated_flag(name: str) -> str:
+    return flag(f"no_{name}")
+
+
 def _changed(parameters: Parameters) -> dict[str, Any]:
     values = {field: getattr(parameters, field.name) for field in fields(parameters)}
     return {field.name: value for field, value in values.items() if value != field.default}
@@ -40,14 +44,26 @@ def as_arguments(options: Options) -> list[str]:
 
 def as_flags(options: Options) -> list[str]:
     """Return the words of the command line, except images."""
-    words = []
-    for name, value in options.changed().items():
+    changed, words = options.changed(), []
+    for name, value in changed.items():
         if name == "method":
             words += [flag(name), method_of(value).name]
             for key, setting in _changed(value).items():
-                words += [flag(key), str(setting)]
-        elif isinstance(value, tuple):
+                words += [] if key == "strength" else [flag(key), _word(setting)]
+        elif name == "intensity_range" and not isinstance(value, str):
             words += [f"{flag(name)}={low},{high}" for low, high in value]
-        elif name != "mask" and not _is_measured(name, value) and value not in (None, False):
-            words += [flag(name)] if value is True else [flag(name), str(value)]
-    return words
+        elif name == "auto" or value is True:
+            words += [flag(name)]
+        elif value is False:
+            words += [flag(name), "off"] if name == "correct_shading" else [negated_flag(name)]
+        elif value is None:
+            words += [flag(name), "none"] if name == "nodata" else []
+        elif name not in ("mask", "strength") and not _is_measured(name, value):
+            words += [flag(name), _word(value)]
+    # One flag stands for the option and for Balanced's parameter, which multiply.
+    strength = options.strength * getattr(options.method, "strength", 1)
+    return words + [flag("strength"), _word(strength)] * (strength != 1 or "strength" in changed)
+
+
+def _word(value: object) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value)

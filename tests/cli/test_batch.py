@@ -1,7 +1,5 @@
-import csv
 import logging
 import os
-import subprocess
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +9,7 @@ import paper
 import pytest
 import tifffile
 import zarr
+from batches import in_a_process, listing, rows
 from numpy.testing import assert_array_equal
 from PIL import Image
 from synthetic import bleaching, photo, stack
@@ -27,18 +26,6 @@ def _folder(tmp_path, monkeypatch):
     Path("in/day 2").mkdir(parents=True)
     tifffile.imwrite("in/=dim é.TIF", DIM)
     Image.fromarray(BRIGHT).save("in/day 2/bright.png")
-
-
-def listing(folder="."):
-    return {
-        p.relative_to(folder).as_posix(): p.read_bytes()
-        for p in Path(folder).rglob("*")
-        if p.is_file()
-    }
-
-
-def rows(path):
-    return list(csv.DictReader(Path(path).read_text("utf-8-sig").splitlines()))
 
 
 def test_a_folder_is_mirrored_and_stray_files_are_passed_over(cli):
@@ -162,7 +149,11 @@ def test_two_inputs_never_share_an_output(cli, arguments):
     ("arguments", "message"),
     [
         ("--tau 7", "tau must be from 0 to 1"),
-        ("--strength 0.5", "belongs to --method balanced"),
+        ("--method he --tau 0.6", "belongs to --method iagc"),
+        ("--strength 2", "--strength must be from 0 to 1"),
+        ("--correct-shading flat.tif", "nor the file of a flat field"),
+        ("--dark-frame 100", "needs a flat field"),
+        ("--shared --correct-flicker", "use --sequence"),
         ("--intensity-range 9", "LOW,HIGH"),
         ("--overwrite --skip-existing", "not both"),
         ("--curves c.json --method he", "--method cannot apply"),
@@ -207,13 +198,6 @@ def test_shared_files_equal_one_stack_even_beside_a_damaged_one(cli, method):
     assert cli("enhance", "?.tif", "-o", "out", "--shared", "--method", method).exit_code == 1
     expected = iagc.enhance(image, axes="TCYX", scope="stack", method=method)
     assert_array_equal([tifffile.imread(f"out/{i}.tif") for i in range(3)], expected)
-
-
-def in_a_process(prelude, *words):
-    code = f"{prelude}\nfrom napari_iagc._cli import main\nmain()"
-    return subprocess.run(
-        [sys.executable, "-c", code, *words], capture_output=True, text=True, check=False
-    )
 
 
 @pytest.mark.parametrize("output", ["b.tif", "b.zarr"])
@@ -328,7 +312,7 @@ def test_a_resumed_shared_run_never_mixes_two_curves(cli):
     result = cli(*command, "--save-curves", "c.json")
     assert (result.exit_code, listing()) == (2, before), result.output
     assert "use --curves c.json" in result.output
-    assert "only if inputs and settings are as they were" in cli(*command).output
+    assert (cli(*command).exit_code, listing()) == (2, before)
 
 
 def test_a_mask_is_read_as_it_is_stored_and_one_without_an_outside_is_told_of(cli):

@@ -29,7 +29,7 @@ def _folder(tmp_path, monkeypatch):
 
 
 def batch_of(**asked):
-    request = Request(["in"], "out", report=Path("report.csv"), **asked)
+    request = Request(["in"], "out", report=Path("report.csv"), workers=1, **asked)
     return Batch(request, plan(request, pytest.fail))
 
 
@@ -82,15 +82,17 @@ def test_no_flag_is_named_below_the_command(package):
     assert not [file.name for file in files if re.search("--[a-z]", file.read_text("utf-8"))]
 
 
-@pytest.mark.parametrize("signatures", [(), (b"\x93NUMPY",)])
-def test_one_row_adds_a_format_that_is_only_read(cli, monkeypatch, signatures):
+@pytest.mark.parametrize("signature", [None, b"\x93NUMPY"])
+def test_one_row_adds_a_format_that_is_only_read(cli, monkeypatch, signature):
     def read(path, limit_mb, notify):
         return [Picture([np.load(path)], "YX", origin_format="npy", native_only=["header"])]
 
     monkeypatch.setattr(photos, "read_npy", read, raising=False)
-    row = registry.Format("NumPy", (".npy",), registry.Reader("photos:read_npy", signatures))
+    row = registry.Format(
+        "NumPy", (".npy",), registry.Reader("photos:read_npy", signature, library="numpy")
+    )
     monkeypatch.setitem(registry.FORMATS, "npy", row)
     np.save("a.npy", photo())
-    assert "OME-TIFF cannot hold its header.\n" in cli("enhance", "*.npy", "-o", "out").output
+    assert "OME-TIFF cannot hold its header" in cli("enhance", "*.npy", "-o", "out").output
     assert_array_equal(tifffile.imread("out/a.ome.tif"), paper.iagc(photo()))
     assert "supported format" in cli("enhance", "a.npy", "-o", "b.npy").output

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import glob
 import os
-import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,10 +12,10 @@ from .._io import formats
 from .._io.controls import control
 from .._io.given_axes import stacked
 from .._io.picture import DECODE_LIMIT_MB, Notify, Picture
-from .._io.registry import FORMATS, WRITERS, is_store, split_name, writable
+from .._io.registry import FORMATS, WRITERS, split_name, writable
 from .events import BatchError, Item, RequestError
-
-_STRAY = ("thumbs.db", "desktop.ini", "__macosx")
+from .guarding import check_distinct, check_outputs
+from .inputs import as_typed, images_in, natural_order, real_path
 
 
 @dataclass(frozen=True)
@@ -29,125 +27,97 @@ class Request:
     options: Options = Options()
     format: str | None = None
     mask: Path | None = None
+    flat_field: Path | None = None
+    dark_frame: Path | float | None = None
     curves: Path | None = None
     shared: bool = False
+    sequence: bool = False
+    """Whether the inputs, in natural order, are the frames of one stack."""
     save_curves: Path | None = None
     report: Path | None = None
     overwrite: bool = False
     skip_existing: bool = False
+    workers: int | None = None
+    """How many files to work on at once. By default, as many as cores and memory allow."""
     decode_limit: float = DECODE_LIMIT_MB
+
+    @property
+    def side_inputs(self) -> list[Path]:
+        named = (self.curves, self.mask, self.flat_field, self.dark_frame)
+        return [path for path in named if isinstance(path, Path)]
+
+    @property
+    def side_outputs(self) -> list[Path]:
+        return list(filter(None, (self.report, self.save_curves)))
 
     def read(self, path: Path, notify: Notify = lambda note: None) -> list[Picture]:
         return stacked(formats.read(path, notify, self.decode_limit), self.options.axes)
 
 
-def is_stray(path: Path) -> bool:
-    return path.name.startswith(".") or path.name.lower() in _STRAY
-
-
-def _real(path: Path) -> Path:
-    return Path(os.path.realpath(path))  # resolve() raises on a link that leads in a circle
-
-
-def _is_folder(path: Path) -> bool:
-    """Tell whether a path holds images. One that cannot be listed fails later, as an item."""
-    listable = path.is_dir() and os.access(path, os.R_OK | os.X_OK)
-    return listable and not is_store(path) and split_name(path)[1] != "ome-zarr"
-
-
-def _files_among(paths: Iterable[Path], output: Path, seen: set[Path]) -> Iterator[Path]:
-    for path in sorted(paths):
-        if is_stray(path):
-            continue
-        if _is_folder(path):
-            # Not the output folder, whose files are results; and no link leads in a circle.
-            if _real(path) != _real(output) and _real(path) not in seen:
-                seen.add(_real(path))
-                yield from _files_among(path.iterdir(), output, seen)
-        else:
-            yield path
-
-
-def _matches(pattern: str, base: Path, output: Path) -> list[Path]:
-    """Return what a pattern names, less what lies in another match or among earlier results."""
-    matches = set(map(Path, glob.glob(pattern, recursive=True)))  # noqa: PTH207
-    results = _real(output) if _real(base) in _real(output).parents else None
-    return [
-        path
-        for path in matches
-        if matches.isdisjoint(path.parents) and results not in _real(path).parents
-    ]
-
-
-def _expand(text: str, output: Path, notify: Notify) -> list[tuple[Path, Path]]:
-    """Return the images that an argument names, each with its path in an output folder."""
-    path = Path(text)
-    if _is_folder(path):
-        found = _files_among(path.iterdir(), output, {_real(path)})
-    elif os.path.lexists(path) or not glob.has_magic(text):
-        # A shell may have expanded a pattern over stray files.
-        stray = path.name.startswith("._") or path.name.lower() in (".ds_store", *_STRAY)
-        name = _real(path).name if path.name in ("", "..") else path.name
-        return [] if stray else [(path, Path(name))]
-    else:
-        while glob.has_magic(str(path)):
-            path = path.parent
-        found = _files_among(_matches(text, path, output), output, set())
-    images = []
-    for file in found:
-        if split_name(file)[1] or file.is_dir():
-            images.append((file, file.relative_to(path)))
-        else:
-            notify(f"{file}: passed over, not an image's name.")
-    if not images:
-        raise RequestError(f"No images found in {text}.")
-    return images
-
-
 def plan(request: Request, notify: Notify) -> list[Item]:
-    """Return an item for each image, or refuse the lot if any would destroy an input or result."""
+    """Return an item for each image, or refuse the lot if any would destroy an input or result.
+
+    Items share a target only if they are the frames of a sequence that is written as one file.
+    """
     try:
         items = _items(request, notify)
-        _check_distinct(items)
-        inputs = [*(item.source for item in items), *filter(None, (request.curves, request.mask))]
-        side_outputs = filter(None, (request.report, request.save_curves))
+        inputs = [*(item.source for item in items), *request.side_inputs]
         may_exist = request.overwrite or request.skip_existing
-        check_outputs(inputs, [item.target for item in items], side_outputs, may_exist)
+        check_outputs(inputs, [item.target for item in items], request.side_outputs, may_exist)
     except OSError as error:
         raise BatchError(f"{error.filename}: {error.strerror}.") from None
-    if request.save_curves and not request.shared and len(items) > 1:
+    if request.save_curves and not (request.shared or request.sequence) and len(items) > 1:
         raise RequestError(
-            f"{control('save_curves')} needs {control('shared')}, or a single input."
+            f"{control('save_curves')} needs {control('shared')}, {control('sequence')} "
+            "or a single input."
         )
     return items
 
 
-def _items(request: Request, notify: Notify) -> list[Item]:
-    output, target, wanted = request.output, Path(request.output), request.format
-    images: dict[tuple[Path, Path], Path] = {}
+def _images(request: Request, target: Path, notify: Notify) -> list[tuple[Path, Path]]:
+    """Return each image once, with its path in an output folder."""
+    images: dict[object, tuple[Path, Path]] = {}
+    # Among the images, these would spoil a joint fit.
+    calibration = (request.flat_field, request.dark_frame, request.sequence and request.mask)
+    serving = {real_path(path) for path in calibration if isinstance(path, Path)}
     for text in request.inputs:
-        for source, relative in _expand(text, target, notify):
-            images.setdefault((_real(source), relative), source)
-    if not images:
+        for source, relative in images_in(text, target, notify):
+            real = real_path(source)
+            if real in serving:
+                notify(f"{source}: serves the other images, so it is not enhanced itself.")
+            else:
+                images.setdefault(
+                    real if request.sequence else (real, relative), (source, relative)
+                )
+    found = list(images.values())
+    return sorted(found, key=lambda image: natural_order(image[0])) if request.sequence else found
+
+
+def _items(request: Request, notify: Notify) -> list[Item]:
+    output, target, wanted = request.output, as_typed(request.output), request.format
+    if not (images := _images(request, target, notify)):
         raise RequestError("No images found.")
 
     named = split_name(target)[1]
     folder = named != "ome-zarr" and (target.is_dir() or output.endswith(("/", os.sep)))
     if named in WRITERS and not folder:
-        if len(images) > 1:
+        if len(images) > 1 and not request.sequence:
             raise RequestError(
-                f"{len(images)} inputs cannot all be written to {output}. Name a folder."
+                f"{len(images)} inputs cannot all be written to {output}. Name a folder, or "
+                f"use {control('sequence')} if they are the frames of one stack."
             )
         if wanted not in (None, named) and (wanted, named) != ("ome-tiff", "tiff"):
             raise RequestError(f"{control('format', wanted)} contradicts the name {output}.")
-        return [Item(source, target) for source in images.values()]
+        return [Item(source, target) for source, _ in images]
     if target.is_file() or ((named or target.suffix[1:].isalpha()) and not folder):
         suffixes = ", ".join(FORMATS[name].suffixes[0] for name in WRITERS)
         raise RequestError(
             f"{output} is not a folder, nor a name of a supported format ({suffixes}). "
             "End a folder's name with /."
         )
-    return [Item(source, target / _renamed(name, wanted)) for (_, name), source in images.items()]
+    items = [Item(source, target / _renamed(name, wanted)) for source, name in images]
+    check_distinct(items)
+    return items
 
 
 def _renamed(relative: Path, wanted: str | None) -> Path:
@@ -156,63 +126,3 @@ def _renamed(relative: Path, wanted: str | None) -> Path:
     if wanted is None or wanted == named:
         return relative
     return relative.with_name(stem + FORMATS[wanted].suffixes[0])
-
-
-def _spelling(path: Path) -> str:
-    """Return a path as the file systems of macOS and Windows compare it."""
-    return unicodedata.normalize("NFC", str(_real(path))).casefold()
-
-
-def _check_distinct(items: Sequence[Item]) -> None:
-    taken: dict[str, Item] = {}
-    for item in items:
-        if (other := taken.setdefault(_spelling(item.target), item)) is not item:
-            raise RequestError(
-                f"Both {other.source} and {item.source} would be written to {item.target}. "
-                "Name a folder that holds both, or give each its own output."
-            )
-
-
-def _identity(path: Path) -> tuple[int, int] | Path:
-    """Return what is the same for every link to a file, and every spelling of its name."""
-    try:
-        status = path.stat()
-    except OSError:
-        return path
-    return (status.st_dev, status.st_ino) if status.st_ino else path
-
-
-def check_outputs(
-    inputs: Sequence[Path], targets: Sequence[Path], side_outputs: Iterable[Path], may_exist: bool
-) -> None:
-    """Refuse to write over an input, into one, or over a folder that holds one.
-
-    Side outputs, such as reports, also need names of their own, and new ones unless `may_exist`.
-    """
-    files = {_identity(_real(path)): path for path in inputs}
-    holders = {
-        _identity(folder): path
-        for path in inputs
-        for place in (_real(path), _real(path.parent) / path.name)  # a link has two
-        for folder in place.parents
-    }
-
-    def guard(target: Path) -> None:
-        real = _real(target)
-        touched = [files.get(_identity(path)) for path in (real, *real.parents)]
-        if victim := next(filter(None, touched), holders.get(_identity(real))):
-            raise RequestError(
-                f"Writing {target} would overwrite or change the input {victim}. "
-                "Choose another output."
-            )
-
-    for target in targets:
-        guard(target)
-    taken = set(map(_spelling, {path for target in targets for path in (target, *target.parents)}))
-    for path in side_outputs:
-        guard(path)
-        if _spelling(path) in taken:
-            raise RequestError(f"{path} is the name of two outputs. Choose another for one.")
-        taken.add(_spelling(path))
-        if path.exists() and not may_exist:
-            raise RequestError(f"{path} exists. Use {control('overwrite')} to replace it.")

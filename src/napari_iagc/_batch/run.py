@@ -1,30 +1,33 @@
 """Doing a plan's items, one file's failure never stopping the rest."""
 
-import os
-from collections import Counter
+from __future__ import annotations
+
+import errno
+import functools
+import sys
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from .._atomic import remove_abandoned_drafts
-from .._engine import Model, Options
-from .._io import formats
+from .._atomic import NOTHING, Stamp, check_unchanged, remove_abandoned_drafts, stamp
 from .._io.controls import control
-from .._io.enhancing import enhanced
-from .._io.given_axes import can_stack, with_axes
+from .._io.enhancing import held_bytes, is_small, most_held_bytes
 from .._io.picture import FileError, Picture, data_set
-from .._io.registry import split_name, writable
-from .._io.streaming import load
-from .._methods import method_of
-from .._methods.curve import CLASSES, Array
-from .._tasks.running import monitored
-from .events import BatchError, BatchEvent, Item, Outcome, RequestError, Started, cause
+from .._io.registry import split_name
+from .._tasks.running import monitored, thread_count
+from .events import BatchError, BatchEvent, Item, Outcome, Started, cause
+from .joint_fit import fit_shared
+from .one_file import Treatment
+from .overlapping import FileWork, overlapped
 from .plan import Request
-from .report import reporting
-from .shared_curves import check_resumable, fit_shared
+from .report import Report
+from .resuming import check_existing
+from .sequence import FileSequence, fit_sequence
+from .side_files import curves_of, options_of, save_curves
+
+_MOST_THREADS = 8  # beyond which the disk, or Python's share of the work, sets the pace
+_FULL_DISK_FAILURES = 3  # in a row. After fewer, a smaller file may still fit.
 
 
 class _Stopped(BaseException):
@@ -32,25 +35,22 @@ class _Stopped(BaseException):
 
 
 class Batch:
-    """One run of a request. Making it reads the curves and the mask that the request names."""
+    """One run of a request. Making it reads the curves and the images that the request names."""
 
     def __init__(self, request: Request, items: Sequence[Item]) -> None:
         self.request, self.items, self.cancelled = request, items, False
-        self._options, mask = request.options, request.mask
-        self._curves: Model | None = None
+        self._remarks: list[str] = []
+        curves, options = curves_of(request), options_of(request, self._remarks.append)
+        self._treatment = Treatment(request, options, len(items) > 1, curves)
+        self._is_stacked = len({item.target for item in items}) < len(items)
+        self._stack: FileSequence | None = None  # once it is fitted
+        self._report: Report | None = None
+        self._found: dict[Path, Stamp] = {}  # at each target, when the run began
         self._written_with: dict[Path, Path] = {}
-        try:
-            if request.curves:
-                saved = Model.load(request.curves)
-                given = {k: v for k, v in self._options.changed().items() if k != "axes"}
-                self._curves = replace(saved, options=replace(saved.options, **given))
-            if mask:
-                self._options = replace(self._options, mask=_inside(request.read(mask)[0]))
-        except (OSError, ValueError) as error:
-            raise RequestError(f"{mask}: {cause(error)}" if mask else cause(error)) from None
+        self._full_disk_failures = 0
 
     def cancel(self) -> None:
-        """End `run` at its next step, from any thread. The file in hand leaves no output."""
+        """End `run` at its next step, from any thread. A file in hand is whole, or not there."""
         self.cancelled = True
 
     def run(
@@ -64,123 +64,167 @@ class Batch:
             if on_step:
                 on_step(done, total)
 
-        request, events = self.request, self._events()
-        if request.mask and self._options.mask.all():
-            yield f"{request.mask} has no 0, so it leaves nothing out."
-        with reporting(request.report, resume=request.skip_existing) as add, suppress(_Stopped):
-            self.remove_drafts()
-            while True:
-                with monitored(step):  # not around the yield, where the caller's own work runs
-                    event = next(events, None)
-                if event is None or (self.cancelled and isinstance(event, Started)):
-                    return
-                if isinstance(event, Outcome):
-                    add(event)
-                yield event
+        if path := self.request.report:
+            self._report = Report(path, self.items, replace=self.request.overwrite)
+        complete = False
+        try:
+            with closing(self._events()) as events, suppress(_Stopped):
+                while True:
+                    with monitored(step):  # not around the yield, where the caller's work runs
+                        event = next(events, None)
+                    if event is None:
+                        break
+                    if self.cancelled and isinstance(event, Started) and event.measuring:
+                        return
+                    yield self._record(event) if isinstance(event, Outcome) else event
+                complete = not self.cancelled
+        finally:
+            if self._report:
+                self._report.close(complete=complete)
 
-    def remove_drafts(self) -> None:
-        for folder in {item.target.parent for item in self.items}:
-            remove_abandoned_drafts(folder)
+    def is_one_large_image(self) -> bool:
+        """Tell whether there are no files to share out, but only chunks."""
+        try:
+            return len(self.items) == 1 and not is_small(self.request.read(self.items[0].source))
+        except (OSError, ValueError, MemoryError):
+            return False  # `run` will tell why
 
-    def _events(self) -> Iterator[BatchEvent]:
-        request, items = self.request, self.items
-        if request.shared:
-            resumed = request.skip_existing and any(item.target.exists() for item in items)
-            items, self._curves = yield from fit_shared(items, request, self._options)
-            if self._curves and resumed:
-                yield from check_resumable(self._curves, request.save_curves)
-            if self._curves and request.save_curves:  # now, for resuming a run that is cut off
-                yield from self._save(self._curves, request.save_curves)
-        for finished, item in enumerate(items):
-            yield Started(item, finished, len(items))
-            try:
-                yield from self._do(item, None if request.shared else request.save_curves)
-            except Exception as error:
-                yield Outcome(item, "failed", [cause(error)])
+    def remove_drafts(self) -> list[str]:
+        outputs = [*(item.target for item in self.items), *self.request.side_outputs]
+        folders = {path.parent for path in outputs}
+        return [remark for folder in folders for remark in remove_abandoned_drafts(folder)]
 
-    def _do(self, item: Item, save_curves: Path | None) -> Iterator[BatchEvent]:
-        if holder := self._written_with.get(item.source.resolve()):
-            yield Outcome(item, "skipped", [f"its images are in {holder}"])
-        elif self.request.skip_existing and os.path.lexists(item.target):
-            unsaved = ", so no curves are saved" if save_curves else ""
-            yield Outcome(item, "skipped", [f"{item.target} exists{unsaved}"])
-            if split_name(item.source)[1] == "ome-tiff":
-                with suppress(OSError, ValueError):
-                    self._note_written(self.request.read(item.source), item)
-        elif not self.request.overwrite and os.path.lexists(item.target):
-            raise FileError(f"{item.target} exists.", overwrite="", skip_existing="")
-        else:
-            yield from self._enhance(item, save_curves)
+    def _events(self) -> Generator[BatchEvent, None, None]:
+        request = self.request
+        yield from self.remove_drafts()
+        self._found = {item.target: stamp(item.target) for item in self.items}
+        if self._is_stacked and not (request.overwrite or request.skip_existing):
+            try:  # before the fit, which can take long
+                self._check_free(self.items[0].target)
+            except FileError as error:
+                raise BatchError(str(error)) from None
+        yield from self._remarks
 
-    def _enhance(self, item: Item, save_curves: Path | None) -> Iterator[BatchEvent]:
+        items = yield from self._fit_jointly()
+        treatment = self._treatment
+        if request.skip_existing:
+            outputs = items[:1] if self._stack else items
+            yield from check_existing(outputs, request, treatment.options, treatment.curves_for)
+        if items and (request.shared or request.sequence):  # now, for a run that is cut off
+            model = treatment.sequence.model if treatment.sequence else treatment.curves
+            yield from save_curves(request, model) if model else ()
+        yield from self._as_one_file(items) if self._stack else self._each(items)
+
+    def _fit_jointly(self) -> Generator[BatchEvent, None, Sequence[Item]]:
+        """Fit what the inputs have in common. Return those that took part."""
+        request, treatment, items = self.request, self._treatment, self.items
+        if request.sequence:
+            options = treatment.options
+            if request.shared:
+                options = replace(options, scope="stack", given=options.given | {"scope"})
+            items, sequence = yield from fit_sequence(items, request, options, treatment.curves)
+            if sequence and self._is_stacked:
+                self._stack = sequence
+                options = replace(options, axes=sequence.axes)
+                self._treatment = replace(treatment, options=options, curves=sequence.model)
+            else:
+                self._treatment = replace(treatment, sequence=sequence)
+        elif request.shared:
+            items, curves = yield from fit_shared(items, request, treatment.options)
+            self._treatment = replace(treatment, curves=curves)
+        return items
+
+    def _as_one_file(self, items: Sequence[Item]) -> Iterator[BatchEvent]:
+        """Write a sequence as one stack. What becomes of that is every item's outcome."""
+        first, *others = items
+        if len(items) < len(self.items):
+            reason = f"{first.target} is not written, since the stack would lack frames."
+            yield from (Outcome(item, "failed", [reason]) for item in items)
+            return
+        for event in self._each([first]):
+            yield event
+            if isinstance(event, Outcome):
+                notes = [] if event.status == "done" else event.notes
+                for place, item in enumerate(others, 2):
+                    decision = f"File {place} of {len(items)}" * (event.status == "done")
+                    yield Outcome(item, event.status, notes, decision, event.method)
+
+    def _each(self, items: Sequence[Item]) -> Iterator[BatchEvent]:
+        workers = self.request.workers
+        usual = min(thread_count() + 1, _MOST_THREADS)  # one more, while another waits for the disk
+        threads = max(min(workers or usual, len(items)), 1)
+        works = (self._work(item) for item in items if not self.cancelled)
+        results = overlapped(works, threads, most_held_bytes() * (workers or 1), self.cancel)
+        with closing(results):
+            for finished, result in enumerate(results):
+                yield Started(items[finished], finished, len(items))
+                with suppress(_Stopped):  # later files may be done already, and are still told of
+                    yield from result()
+                del result
+                if self._full_disk_failures >= _FULL_DISK_FAILURES and finished + 1 < len(items):
+                    raise BatchError(
+                        "The disk is full, so the batch is stopped. Make room, and resume with "
+                        f"{control('skip_existing')}."
+                    )
+
+    def _work(self, item: Item) -> FileWork[list[BatchEvent]]:
+        """Open an item. The work that is left is safe to do beside that of others."""
         notes: list[str] = []
-        pictures, fits = [], []
-        sources = self.request.read(item.source, notes.append)
-        format_name = self.request.format or _format(item.target, sources[0])
-        for picture in sources:
-            result, fitted = enhanced(picture, item.source.name, self._options, self._curves)
-            pictures.append(with_axes(result, fitted.layout.axes, format_name, notes.append))
-            fits.append(fitted)
-        if save_curves and len(fits) > 1:
-            needs = f"{control('save_curves')} needs {control('shared')}"
-            raise FileError(f"it has several series, so {needs}.")
-        notes += _without_effect(self._options, sources, fits)
-        item.target.parent.mkdir(parents=True, exist_ok=True)
-        formats.write(pictures, item.target, format_name, notes.append)
-        if save_curves:
-            yield from self._save(fits[0], save_curves)
-        self._note_written(pictures, item)
-        yield _done(item, fits, list(dict.fromkeys(notes)))
+        try:
+            if reason := self._reason_to_skip(item):
+                return _settled(Outcome(item, "skipped", [reason]))
+            self._check_free(item.target)
+            sources = self.request.read(item.source, notes.append)
+            if self._stack:
+                sources = [self._stack.as_one(sources[0], notes.append)]
+        except Exception as error:
+            return _settled(Outcome(item, "failed", [cause(error)]))
+        # What becomes of a data set's other files depends on this one, so they must wait.
+        nbytes = sys.maxsize if data_set(sources) else held_bytes(sources)
+        return FileWork(functools.partial(self._enhance, item, sources, notes), nbytes)
+
+    def _check_free(self, target: Path) -> None:
+        if self._found[target] != NOTHING and not self.request.overwrite:
+            raise FileError(f"{target} exists.", overwrite="", skip_existing="")
+        check_unchanged(target, self._found[target])
+
+    def _reason_to_skip(self, item: Item) -> str | None:
+        request = self.request
+        if holder := self._written_with.get(item.source.resolve()):
+            return f"its images are in {holder}"
+        if not request.skip_existing or self._found[item.target] == NOTHING:
+            return None
+        if split_name(item.source)[1] == "ome-tiff":
+            with suppress(OSError, ValueError):
+                self._note_written(request.read(item.source), item)
+        unsaved = request.save_curves and not (request.shared or request.sequence)
+        return f"{item.target} exists{', so no curves are saved' if unsaved else ''}"
+
+    def _enhance(self, item: Item, sources: list[Picture], notes: list[str]) -> list[BatchEvent]:
+        request, remarks = self.request, []
+        if self.cancelled:
+            raise _Stopped
+        try:
+            outcome, fitted = self._treatment.give(item, sources, notes, self._found[item.target])
+            self._note_written(sources, item)
+            self._full_disk_failures = 0
+            if not (request.shared or request.sequence):
+                remarks = list(save_curves(request, fitted))
+        except Exception as error:
+            outcome = Outcome(item, "failed", [cause(error)])
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                self._full_disk_failures += 1
+        return [*remarks, self._record(outcome)]  # now: its event may have to wait for others
+
+    def _record(self, outcome: Outcome) -> Outcome:
+        if self._report:
+            self._report.add(outcome)
+        return outcome
 
     def _note_written(self, pictures: Sequence[Picture], item: Item) -> None:
         """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
         self._written_with |= dict.fromkeys(data_set(pictures), item.target)
 
-    def _save(self, curves: Model, path: Path) -> Iterator[str]:
-        if self.request.skip_existing and path.exists():
-            yield f"{path} exists, so the curves are not saved."
-            return
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            curves.save(path)
-        except OSError as error:
-            raise BatchError(f"Cannot save the curves: {cause(error)}") from None
 
-
-def _done(item: Item, fits: Sequence[Model], notes: list[str]) -> Outcome:
-    if all(fit.left_alone for fit in fits):
-        choices = f"{control('mode', 'dimmed or bright')}, or {control('method', 'balanced')}"
-        notes.append(f"To change it anyway, use {choices}.")
-    decision, method = (
-        "; ".join(fit.summary for fit in fits),
-        method_of(fits[0].options.method).name,
-    )
-    frames = sum((fit.counts for fit in fits), Counter[str]())
-    return Outcome(item, "done", notes, decision, method, {name: frames[name] for name in CLASSES})
-
-
-def _inside(mask: Picture) -> Array:
-    inside: Array = load(mask.levels[0]) != mask.stored_zero
-    if "S" not in mask.axes:
-        return inside
-    without_alpha = 3 if mask.length("S") > 2 else 1
-    return np.asarray(np.moveaxis(inside, mask.axes.index("S"), 0)[:without_alpha].any(0))
-
-
-def _without_effect(
-    options: Options, pictures: Sequence[Picture], fits: Sequence[Model]
-) -> list[str]:
-    """Return a note if options that need a stack met what may be one, stored as many series."""
-    names = [n for n in options.changed() if n in ("scope", "smooth", "correct_fading")]
-    if not names or not can_stack(pictures) or any(length > 1 for length in fits[0].frames[1:]):
-        return []
-    return [
-        f"Its {len(pictures)} series are single frames, so {control(names[0])} has no effect. "
-        f"To take them as one stack, add {control('axes', 'T' + fits[0].layout.axes)}."
-    ]
-
-
-def _format(target: Path, picture: Picture) -> str:
-    """Return the format to write. A name in .tif keeps OME's metadata if there is any."""
-    own, named = writable(picture.origin_format or "ome-zarr"), split_name(target)[1]
-    return "ome-tiff" if named == "tiff" and own.startswith("ome") else named or own
+def _settled(outcome: Outcome) -> FileWork[list[BatchEvent]]:
+    return FileWork(lambda: [outcome])

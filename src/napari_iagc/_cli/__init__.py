@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from .._version import __version__
@@ -11,7 +13,15 @@ from .enhance_command import enhance
 from .reproduce_command import reproduce
 
 
+class _Commands(click.Group):
+    def main(self, *arguments: Any, **settings: Any) -> Any:
+        # On Windows click would expand patterns itself, and take cell[1].tif for cell1.tif.
+        settings.setdefault("windows_expand_args", False)
+        return super().main(*arguments, **settings)
+
+
 @click.group(
+    cls=_Commands,
     commands=[enhance, compare, reproduce, demo],
     context_settings={"help_option_names": ["-h", "--help"]},
 )

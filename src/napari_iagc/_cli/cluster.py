@@ -5,30 +5,29 @@ import signal
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import click
 
 
 @contextmanager
-def cluster(workers: int | None, scheduler: str | None) -> Iterator[None]:
-    """Make a local or the user's cluster dask's scheduler, and let SIGTERM clean up."""
+def _handling(number: signal.Signals, handler: Any) -> Iterator[None]:
     with ExitStack() as stack:
         if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-            stack.callback(signal.signal, signal.SIGTERM, before)
-        if workers or scheduler:
-            from distributed import Client, LocalCluster
+            stack.callback(signal.signal, number, signal.signal(number, handler))
+        yield
 
-            address = scheduler or stack.enter_context(
-                LocalCluster(
-                    n_workers=workers,
-                    threads_per_worker=1,
-                    host="127.0.0.1",
-                    dashboard_address="127.0.0.1:0",  # any free port
-                    scheduler_kwargs={"dashboard": False},
-                    silence_logs=logging.CRITICAL,
-                )
-            )
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[None]:
+    """Make a local or the user's cluster dask's scheduler, and let SIGTERM clean up."""
+    with _handling(signal.SIGTERM, signal.default_int_handler), ExitStack() as stack:
+        if workers or scheduler:
+            from distributed import Client
+
+            address = scheduler or stack.enter_context(_local_cluster(workers))
+            # A client that is interrupted leaves tasks, of which asyncio would print tracebacks.
+            logging.getLogger("asyncio").setLevel(logging.CRITICAL)
             try:
                 stack.enter_context(Client(address))
             except (OSError, ValueError) as error:
@@ -36,3 +35,18 @@ def cluster(workers: int | None, scheduler: str | None) -> Iterator[None]:
                     f"Cannot join the cluster at {scheduler}: {error}"
                 ) from None
         yield
+
+
+def _local_cluster(workers: int | None) -> Any:
+    from distributed import LocalCluster
+
+    # Ctrl-C reaches every process. These inherit a deaf ear, and are stopped by this one.
+    with _handling(signal.SIGINT, signal.SIG_IGN):
+        return LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",  # any free port
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        )

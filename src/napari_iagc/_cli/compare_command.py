@@ -10,14 +10,15 @@ import numpy as np
 
 from .._arrays.accepting import indexable
 from .._batch.events import cause
-from .._batch.plan import check_outputs
+from .._batch.guarding import check_outputs
 from .._io import formats
 from .._io.picture import DECODE_LIMIT_MB, check_decodable
 from .._methods import METHODS
 from .flags import given_flags, option_flag, to_options
-from .terminal import on_command_line
+from .terminal import on_command_line, say
+from .typed import TypedPath
 
-_IMAGE = click.Path(exists=True, path_type=Path)
+_IMAGE = TypedPath(exists=True)
 
 
 @click.command(
@@ -35,9 +36,7 @@ _IMAGE = click.Path(exists=True, path_type=Path)
 @click.option(
     "--frame", metavar="I,J,...", help="In a stack, the index along each axis but Y, X and S."
 )
-@click.option(
-    "--sheet", type=click.Path(dir_okay=False, path_type=Path), help="Save a contact sheet, as PNG."
-)
+@click.option("--sheet", type=TypedPath(dir_okay=False), help="Save a contact sheet, as PNG.")
 @click.option("--overwrite", is_flag=True, help="Replace the sheet if it exists.")
 @on_command_line()
 def compare(
@@ -56,14 +55,14 @@ def compare(
             raise click.UsageError(f"--sheet must name a .png file; got {sheet}.")
         check_outputs([image, reference or image], [], [sheet], overwrite)
 
-    from ..metrics._compare import Comparison, trials
+    from ..metrics._compare import DEFAULT_METHODS, Comparison, trials
     from ..metrics._sheet import save_sheet
 
     pixels = read_frame(image, frame)
     truth = read_frame(reference, frame) if reference else None
     try:
-        results = list(trials(pixels, truth, methods or list(METHODS), options))
-        click.echo(Comparison([result.row for result in results], reference is not None))
+        results = list(trials(pixels, truth, methods or DEFAULT_METHODS, options))
+        say(str(Comparison([result.row for result in results], reference is not None)))
         if sheet:
             sheet.parent.mkdir(parents=True, exist_ok=True)
             save_sheet(results, sheet)
@@ -79,7 +78,7 @@ def read_frame(path: Path, chosen: str | None) -> Any:
     try:
         first, *others = formats.read(path, lambda note: None)
         if others:
-            click.echo(f"{click.format_filename(path)}: the first of {1 + len(others)} series.")
+            say(f"{path}: the first of {1 + len(others)} series.")
         array, axes = measurable(first, None)
         stacked = [i for i, letter in enumerate(axes) if letter not in "YXS"]
         lengths = [array.shape[i] for i in stacked]
@@ -87,7 +86,7 @@ def read_frame(path: Path, chosen: str | None) -> Any:
         if chosen and stacked:
             index = [int(part) if part.strip().isdigit() else -1 for part in chosen.split(",")]
         elif chosen:
-            click.echo(f"{click.format_filename(path)}: its only frame, whatever --frame says.")
+            say(f"{path}: its only frame, whatever --frame says.")
         if len(index) != len(lengths) or not all(
             0 <= i < n for i, n in zip(index, lengths, strict=True)
         ):
@@ -96,9 +95,7 @@ def read_frame(path: Path, chosen: str | None) -> Any:
             )
         if stacked:
             where = ", ".join(f"{axes[axis]}={i}" for axis, i in zip(stacked, index, strict=True))
-            click.echo(
-                f"{click.format_filename(path)}: frame {where}. Choose another with --frame."
-            )
+            say(f"{path}: frame {where}. Choose another with --frame.")
         at = dict(zip(stacked, index, strict=True))
         plane = indexable(array)[tuple(at.get(i, slice(None)) for i in range(len(axes)))]
         check_decodable("a frame", plane.shape, plane.itemsize, DECODE_LIMIT_MB)

@@ -10,11 +10,14 @@ from pathlib import Path
 
 import click
 
+from .terminal import say
+from .typed import TypedPath
+
 
 @click.command(short_help="Open napari with a sample and the widget.")
 @click.option(
     "--screenshot",
-    type=click.Path(dir_okay=False, path_type=Path),
+    type=TypedPath(dir_okay=False),
     help="Save a picture of the window and exit. Without a display, this is the default.",
 )
 def demo(screenshot: Path | None) -> None:
@@ -31,7 +34,7 @@ def demo(screenshot: Path | None) -> None:
         ) from None
     run(screenshot)
     if screenshot:
-        click.echo(f"Saved a screenshot to {screenshot.resolve()}")
+        say(f"Saved a screenshot to {screenshot.resolve()}")
 
 
 def _on_virtual_screen(screenshot: Path) -> int:

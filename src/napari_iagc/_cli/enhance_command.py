@@ -15,9 +15,13 @@ from .._io.registry import WRITERS
 from .._spelling import flag
 from .cluster import cluster
 from .flags import all_flags, given_flags, to_options
-from .terminal import follow, on_command_line
+from .starting import loading
+from .terminal import follow, on_command_line, say
+from .typed import FileOrNumber, LooseChoice, TypedPath
 
-_FILE = click.Path(dir_okay=False, path_type=Path)
+_FILE = TypedPath(dir_okay=False)
+_FROM_OPTIONS = ("options", "mask", "flat_field")
+_FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg": "jpeg"}
 
 
 @click.command(short_help="Enhance files or folders.")
@@ -25,17 +29,34 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("-o", "--output", required=True, type=click.Path(), help="A file, or a folder.")
 @click.option(
     "--format",
-    type=click.Choice(list(WRITERS)),
+    type=LooseChoice(list(WRITERS), _FORMAT_NAMES),
     help="By default, what the output's name says, or else each input's own.",
+)
+@click.option(
+    "--dark-frame",
+    type=FileOrNumber(),
+    metavar="FILE|NUMBER",
+    help="With a flat field: an image taken without light, or the camera's offset.",
 )
 @click.option("--curves", type=_FILE, help="Apply these saved curves, in place of fitting.")
 @click.option("--shared", is_flag=True, help="Fit one range and curve per channel over all inputs.")
-@click.option("--save-curves", type=_FILE, help="Save the curves of --shared, or of one input.")
+@click.option(
+    "--sequence",
+    is_flag=True,
+    help="Take the inputs, in natural order, as the frames of one stack.",
+)
+@click.option(
+    "--save-curves", type=_FILE, help="Save the curves of --shared, --sequence or one input."
+)
 @click.option("--report", type=_FILE, help="Write what was decided for each file, as CSV.")
 @click.option("--overwrite", is_flag=True, help="Replace outputs that exist.")
 @click.option("--skip-existing", is_flag=True, help="Pass over outputs that exist, to resume.")
 @click.option(
-    "--workers", type=click.IntRange(1), help="Start a local cluster of this many processes."
+    "--workers",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Work on N files at once, or share one large image among N processes. By default, "
+    "as many files as there are cores, if they are small.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster.")
 @click.option(
@@ -47,29 +68,35 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     help="Refuse a file with a larger part that must be decoded at once.",
 )
 @on_command_line()
-def enhance(workers: int | None, scheduler: str | None, **values: Any) -> None:
-    """Enhance TIFF, OME-TIFF, OME-Zarr, PNG and JPEG images, keeping their metadata.
+def enhance(scheduler: str | None, **values: Any) -> None:
+    """Enhance images, keeping their metadata.
 
-    Each INPUT is a file, a folder or a glob pattern. Inputs are never changed, and an
+    Each INPUT is a file, a folder or a glob pattern: TIFF, OME-TIFF, OME-Zarr, PNG, JPEG, or a
+    microscope's own ND2, CZI, LIF, MRC or DeltaVision. Inputs are never changed, and an
     output appears whole or not at all. If any file fails, the others are still done and
     the exit status is 1.
     """
-    own = [each.name for each in fields(Request) if each.name not in ("options", "mask")]
+    own = [each.name for each in fields(Request) if each.name not in _FROM_OPTIONS]
     asked = {name: values.pop(name) for name in own}
-    given = given_flags(values)
+    given, workers = given_flags(values), asked["workers"]
     if asked["overwrite"] and asked["skip_existing"]:
         raise click.UsageError("Give --overwrite or --skip-existing, not both.")
     if workers and scheduler:
         raise click.UsageError("Give --workers or --scheduler, not both.")
-    _check_combination(given, asked["curves"], asked["shared"])
-    request = Request(**asked, options=to_options(given), mask=given.get("mask"))
-    items = plan(request, lambda note: click.echo(click.format_filename(note), err=True))
+    flat_field = light if isinstance(light := given.get("correct_shading"), Path) else None
+    _check_combination(given, asked)
+    if asked["dark_frame"] is not None and not flat_field:
+        raise click.UsageError("--dark-frame needs a flat field: --correct-shading FLAT_FILE.")
+    options = to_options(given)
+    request = Request(**asked, options=options, mask=given.get("mask"), flat_field=flat_field)
+    items = plan(request, lambda note: say(note, error=True))
 
-    from .._batch.run import Batch
+    with loading():
+        from .._batch.run import Batch
 
     batch = Batch(request, items)
     try:
-        with cluster(workers, scheduler):
+        with cluster(workers if workers and batch.is_one_large_image() else None, scheduler):
             succeeded = follow(batch)
     finally:
         batch.remove_drafts()  # after an interrupt, workers go on writing until they are stopped
@@ -80,10 +107,16 @@ def enhance(workers: int | None, scheduler: str | None, **values: Any) -> None:
 enhance.params[3:3] = all_flags()
 
 
-def _check_combination(given: dict[str, Any], curves: Path | None, shared: bool) -> None:
+def _check_combination(given: dict[str, Any], asked: dict[str, Any]) -> None:
     settled = [flag(name) for name in given if name not in ("axes", "dtype", "nodata")]
-    if curves and (clash := settled + ["--shared"] * shared):
+    if asked["curves"] and (clash := settled + ["--shared"] * asked["shared"]):
         raise click.UsageError(f"--curves replays a finished fit, so {clash[0]} cannot apply.")
-    per_frame = [flag(name) for name in ("smooth", "correct_fading") if given.get(name)]
-    if shared and (clash := per_frame + ["--scope"] * (given.get("scope", "stack") != "stack")):
-        raise click.UsageError(f"--shared gives all frames one curve, so {clash[0]} cannot apply.")
+    if not asked["shared"]:
+        return
+    along_a_stack = () if asked["sequence"] else ("correct_fading", "correct_flicker")
+    per_frame = [flag(name) for name in ("smooth", *along_a_stack) if given.get(name)]
+    if clash := per_frame + ["--scope"] * (given.get("scope", "stack") != "stack"):
+        raise click.UsageError(
+            f"--shared gives all frames one curve, so {clash[0]} cannot apply. "
+            "If the files are the frames of one stack, use --sequence in its place."
+        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
 from dataclasses import Field, fields
 from pathlib import Path
 from typing import Any
@@ -11,82 +11,75 @@ import click
 
 from .._engine import OPTIONS, Options
 from .._methods import METHODS
-from .._spelling import flag
+from .._spelling import flag, negated_flag
+from . import typed
+from .typed import LooseChoice, TypedPath
 
-_RANGE_NAMES = OPTIONS["intensity_range"].choices
 _PARAMETERS: dict[str, tuple[Field[Any], list[str]]] = {}
 for _method in METHODS.values():
     for _declared in fields(_method.parameters):
         if _declared.name not in OPTIONS:  # Balanced's strength means what the option does
             _PARAMETERS.setdefault(_declared.name, (_declared, []))[1].append(_method.name)
 
-
-def _number(text: str) -> float:
-    try:
-        return int(text)
-    except ValueError:
-        return float(text)
-
-
+_DEFAULTS = Options().to_json() | {"method": Options().to_json()["method"]["name"]}
 _SETTINGS: dict[str, dict[str, Any]] = {
-    "method": {"type": click.Choice(list(METHODS), case_sensitive=False)},
+    "auto": {"is_flag": True, "default": None},
+    "method": {"type": LooseChoice(list(METHODS))},
     "axes": {"metavar": "LETTERS", "more": "By default, those the file declares."},
-    "scope": {"type": click.Choice(OPTIONS["scope"].choices)},
+    "scope": {"type": LooseChoice(OPTIONS["scope"].choices)},
     "intensity_range": {
         "metavar": "NAME|LOW,HIGH",
         "multiple": True,
-        "more": f"Names: {', '.join(_RANGE_NAMES)}. Repeat a pair for each channel.",
+        "more": "Give values (100,4095), percentiles (0.1%,99.8%), or one of "
+        f"{', '.join(OPTIONS['intensity_range'].choices)}. Repeat a pair for each channel.",
     },
-    "mask": {"type": Path, "metavar": "FILE", "more": "An image in which all but 0 is inside."},
-    "nodata": {"type": _number, "metavar": "NUMBER"},
-    "dtype": {"type": click.Choice(OPTIONS["dtype"].choices)},
+    "mask": {
+        "type": TypedPath(),
+        "metavar": "FILE",
+        "more": "An image in which all but 0 is inside.",
+    },
+    "nodata": {"type": typed.Nodata(), "metavar": "NUMBER"},
+    "dtype": {"type": LooseChoice(OPTIONS["dtype"].choices, typed.DTYPE_NAMES)},
     "smooth": {"type": float, "metavar": "SIGMA"},
-    "correct_fading": {"is_flag": True, "default": None},
-    "correct_flicker": {"is_flag": True, "default": None},
-    "correct_shading": {"type": click.Choice(OPTIONS["correct_shading"].choices)},
+    "correct_shading": {
+        "type": typed.ShadingSource(),
+        "metavar": "frame|stack|off|FLAT_FILE",
+        "is_flag": False,
+        "flag_value": "frame",
+        "more": "With --shared or --sequence, the stack is all the files.",
+    },
     "shading_size": {"type": float, "metavar": "PIXELS"},
-    "strength": {"type": float},
-    "auto": {"is_flag": True, "default": None},
+    "strength": {"type": float, "metavar": "0..1"},
 }
 
 
 def option_flag(name: str) -> click.Option:
+    default = _DEFAULTS[name]
+    if name not in _SETTINGS and isinstance(default, bool):  # it can be off, whatever --auto finds
+        names = f"{flag(name)}/{negated_flag(name)}"
+        return click.Option([names], default=None, help=OPTIONS[name].help)
     settings = dict(_SETTINGS[name])
-    default = Options().to_json()[name]
-    default = default["name"] if name == "method" else default
     text = f"{OPTIONS[name].help} {settings.pop('more', '')}".strip()
     return click.Option(
         [flag(name)], help=text + f" [default: {default}]" * bool(default), **settings
     )
 
 
+def _parameter_flag(name: str) -> click.Option:
+    declared, methods = _PARAMETERS[name]
+    about = declared.metadata
+    kind: Any = float if about["limits"] else typed.Lengths()
+    default = "" if declared.default is None else f" [default: {declared.default}]"
+    return click.Option(
+        [flag(name)],
+        type=LooseChoice(about["choices"], {"dim": "dimmed"}) if about["choices"] else kind,
+        help=f"({', '.join(methods)}) {about['help']}{default}",
+    )
+
+
 def all_flags() -> list[click.Option]:
-    parameters = [
-        click.Option(
-            [flag(name)],
-            type=click.Choice(choices) if (choices := declared.metadata["choices"]) else float,
-            help=f"({', '.join(methods)}) {declared.metadata['help']} "
-            f"[default: {declared.default}]",
-        )
-        for name, (declared, methods) in _PARAMETERS.items()
-    ]
-    return [*map(option_flag, OPTIONS), *parameters]
-
-
-def _end(text: str) -> float | str:
-    return text if text.strip().endswith("%") else float(text)
-
-
-def _range(texts: Sequence[str]) -> Any:
-    if len(texts) == 1 and texts[0] in _RANGE_NAMES:
-        return texts[0]
-    try:
-        return [[_end(low), _end(high)] for low, high in (text.split(",") for text in texts)]
-    except ValueError:
-        raise click.UsageError(
-            f"--intensity-range must be LOW,HIGH or one of {', '.join(_RANGE_NAMES)}; "
-            f"got {' '.join(texts)!r}."
-        ) from None
+    names = sorted(OPTIONS, key=lambda name: name != "auto")
+    return [*map(option_flag, names), *map(_parameter_flag, _PARAMETERS)]
 
 
 def given_flags(values: dict[str, Any]) -> dict[str, Any]:
@@ -95,19 +88,36 @@ def given_flags(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def to_options(given: dict[str, Any]) -> Options:
-    """Return the options that flags spell. A mask is a file, which is left to the caller."""
-    options = {name: value for name, value in given.items() if name in OPTIONS and name != "mask"}
-    name = options.get("method", Options().to_json()["method"]["name"])
-    options["method"] = {"name": name}
+    """Return the options that flags spell. Images are files, which are left to the caller."""
+    options = {
+        name: value
+        for name, value in given.items()
+        if name in OPTIONS and not isinstance(value, Path)
+    }
+    if "method" in given or given.keys() & _PARAMETERS.keys():  # or else --auto may choose it
+        options["method"] = _method_from(given)
+        if "strength" in options["method"]:
+            options["strength"] = 1  # since it is the method's own that is meant
+    if "intensity_range" in options:
+        options["intensity_range"] = typed.intensity_range(options["intensity_range"])
+    if options.get("nodata") == typed.NONE:
+        options["nodata"] = None
+    try:
+        return Options.parse(options)
+    except (TypeError, ValueError) as error:
+        in_python = rf"^({'|'.join(OPTIONS)})\b"
+        raise click.UsageError(re.sub(in_python, lambda name: flag(name[0]), str(error))) from None
+
+
+def _method_from(given: dict[str, Any]) -> dict[str, Any]:
+    name = given.get("method", _DEFAULTS["method"])
     for parameter in given.keys() & _PARAMETERS.keys():
         if name not in (owners := _PARAMETERS[parameter][1]):
             raise click.UsageError(
                 f"{flag(parameter)} belongs to --method {owners[0]}, not {name}."
             )
-        options["method"][parameter] = given[parameter]
-    if "intensity_range" in options:
-        options["intensity_range"] = _range(options["intensity_range"])
-    try:
-        return Options.parse(options)
-    except (TypeError, ValueError) as error:
-        raise click.UsageError(str(error)) from None
+    own = (declared.name for declared in fields(METHODS[name].parameters))
+    return {
+        "name": name,
+        **{parameter: given[parameter] for parameter in own if parameter in given},
+    }

@@ -7,14 +7,15 @@ from typing import Any
 
 import click
 
-from .._batch.plan import is_stray
+from .._batch.inputs import is_stray
 from .._io.registry import split_name
 from .compare_command import read_frame
-from .terminal import on_command_line
+from .terminal import on_command_line, say
+from .typed import TypedPath
 
 
 @click.command(short_help="Repeat the paper's experiments.")
-@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path))
+@click.argument("folder", type=TypedPath(exists=True, file_okay=False))
 @click.option("--averages", is_flag=True, help="Print Tables 5-7 even for the Kodak images.")
 @on_command_line()
 def reproduce(folder: Path, averages: bool) -> None:
@@ -38,7 +39,7 @@ def reproduce(folder: Path, averages: bool) -> None:
         lines = tables_1_to_4({title: _original(by_name[name]) for title, name in IMAGES.items()})
     else:
         lines = tables_5_to_7(map(_original, tqdm(paths, unit="image", leave=False, disable=None)))
-    click.echo("\n".join(lines))
+    say("\n".join(lines))
 
 
 def _original(path: Path) -> Any:

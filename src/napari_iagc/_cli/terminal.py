@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
 import click
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .._batch.run import Batch
 
 _BAR = "{desc} {bar} {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
+_MOST_NAMED = 5
 
 
 @contextmanager
@@ -29,42 +30,75 @@ def on_command_line() -> Iterator[None]:
         raise kind(str(error)) from None
 
 
+def say(line: str, *, error: bool = False) -> None:
+    """Print a line, whatever of it the terminal's encoding lacks."""
+    stream = sys.stderr if error else sys.stdout
+    encoding = stream.encoding or "utf-8"
+    click.echo(line.encode(encoding, "backslashreplace").decode(encoding), stream)
+
+
+class _Bar:
+    """A batch's progress. Where no one would see it, it is neither drawn nor loaded."""
+
+    def __init__(self, files: int) -> None:
+        self._bar = None
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            self._bar = tqdm(total=files, unit="file", leave=False, bar_format=_BAR)
+
+    def start(self, event: Started) -> None:
+        if (bar := self._bar) is None:
+            return
+        bar.update(event.finished - bar.n) if event.finished else bar.reset(event.total)
+        name = click.format_filename(event.item.source.name)
+        bar.set_description("Measuring" if event.measuring else name)
+
+    def step(self, done: int, total: int) -> None:
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"step {done}/{total}", refresh=False)
+            self._bar.update(0)
+
+    def say(self, line: str, *, error: bool = False) -> None:
+        with nullcontext() if self._bar is None else self._bar.external_write_mode():
+            say(line, error=error)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
 def follow(batch: "Batch") -> bool:
     """Run a batch with a progress bar and a line for each file. Tell whether none failed."""
-    from tqdm import tqdm
-
     statuses: Counter[str] = Counter()
-    bar = tqdm(total=len(batch.items), unit="file", leave=False, disable=None, bar_format=_BAR)
-
-    def say(line: str, *, error: bool = False) -> None:
-        stream = sys.stderr if error else sys.stdout
-        encoding = stream.encoding or "utf-8"
-        tqdm.write(line.encode(encoding, "backslashreplace").decode(encoding), file=stream)
-
-    def on_step(done: int, total: int) -> None:
-        bar.set_postfix_str(f"step {done}/{total}", refresh=False)
-        bar.update(0)
-
+    failed: list[str] = []
     try:
-        with bar, closing(batch.run(on_step)) as events:
+        with closing(_Bar(len(batch.items))) as bar, closing(batch.run(bar.step)) as events:
             for event in events:
                 if isinstance(event, Outcome):
                     statuses[event.status] += 1
                 match event:
-                    case Started(measuring=True):
-                        bar.set_description("Measuring")
-                    case Started(item, finished, total):
-                        bar.update() if finished else bar.reset(total)
-                        bar.set_description(click.format_filename(item.source.name))
+                    case Started():
+                        bar.start(event)
                     case Outcome((source, target), "done", notes, decision):
-                        say("\n    ".join([f"{source} -> {target}: {decision}", *notes]))
+                        bar.say("\n    ".join([f"{source} -> {target}: {decision}", *notes]))
                     case Outcome(item, "skipped", [reason]):
-                        say(f"{item.source}: skipped, since {reason}.")
+                        bar.say(f"{item.source}: skipped, since {reason}.")
                     case Outcome(item, "failed", [reason]):
-                        say(f"{item.source}: FAILED: {reason}", error=True)
+                        bar.say(f"{item.source}: FAILED: {reason}", error=True)
+                        failed.append(str(item.source))
                     case str():
-                        say(click.format_filename(event))
+                        bar.say(event)
     finally:
         if statuses.total() > 1:
-            say(", ".join(f"{count} {status}" for status, count in statuses.items()) + ".")
-    return not statuses["failed"]
+            say(_summary(statuses, failed))
+    return not failed
+
+
+def _summary(statuses: Counter[str], failed: list[str]) -> str:
+    """Return the counts, and the names of failures, whose own lines may have scrolled away."""
+    counts = ", ".join(f"{count} {status}" for status, count in statuses.items())
+    rest = f" and {len(failed) - _MOST_NAMED} more" if len(failed) > _MOST_NAMED else ""
+    return (
+        f"{counts}.\nFailed: {', '.join(failed[:_MOST_NAMED])}{rest}." if failed else f"{counts}."
+    )

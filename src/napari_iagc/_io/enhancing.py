@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,20 +29,42 @@ def measurable(picture: Picture, axes: str | None) -> tuple[Any, str]:
     return picture.levels[0], axes or picture.axes
 
 
+def is_small(pictures: Sequence[Picture]) -> bool:
+    """Tell whether a file's series are enhanced in memory, or else streamed."""
+    return sum(picture.nbytes for picture in pictures) <= _IN_MEMORY_BYTES
+
+
+def most_held_bytes() -> int:
+    return _IN_MEMORY_BYTES
+
+
+def held_bytes(pictures: Sequence[Picture]) -> int:
+    """Return about how much of a file is in memory at once."""
+    return min(sum(picture.nbytes for picture in pictures), _IN_MEMORY_BYTES)
+
+
+def loaded(picture: Picture) -> Picture:
+    return replace(picture, levels=[load(level) for level in picture.levels])
+
+
+def enhanced_series(
+    pictures: Sequence[Picture], source: str, options: Options, curves: Model | None
+) -> list[tuple[Picture, Model]]:
+    """Return each of a file's series enhanced, and its curves. A large file's are all lazy."""
+    small = is_small(pictures)
+    return [enhanced(loaded(each) if small else each, source, options, curves) for each in pictures]
+
+
 def enhanced(
     picture: Picture, source: str, options: Options, curves: Model | None
 ) -> tuple[Picture, Model]:
-    """Return the enhanced picture, lazy if it is large, and its curves.
+    """Return the enhanced picture, lazy if it is, and its curves.
 
     Unless `curves` are given, they are fitted to the finest level. Fitting first and
     applying after reads a large image twice, and so never holds it.
     """
-    if picture.nbytes <= _IN_MEMORY_BYTES:
-        picture = replace(picture, levels=[load(level) for level in picture.levels])
-    array, axes = measurable(picture, options.axes)
-    model = curves or Enhancement([array], replace(options, axes=axes), thorough=True).model()
-
-    levels = picture.levels
+    model = curves or _fitted(picture, options)
+    levels, axes = picture.levels, options.axes or picture.axes
     if _is_grey_and_alpha(picture):  # as RGBA, which leaves alpha alone
         levels, axes = [_samples(level, picture, [0, 0, 0, 1]) for level in levels], picture.axes
     enhancement = Enhancement(levels, replace(options, axes=axes), model)
@@ -52,3 +75,10 @@ def enhanced(
     ranges, record = model.options.display_ranges(model.ranges), enhancement.provenance(source)
     picture = replace(picture, levels=levels, display_ranges=ranges, provenance=record)
     return picture, enhancement.model()
+
+
+def _fitted(picture: Picture, options: Options) -> Model:
+    array, axes = measurable(picture, options.axes)
+    if is_small([picture]):  # as a plate's field is: in memory, it is read only once
+        array = load(array)
+    return Enhancement([array], replace(options, axes=axes), thorough=True).model()

@@ -6,7 +6,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .._atomic import replacing
+from .._atomic import ANYTHING, Stamp, replacing
 
 
 def as_text(cell: str) -> str:
@@ -14,10 +14,12 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_csv(
+    path: Path, header: Sequence[str], rows: Iterable[Sequence[object]], expected: Stamp = ANYTHING
+) -> None:
     # Excel takes a file for UTF-8 only if it starts with a byte-order mark.
     with (
-        replacing(path) as draft,
+        replacing(path, expected) as draft,
         draft.open("w", encoding="utf-8-sig", errors="backslashreplace", newline="") as file,
     ):
         writer = csv.writer(file)

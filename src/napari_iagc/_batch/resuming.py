@@ -1,0 +1,138 @@
+"""Keeping a resumed run from putting results of two settings in one set."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._engine import Model, Options
+from .._io import formats
+from .._io.controls import control
+from .events import Item, RequestError
+from .plan import Request
+
+FIT_KEY = "fit_id"
+"""In the provenance of a result whose curves were not fitted to it alone."""
+
+_OTHER_FIT, _OWN_FIT = "another curve", "a curve of its own"
+_OPEN = "as chosen"
+_LONGEST_VALUE = 40  # characters
+
+
+def fit_id(model: Model) -> str:
+    """Return a name for what curves do, whichever file or machine they have been through."""
+    digest = hashlib.sha256(model.ranges.astype("<f4").tobytes())
+    for channel in model.tables:
+        previous = None
+        for frame in np.ndindex(model.frames[1:]):
+            if previous is None or not np.array_equal(channel[frame], previous):
+                previous = channel[frame]
+                digest.update(np.round(previous * 1000 + 0.123).astype("<i4").tobytes())
+    return digest.hexdigest()[:8]
+
+
+def check_existing(
+    items: Sequence[Item],
+    request: Request,
+    options: Options,
+    curves_for: Callable[[Item], Model | None],
+) -> Iterator[str]:
+    """Refuse if an existing output's provenance is not this run's. Tell of those without any."""
+    existing = [item for item in items if os.path.lexists(item.target)]
+    unlike: dict[Item, str] = {}
+    unknown = []
+    for item in existing:
+        records, curves = formats.provenance_of(item.target), curves_for(item)
+        differences = (_difference(record, item, request, options, curves) for record in records)
+        if difference := next(filter(None, differences), None):
+            unlike[item] = difference
+        elif not records or (curves and FIT_KEY not in records[0]):
+            unknown.append(item.target)
+    if unlike:
+        raise RequestError(_refusal(unlike, len(existing), request.save_curves))
+    if unknown:
+        which = f"{unknown[0]}{f' and {len(unknown) - 1} more' if unknown[1:] else ''}"
+        yield (
+            f"{which}: no full record of the settings is there to check against this run's. "
+            f"To be sure that all are alike, use {control('overwrite')}."
+        )
+
+
+def _difference(
+    record: Mapping[str, Any], item: Item, request: Request, options: Options, curves: Model | None
+) -> str | None:
+    """Say what an output was made with that this run would not use."""
+    wanted = replace(curves.options, axes=None, mask=options.mask) if curves else options
+    try:
+        theirs, ours = _settings(record["options"]), _settings(wanted.to_json())
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return "settings that this version of napari-iagc does not know"
+    if wanted.axes is None:
+        theirs["axes"] = None
+    if theirs["auto"] and (theirs["dtype"], ours["dtype"]) == ("uint8", None):
+        theirs["dtype"] = None if _is_8_bit(item, request) else "uint8"  # auto fills those anyway
+    for name in ours | theirs:
+        if (then := theirs.get(name, _OPEN)) != (now := ours.get(name, _OPEN)):
+            return _contrast(name, then, now)
+    if bool(record.get("curves")) != bool(curves):
+        return f"curves from other files ({record['curves']})" if record.get("curves") else _OWN_FIT
+    if curves is None:
+        source = record.get("source")
+        return None if source == item.source.name else f"another input, {source}"
+    if FIT_KEY in record:
+        return None if record[FIT_KEY] == fit_id(curves) else _OTHER_FIT
+    return None if record.get("intensity_range") == curves.ranges.tolist() else _OTHER_FIT
+
+
+def _settings(recorded: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what was asked for, with the method's parameters and any defaults added since."""
+    recorded = json.loads(json.dumps(recorded))
+    images = {k: v for k, v in recorded.items() if k != "method" and isinstance(v, dict)}
+    plain = {name: value for name, value in recorded.items() if name not in images}
+    auto = bool(recorded.get("auto"))  # and not what it decided, which differs from file to file
+    settings = json.loads(json.dumps(Options.parse(plain | {"auto": auto}).to_json())) | images
+    parameters = settings.pop("method", {"name": _OPEN})
+    own = {name: parameters.pop(name) * settings[name] for name in parameters.keys() & settings}
+    return {"auto": auto, "method": parameters.pop("name"), **parameters, **settings, **own}
+
+
+def _is_8_bit(item: Item, request: Request) -> bool:
+    try:
+        return any(picture.dtype == np.uint8 for picture in request.read(item.source))
+    except (OSError, ValueError):
+        return True  # nothing then speaks against the output
+
+
+def _contrast(name: str, theirs: object, ours: object) -> str:
+    if max(len(str(theirs)), len(str(ours))) > _LONGEST_VALUE or name == "mask":
+        return f"another {control(name)}"
+    words = ["off" if v is None or v is False else "on" if v is True else v for v in (theirs, ours)]
+    return f"{control(name, words[0])}, where this run has {words[1]}"
+
+
+def _refusal(unlike: Mapping[Item, str], existing: int, saved: Path | None) -> str:
+    item, difference = next(iter(unlike.items()))
+    remedy = "Give the earlier run's inputs and settings"
+    if difference == _OTHER_FIT and saved and _is_saved(item.target, saved):
+        remedy = f"To treat the rest alike, use {control('curves', saved)} in place of fitting"
+    return (
+        f"Resuming would mix two settings: {len(unlike)} of {existing} existing output(s) differ "
+        f"from this run. {item.target} was made with {difference}. {remedy}, or do all again "
+        f"with {control('overwrite')}."
+    )
+
+
+def _is_saved(output: Path, saved: Path) -> bool:
+    """Tell whether an output has the curves in a file, as far as its record shows."""
+    try:
+        name = fit_id(Model.load(saved))
+    except (OSError, ValueError):
+        return False
+    return all(record.get(FIT_KEY, name) == name for record in formats.provenance_of(output))

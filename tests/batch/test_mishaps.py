@@ -1,0 +1,160 @@
+"""Other runs, kills, interrupts and full disks."""
+
+import errno
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import tifffile
+import zarr
+from batches import folder_of, in_a_process, listing, rows
+from numpy.testing import assert_array_equal
+from synthetic import photo, stack
+
+import napari_iagc as iagc
+from napari_iagc import _atomic
+from napari_iagc._batch.events import Outcome
+from napari_iagc._batch.plan import Request, plan
+from napari_iagc._batch.run import Batch
+from napari_iagc._io import formats
+
+on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX's signals and limits")
+
+
+@pytest.mark.parametrize("overwrite", [False, True])
+@pytest.mark.parametrize("name", ["b.tif", "b.zarr"])
+def test_a_run_never_replaces_what_another_wrote_since_it_began(cli, name, overwrite):
+    tifffile.imwrite("a.tif", stack())
+    if overwrite:
+        cli("enhance", "a.tif", "-o", name, "--method", "hm")
+    request = Request(["a.tif"], name, overwrite=overwrite)
+    events = Batch(request, plan(request, pytest.fail)).run()
+    next(events)
+    cli("enhance", "a.tif", "-o", name, "--method", "he", "--overwrite")
+    theirs = listing()
+    (outcome,) = events
+    assert (outcome.status, listing()) == ("failed", theirs)
+    assert "another run" in outcome.notes[0]
+
+
+def test_of_writers_that_finish_together_one_wins(monkeypatch):
+    replace, together = os.replace, threading.Barrier(4)
+    monkeypatch.setattr(os, "replace", lambda a, b: time.sleep(0.05) or replace(a, b))
+
+    def write(text):
+        try:
+            with _atomic.replacing(Path("a.txt"), _atomic.NOTHING) as draft:
+                draft.write_text(text)
+                together.wait()
+        except FileExistsError:
+            return ""
+        return text
+
+    with ThreadPoolExecutor(4) as pool:
+        winners = "".join(pool.map(write, "abcd"))
+    assert listing() == {"a.txt": winners.encode()}
+
+
+def test_two_runs_share_a_report_and_leave_each_other_s_drafts():
+    requests = [Request([name], "out", report=Path("r.csv"), workers=1) for name in "ab"]
+    for name in "ab":
+        folder_of(stack(2), name + "/" + name + "{}.tif")
+    runs = [Batch(request, plan(request, pytest.fail)).run() for request in requests]
+    Path("out").mkdir()
+    with _atomic.replacing(Path("out/layer.txt")) as draft:
+        draft.write_text("being saved")
+        events = [event for pair in zip(*runs, strict=True) for event in pair]
+    assert [event.status for event in events if isinstance(event, Outcome)] == ["done"] * 4
+    assert (len(rows("r.csv")), len(listing("out"))) == (4, 5)
+
+
+def test_a_kill_between_the_renames_of_a_zarr_loses_neither_copy(cli):
+    tifffile.imwrite("a.tif", stack())
+    cli("enhance", "a.tif", "-o", "out/b.zarr")
+    die = (
+        "import os\n"
+        "replace = os.replace\n"
+        "os.replace = lambda a, b: os._exit(9) if str(b).endswith('b.zarr') else replace(a, b)"
+    )
+    command = ("enhance", "a.tif", "-o", "out/b.zarr", "--method", "he")
+    assert in_a_process(die, *command, "--overwrite").returncode == 9
+    assert not Path("out/b.zarr").exists()
+    result = cli(*command, "--skip-existing")
+    assert (result.exit_code, "replaced-1-b.zarr" in result.output) == (0, True)
+    assert sorted(path.name for path in Path("out").iterdir()) == ["b.zarr", "replaced-1-b.zarr"]
+    assert_array_equal(zarr.open("out/b.zarr/0")[:], iagc.enhance(stack(), method="he"))
+    assert_array_equal(zarr.open("out/replaced-1-b.zarr/0")[:], iagc.enhance(stack()))
+
+
+def test_a_file_that_a_virus_scanner_holds_for_a_moment_is_waited_for(cli, monkeypatch):
+    replace, refusals = os.replace, [PermissionError(13, "in use")] * 2
+
+    def busy(source, target):
+        if refusals:
+            raise refusals.pop()
+        replace(source, target)
+
+    tifffile.imwrite("a.tif", photo())
+    monkeypatch.setattr(os, "replace", busy)
+    assert (cli("enhance", "a.tif", "-o", "b.tif").exit_code, refusals) == (0, [])
+
+
+def test_a_draft_s_path_is_hardly_longer_than_the_output_s():
+    path = Path("cells.ome.zarr")
+    with _atomic.replacing(path) as draft:
+        draft.mkdir()
+    assert len(str(draft)) - len(str(path)) <= 20
+
+
+@on_posix
+def test_a_file_that_cannot_be_written_whole_names_the_cause():
+    tifffile.imwrite("a.tif", photo((300, 300)))
+    limit = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))"
+    result = in_a_process(limit, "enhance", "a.tif", "-o", "b.tif")
+    assert result.stderr == f"a.tif: FAILED: {os.strerror(errno.EFBIG)} (b.tif).\n"
+
+
+def test_a_full_disk_ends_the_batch_in_place_of_failing_every_file(cli, monkeypatch):
+    def full(*arguments):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    folder_of(stack(30))
+    monkeypatch.setattr(formats, "write", full)
+    result = cli("enhance", "in", "-o", "out")
+    assert result.exit_code == 1
+    assert result.output.count("FAILED") <= 3
+    assert "The disk is full" in result.output
+
+
+@on_posix
+@pytest.mark.parametrize("source", ["in", "large.tif"])
+def test_ctrl_c_with_workers_gives_one_line_and_only_whole_reported_outputs(source):
+    folder_of(frames := stack(200))
+    tifffile.imwrite("large.tif", frames.repeat(5, axis=0))
+    code = (
+        "import signal, napari_iagc._io.enhancing as e, napari_iagc._cli as c\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "e._IN_MEMORY_BYTES = 100_000\n"
+        "c.main()"
+    )
+    words = ["enhance", source, "-o", "out", "--workers", "2", "--report", "r.csv"]
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *words, "--format", "ome-zarr"],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+    ) as process:
+        sign = "t*/0" if source == "in" else ".iagc*/*/0/c"
+        while not list(Path("out").glob(sign)) and process.poll() is None:
+            time.sleep(0.01)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.communicate()[1].strip() == "Aborted!"
+    reported = [row["output"] for row in rows("r.csv")] if source == "in" else []
+    assert sorted(reported) == sorted(map(str, Path("out").iterdir()))

@@ -1,0 +1,91 @@
+"""Several files at once: the same results, in order, in bounded memory."""
+
+import threading
+import weakref
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from batches import folder_of, listing, rows
+from numpy.testing import assert_array_equal
+from synthetic import stack
+
+import napari_iagc as iagc
+from napari_iagc._batch.events import Outcome
+from napari_iagc._batch.overlapping import FileWork, overlapped
+from napari_iagc._batch.plan import Request, plan
+from napari_iagc._batch.run import Batch
+from napari_iagc._io import enhancing, formats
+
+
+@pytest.mark.parametrize("flags", ["", "--workers 3"])
+def test_files_are_worked_on_together_and_told_of_in_order(cli, monkeypatch, flags):
+    frames = folder_of(stack(9))
+    write, second_is_written = formats.write, threading.Event()
+
+    def first_waits_for_second(pictures, path, *arguments):
+        assert path.stem != "t0" or second_is_written.wait(20)
+        write(pictures, path, *arguments)
+        if path.stem == "t1":
+            second_is_written.set()
+
+    monkeypatch.setattr(formats, "write", first_waits_for_second)
+    result = cli("enhance", "in", "-o", "out", "--report", "r.csv", *flags.split())
+    assert result.exit_code == 0
+    names = [str(Path(f"in/t{i}.tif")) for i in range(9)]
+    assert [line.split()[0] for line in result.output.splitlines() if "->" in line] == names
+    assert [row["input"] for row in rows("r.csv")] == names
+    for i, frame in enumerate(frames):
+        assert_array_equal(tifffile.imread(f"out/t{i}.tif"), iagc.enhance(frame))
+
+
+def test_what_is_in_hand_stays_within_the_memory_allowed():
+    sizes, held, peaks = [30, 40, 50, 10, 100, 20, 60, 45, 45, 45], [], []
+
+    def work(size):
+        held.append(size)
+        threading.Event().wait(0.02)
+        peaks.append(sum(held))
+        held.remove(size)
+        return size
+
+    works = (FileWork(lambda size=size: work(size), size) for size in sizes)
+    assert [result() for result in overlapped(works, 8, 100, pytest.fail)] == sizes
+    assert max(peaks) == 100
+
+
+def test_after_a_cancel_every_output_has_its_event_and_its_row():
+    folder_of(stack(40))
+    request = Request(["in"], "out", report=Path("r.csv"), workers=3)
+    batch, done = Batch(request, plan(request, pytest.fail)), []
+    for event in batch.run():
+        if isinstance(event, Outcome):
+            done.append(event.item.target.name)
+            batch.cancel()
+    assert len(done) < 10
+    assert done == sorted(listing("out")) == [Path(row["output"]).name for row in rows("r.csv")]
+
+
+def test_the_series_of_a_large_file_are_not_held_together(cli, monkeypatch):
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for frame in stack(6):
+            file.write(frame)
+    load, loaded, alive = enhancing.load, [], []
+
+    def counted(array):
+        pixels = np.array(load(array))
+        loaded.append(weakref.ref(pixels))
+        return pixels
+
+    def write(*arguments, write=formats.write):
+        alive.extend(pixels for pixels in loaded if pixels() is not None)
+        write(*arguments)
+
+    monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 2 * frame.nbytes)
+    monkeypatch.setattr(enhancing, "load", counted)
+    monkeypatch.setattr(formats, "write", write)
+    assert cli("enhance", "a.ome.tif", "-o", "b.ome.tif").exit_code == 0
+    assert (len(loaded), alive) == (6, [])
+    for i, frame in enumerate(stack(6)):
+        assert_array_equal(tifffile.imread("b.ome.tif", series=i), iagc.enhance(frame))
