@@ -14,6 +14,7 @@ from .._engine import PROVENANCE_KEY, provenance_in
 from .controls import control
 from .picture import DECODE_LIMIT_MB, FileError, Notify, Picture
 from .registry import FORMATS, WRITERS, is_store, split_name, unsupported_format
+from .set_aside import with_those_set_aside, without_those_set_aside
 
 
 def _call(name: str, *arguments: object) -> Any:
@@ -73,7 +74,7 @@ def read(path: Path, notify: Notify, limit_mb: float = DECODE_LIMIT_MB) -> list[
         for picture in pictures:
             picture.origin_format = format_name
             picture.native_only.append(f"further {title} metadata")
-    return pictures
+    return without_those_set_aside(pictures)
 
 
 def provenance_of(path: Path) -> list[dict[str, Any]]:
@@ -106,6 +107,7 @@ def write(
         format_name != "ome-zarr" or (not is_store(path) and any(path.iterdir()))
     ):
         raise FileError(f"{path} is a folder of other things, so it is not replaced.")
+    pictures = with_those_set_aside(pictures, format_name, notify)
     if path.exists() and any(
         _is_same(path, file) for file in {f for p in pictures for f in p.files}
     ):

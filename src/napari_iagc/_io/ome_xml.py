@@ -8,8 +8,9 @@ import re
 import uuid
 from collections.abc import Sequence
 from pathlib import PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 from xml.dom import minidom
+from xml.etree import ElementTree
 
 import tifffile
 
@@ -35,7 +36,7 @@ def _images(document: Any) -> list[tuple[Any, Any]]:
 
 
 def _add(parent: Any, name: str, before: Sequence[str] = (), **attributes: object) -> Any:
-    tag = f"{parent.prefix}:{name}" if parent.prefix else name
+    tag = f"{parent.prefix}:{name}" if parent.prefix and "xmlns" not in attributes else name
     element = parent.ownerDocument.createElementNS(parent.namespaceURI, tag)
     _set(element, **attributes)
     return parent.insertBefore(element, next(iter(_children(parent, *before)), None))
@@ -69,24 +70,56 @@ def metadata_file(xml: str | None) -> str | None:
     return PureWindowsPath(pointers[0].getAttribute("MetadataFile")).name if pointers else None
 
 
+class Claim(NamedTuple):
+    """What an image says that the TIFF files hold for it."""
+
+    planes: int
+    files: set[str]
+
+
+def claims(xml: str) -> list[Claim]:
+    found = []
+    for pixels in ElementTree.fromstring(xml).iterfind("{*}Image/{*}Pixels"):
+        sizes = {letter: int(pixels.get(f"Size{letter}", 1)) for letter in "ZCT"}
+        first = pixels.find("{*}Channel")
+        samples = 1 if first is None else int(first.get("SamplesPerPixel", 1))
+        every = sizes["Z"] * sizes["T"] * max(sizes["C"] // samples, 1)
+        runs = {}  # by their first plane, which some programs list twice
+        for data in pixels.iterfind("{*}TiffData"):
+            start = {letter: int(data.get(f"First{letter}", 0)) for letter in "ZCT"}
+            count = data.get("PlaneCount", data.get("NumPlanes", 1 if "IFD" in data.attrib else 0))
+            if all(start[letter] < sizes[letter] for letter in "ZCT"):
+                runs[tuple(start.values())] = int(count) or every
+        names = {each.get("FileName", "") for each in pixels.iterfind("{*}TiffData/{*}UUID")}
+        if runs:
+            found.append(Claim(min(sum(runs.values()), every), names - {""}))
+    return found
+
+
 def describe(pictures: Sequence[Picture], xml: str) -> None:
     """Fill in each series' calibration and channels."""
-    for picture, (_, pixels) in zip(pictures, _images(minidom.parseString(xml)), strict=False):
+    images = [
+        image
+        for image in ElementTree.fromstring(xml).iterfind("{*}Image")
+        if image.find("{*}Pixels/{*}TiffData") is not None
+    ]
+    for picture, image in zip(pictures, images, strict=False):
+        (pixels,) = image.findall("{*}Pixels")
         for letter, (attribute, usual) in _STEPS.items():
-            if letter in picture.axes and (step := float(pixels.getAttribute(attribute) or 0)) > 0:
-                picture.calibrate(letter, step, pixels.getAttribute(f"{attribute}Unit") or usual)
-        for plane in _children(pixels, "Plane")[:1]:
+            if letter in picture.axes and (step := float(pixels.get(attribute) or 0)) > 0:
+                picture.calibrate(letter, step, pixels.get(f"{attribute}Unit") or usual)
+        for plane in pixels.findall("{*}Plane")[:1]:
             _place(picture, plane)
-        channels = _children(pixels, "Channel")
+        channels = pixels.findall("{*}Channel")
         if len(channels) == picture.length("C"):
-            picture.channel_names = [channel.getAttribute("Name") or None for channel in channels]
-            picture.channel_colours = [_colour(c.getAttribute("Color")) for c in channels]
+            picture.channel_names = [channel.get("Name") or None for channel in channels]
+            picture.channel_colours = [_colour(c.get("Color", "")) for c in channels]
         picture.native_only.append("further OME metadata")
 
 
 def _place(picture: Picture, plane: Any) -> None:
     for letter in picture.units.keys() - {"T"}:
-        at, unit = (plane.getAttribute(f"Position{letter}{part}") for part in ("", "Unit"))
+        at, unit = (plane.get(f"Position{letter}{part}") for part in ("", "Unit"))
         if at and (name := unit_name(unit)):
             picture.origin[letter] = converted(float(at), name, picture.units[letter])
 
@@ -100,7 +133,7 @@ def _colour(rgba: str) -> tuple[int, int, int] | None:
 
 def fits(xml: str, pictures: Sequence[Picture]) -> bool:
     """Tell whether `xml` describes exactly these series, so that it can be kept."""
-    return len(_images(minidom.parseString(xml))) == len(pictures)
+    return len(ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")) == len(pictures)
 
 
 def _skeleton(pictures: Sequence[Picture]) -> str:
@@ -117,8 +150,7 @@ def _skeleton(pictures: Sequence[Picture]) -> str:
     return xml.tostring()
 
 
-def _calibrate(image: Any, pixels: Any, picture: Picture) -> None:
-    _set(image, Name=picture.name or image.getAttribute("Name"))
+def _calibrate(pixels: Any, picture: Picture) -> None:
     for letter, (attribute, _) in _STEPS.items():
         if letter in picture.scale:
             _set(pixels, **{attribute: picture.scale[letter]})
@@ -140,16 +172,18 @@ def _calibrate(image: Any, pixels: Any, picture: Picture) -> None:
 
 
 def _set_type(pixels: Any, picture: Picture) -> None:
+    if picture.as_is and pixels.hasAttribute("Type"):
+        return
     name = picture.dtype.name
     _set(pixels, Type={"float32": "float", "float64": "double"}.get(name, name))
     if picture.rescaled:
         _drop(pixels, "SignificantBits")
 
 
-def retyped(xml: bytes, picture: Picture) -> bytes:
-    """Return `xml` with every image declared to be of the picture's type."""
+def retyped(xml: bytes, pictures: Sequence[Picture]) -> bytes:
+    """Return `xml` with each image declared to be of its picture's type."""
     document = minidom.parseString(xml)
-    for _, pixels in _images(document):
+    for (_, pixels), picture in zip(_images(document), pictures, strict=False):
         _set_type(pixels, picture)
     return document.toxml(encoding="UTF-8")
 
@@ -161,7 +195,9 @@ def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str 
     _drop(root, "UUID")
     for picture, count, (image, pixels) in zip(pictures, pages, _images(document), strict=True):
         if original is None:
-            _calibrate(image, pixels, picture)
+            _calibrate(pixels, picture)
+        if picture.name:
+            _set(image, Name=picture.name)
         _set_type(pixels, picture)
         for old in _children(pixels, "TiffData"):
             pixels.removeChild(old)
@@ -176,12 +212,11 @@ def provenance(xml: str) -> list[str]:
     """Return the newest record, in JSON, of each image that has one."""
     document = minidom.parseString(xml)
     records = {
-        annotation.getAttribute("ID"): entry.firstChild.data
+        annotation.getAttribute("ID"): (_children(value, "M") or [value])[0].firstChild.data
         for annotations in _children(document.documentElement, "StructuredAnnotations")
-        for annotation in _children(annotations, "MapAnnotation")
+        for annotation in _children(annotations, "MapAnnotation", "CommentAnnotation")
         if annotation.getAttribute("Namespace") == PROVENANCE_KEY
         for value in _children(annotation, "Value")
-        for entry in _children(value, "M")
     }
     newest = []
     for image, _ in _images(document):
@@ -191,10 +226,16 @@ def provenance(xml: str) -> list[str]:
 
 
 def _annotate(root: Any, image: Any, provenance: dict[str, Any]) -> None:
+    schema = root.namespaceURI or ""
+    year = int(match[1]) if (match := re.search(r"/OME/(\d{4})-", schema)) else 2016
+    # Before 2016 annotations had a namespace of their own, and before 2015 there were no maps.
+    own = {"xmlns": schema.replace("/OME/", "/SA/")} if year < 2016 else {}
     existing = _children(root, "StructuredAnnotations")
-    annotations = existing[0] if existing else _add(root, "StructuredAnnotations", ["ROI"])
+    annotations = existing[0] if existing else _add(root, "StructuredAnnotations", ["ROI"], **own)
     identifier = f"Annotation:{uuid.uuid4().hex}"
-    annotation = _add(annotations, "MapAnnotation", ID=identifier, Namespace=PROVENANCE_KEY)
-    entry = _add(_add(annotation, "Value"), "M", K=PROVENANCE_KEY)
+    kind = "CommentAnnotation" if year < 2015 else "MapAnnotation"
+    entry = _add(_add(annotations, kind, ID=identifier, Namespace=PROVENANCE_KEY), "Value")
+    if year >= 2015:
+        entry = _add(entry, "M", K=PROVENANCE_KEY, **({"xmlns": schema} if own else {}))
     entry.appendChild(root.ownerDocument.createTextNode(json.dumps(provenance)))
-    _add(image, "AnnotationRef", ID=identifier)
+    _add(image, "AnnotationRef", ID=identifier, **own)

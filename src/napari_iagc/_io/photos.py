@@ -36,11 +36,14 @@ def _picture(pixels: Array, info: dict[Any, Any], origin_format: str) -> Picture
     for letter, dots in zip("XY", info.get("dpi", ()), strict=False):
         if dots > 0:
             picture.scale[letter], picture.units[letter] = 1 / float(dots), "inch"
+    picture.tell_dpi_from_scale()
     return picture
 
 
 def _dots(picture: Picture, metres: float, most: int) -> list[int] | None:
     """Return the pixels in so many `metres`, if whole numbers can tell that to 0.1%."""
+    if picture.dpi:
+        return [round(dots * metres / _INCH) for dots in picture.dpi]
     if not all(letter in picture.scale and letter in picture.units for letter in "XY"):
         return None
     dots = [metres * per_metre(picture.scale[letter], picture.units[letter]) for letter in "XY"]
@@ -90,18 +93,24 @@ def read_png(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
     kinds = dict(chunks)
     if b"IEND" not in kinds:
         raise FileError("it is damaged or cut short: its end is missing.")
-    if colour_type == 3:
+    pixels = imagecodecs.png_decode(data)  # Pillow has no 16-bit colour
+    palette = kinds.get(b"PLTE", b"")
+    if colour_type == 3 and palette[::3] == palette[1::3] == palette[2::3]:
+        pixels = np.ascontiguousarray(pixels[..., 2:] if pixels.shape[-1] == 4 else pixels[..., 0])
+    elif colour_type == 3:
         notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
     elif b"tRNS" in kinds:
         notify("Its transparent colour became an alpha channel.")
+    if depth < 8 and colour_type != 3:
+        notify(f"Its {depth}-bit values were widened to 8 bits, so that white is 255.")
     if b"eXIf" in kinds:  # Pillow sees only those before the pixels
         info["exif"] = b"Exif\0\0" + kinds[b"eXIf"]
-    picture = _picture(imagecodecs.png_decode(data), info, "png")  # Pillow has no 16-bit colour
+    picture = _picture(pixels, info, "png")
     ours = PROVENANCE_KEY.encode() + b"\0"
     picture.native = [
         (k, body) for k, body in chunks if k in _PNG_KEPT and not body.startswith(ours)
     ]
-    if b"pHYs" in kinds and not picture.scale:  # only the pixels' aspect ratio
+    if b"pHYs" in kinds and not (picture.scale or picture.dpi):  # only the pixels' aspect ratio
         picture.native.append((b"pHYs", kinds[b"pHYs"]))
     picture.native_only = ["PNG chunks (text, scale or colour space)"] * bool(picture.native)
     return [picture]

@@ -24,6 +24,8 @@ Notify: TypeAlias = Callable[[str], None]
 """Tells the user of something that could not be kept as it was."""
 
 DECODE_LIMIT_MB = 1024
+_USUAL_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 192, 200, 240, 300, 350, 400, 600)
+_SAMPLES = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "alpha": (255, 255, 255)}
 ORIENTATION = 274  # the tag, in TIFF and EXIF
 _one_at_a_time = threading.Lock()  # catch_warnings changes what all threads share
 
@@ -50,11 +52,17 @@ class Picture:
     origin: dict[str, float] = field(default_factory=dict)
     channel_names: list[str | None] = field(default_factory=list)
     channel_colours: list[tuple[int, int, int] | None] = field(default_factory=list)
+    dpi: tuple[float, ...] = ()
+    """Along X and Y, where the file names a screen's or a printer's, and not a pixel size."""
     icc_profile: bytes | None = None
     exif: bytes | None = None
     display_ranges: Sequence[Range] = ()
     provenance: dict[str, Any] | None = None
 
+    set_aside: dict[int, Picture] = field(default_factory=dict)
+    """On a file's first picture: its series that are not for enhancing, by their place."""
+    as_is: str | None = None
+    """On one of those: why."""
     files: set[Path] = field(default_factory=set)
     """Where its pixels lie, in a format that can spread them over several files."""
     stored_zero: int = 0
@@ -120,6 +128,17 @@ class Picture:
             if letter in self.axes and isinstance(step, Real) and 0 < float(step) < math.inf:
                 self.calibrate(letter, float(f"{step:.12g}"), unit)
 
+    def tell_dpi_from_scale(self) -> None:
+        """Keep the 72 or 300 dots per inch that programs write from passing for a scale."""
+        if not all(self.units.get(letter) in ("inch", "centimeter") for letter in "XY"):
+            return
+        dpi = tuple(1 / converted(self.scale[a], self.units[a], "inch") for a in "XY")
+        # Loosely, since JPEG can only count whole dots per centimetre.
+        if all(any(abs(dots / usual - 1) < 0.013 for usual in _USUAL_DPI) for dots in dpi):
+            self.dpi = dpi
+            for letter in "XY":
+                del self.scale[letter], self.units[letter]
+
     def set_position(self, micrometres: Mapping[str, float]) -> None:
         for letter in micrometres.keys() & self.units.keys():
             self.origin[letter] = converted(micrometres[letter], "micrometer", self.units[letter])
@@ -147,6 +166,15 @@ class Picture:
             limit = "the format holds at most T, Z and C besides the frame"
             raise FileError(f"{limit}, but the axes are {self.axes}.", format="tiff")
         return replace(self, axes=axes)
+
+    def samples_as_channels(self) -> Picture:
+        names = list(_SAMPLES)[: self.length("S")] if self.length("S") > 2 else ["grey", "alpha"]
+        return replace(
+            self,
+            axes=self.axes.replace("S", "C"),
+            channel_names=list(names),
+            channel_colours=[_SAMPLES.get(name) for name in names],
+        )
 
     def arranged(self, order: str) -> Picture:
         """Return it with the letters of `order` last, and in that order."""

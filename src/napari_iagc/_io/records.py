@@ -28,9 +28,9 @@ def in_tiff(path: Path) -> Iterator[Any]:
 
 
 def in_zarr(path: Path) -> Iterator[Any]:
-    from .zarr.zarr_reading import image_groups
+    from .zarr.contents import parts_of
 
-    yield from (attributes.get(PROVENANCE_KEY) for _, attributes in image_groups(path))
+    yield from (p.attributes.get(PROVENANCE_KEY) for p in parts_of(path) if p.kind == "image")
 
 
 def in_png(path: Path) -> Iterator[Any]:

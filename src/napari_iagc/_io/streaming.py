@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays.accepting import indexable, is_dask
+from .._arrays.accepting import dtype_of, indexable, is_dask
 from .._methods.curve import Array
 from .._tasks.running import on_dask
 
@@ -36,13 +36,35 @@ def bands(array: Any, y_axis: int, rows: int) -> Iterator[Array]:
             yield from [slab] if axis == y_axis else slab.reshape(-1, *array.shape[y_axis:])
 
 
+def tiles(array: Any, y_axis: int, tile: tuple[int, int]) -> Iterator[Array]:
+    """Yield each plane's tiles, row by row."""
+    (rows, columns), width = tile, array.shape[y_axis + 1]
+    column_bytes = rows * math.prod(array.shape[y_axis + 2 :]) * dtype_of(array).itemsize
+    if column_bytes * width <= SLAB_BYTES:
+        parts = bands(array, y_axis, rows)
+    else:  # a slide so wide that even one row of tiles is too much
+        array, step = indexable(array), max(SLAB_BYTES // column_bytes // columns, 1) * columns
+        parts = (
+            load(array[(*plane, slice(top, top + rows), slice(left, left + step))])
+            for plane in np.ndindex(array.shape[:y_axis])
+            for top in range(0, array.shape[y_axis], rows)
+            for left in range(0, width, step)
+        )
+    for part in parts:
+        for top in range(0, part.shape[0], rows):
+            for left in range(0, part.shape[1], columns):
+                yield part[top : top + rows, left : left + columns].copy()  # to let go of the part
+
+
 def store(array: Any, target: Any) -> None:
     """Write to a zarr array. Each task writes whole chunks or shards, so none needs a lock."""
     if not is_dask(array := indexable(array)):
         target[...] = array
         return
     unit = target.shards or target.chunks
-    per_axis = zip(array.chunks, unit, strict=True)
-    if any(length % size for lengths, size in per_axis for length in lengths[:-1]):
-        array = array.rechunk(unit)
-    array.store(target, lock=False, scheduler=on_dask())
+    misaligned = {
+        axis: max(lengths[0] // size, 1) * size
+        for axis, (lengths, size) in enumerate(zip(array.chunks, unit, strict=True))
+        if any(length % size for length in lengths[:-1])
+    }
+    array.rechunk(misaligned).store(target, lock=False, scheduler=on_dask())

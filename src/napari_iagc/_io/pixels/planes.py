@@ -39,6 +39,9 @@ def _opened(opener: Callable[[Path], Any], path: Path, version: tuple[int, int])
 class Decoded(OnDisk):
     """An array whose file is kept open between reads, since opening parses all its directory."""
 
+    alone = False
+    """Whether it is all that the file holds, which is then not kept open after reading it whole."""
+
     def __init__(
         self,
         opener: Callable[[Path], Any],
@@ -57,6 +60,10 @@ class Decoded(OnDisk):
 
     def read(self, box: Box) -> Array:
         try:
+            if self.alone and tuple(lengths(box)) == self.shape:
+                opener, path, _ = self._source
+                with opener(path) as file:
+                    return self.decode(Opened(file), box)
             with _opening:
                 opened = _opened(*self._source)
             return self.decode(opened, box)

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import json
+import math
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tifffile
 
 from ..._engine import PROVENANCE_KEY
-from ..controls import control
 from ..picture import FileError, Picture
 
 _EXTRAS = {
@@ -18,6 +20,7 @@ _EXTRAS = {
     "ROI": "ROI",
     "Properties": "ImageJ properties",
 }
+_RGB = tifffile.PHOTOMETRIC.RGB
 _VALUE_CALIBRATION = ("cf", "vunit", *(f"c{i}" for i in range(6)))
 
 
@@ -44,6 +47,11 @@ def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
     tables = [tables] if isinstance(tables, np.ndarray) else tables
     if len(tables) == picture.length("C"):
         picture.channel_colours = [tuple(table[:, -1].tolist()) for table in tables]
+    elif page.samplesperpixel == picture.length("C") == 3 and page.photometric == _RGB:
+        picture.channel_colours = [(255, 0, 0), (0, 255, 0), (0, 0, 255)]
+    ends = metadata.get("Ranges", [metadata[key] for key in ("min", "max") if key in metadata])
+    if len(ends) == 2 * picture.length("C"):
+        picture.display_ranges = list(zip(ends[::2], ends[1::2], strict=True))
     labels = metadata.get("Labels", [])
     labels = [labels] if isinstance(labels, str) else labels
     if len(labels) == picture.length("C"):
@@ -55,8 +63,7 @@ def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, 
     """Return the metadata for the result, with its display range and provenance."""
     if "S" in axes and picture.dtype != np.uint8:
         raise FileError(
-            f"an ImageJ file cannot hold {picture.dtype} colour. "
-            f"Use {control('format', 'ome-tiff')}, or leave out {control('dtype')}."
+            f"an ImageJ file cannot hold channels of {picture.dtype} colour.", format="ome-tiff"
         )
     metadata = {key: value for key, value in metadata.items() if key != "order"} | {"axes": axes}
     for key, value in metadata.items():
@@ -66,11 +73,27 @@ def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, 
         metadata = {k: v for k, v in metadata.items() if k not in _VALUE_CALIBRATION}
     ranges = list(picture.display_ranges)
     metadata["min"], metadata["max"] = map(float, ranges[0])
-    channels = int(metadata.get("channels", 1))
-    if channels > 1 and "C" in axes:
+    if (channels := picture.length("C")) > 1:
+        if picture.native.axes.count("S") > axes.count("S"):  # colour that became channels
+            metadata.setdefault("mode", "composite")
+            metadata.pop("hyperstack", None)
         metadata["Ranges"] = np.resize(ranges, (channels, 2)).ravel().astype(float).tolist()
     else:
         metadata.pop("Ranges", None)
+    planes = math.prod(picture.length(letter) for letter in "TZC")
+    if "Labels" in metadata:  # one for each plane, though ImageJ may have saved fewer or more
+        labels = [metadata["Labels"]] if isinstance(metadata["Labels"], str) else metadata["Labels"]
+        metadata["Labels"] = [*labels, *[""] * planes][:planes]
     lines = str(metadata.get("Info", "")).splitlines()
     metadata["Info"] = "\n".join([*lines, f"{PROVENANCE_KEY} = {json.dumps(picture.provenance)}"])
     return metadata
+
+
+def restore_mode(path: Path, metadata: dict[str, Any]) -> None:
+    """Make a composite or hyperstack one again. tifffile says it is neither if it has a palette."""
+    if metadata.get("hyperstack", "mode" in metadata) is not True:
+        return
+    written = str(tifffile.tiffcomment(path))
+    if "hyperstack=false" in written:
+        mode = f"\nmode={metadata['mode']}" if "mode" in metadata else ""
+        tifffile.tiffcomment(path, written.replace("hyperstack=false", f"hyperstack=true{mode}"))

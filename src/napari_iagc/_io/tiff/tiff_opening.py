@@ -1,78 +1,181 @@
-"""Opening a TIFF so that tifffile finds all of it, or says what it could not."""
+"""Opening a TIFF so that tifffile finds all of it, and no more than there is."""
 
 from __future__ import annotations
 
-import logging
+import math
 import re
+import struct
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import tifffile
 
 from .. import ome_xml
 from ..picture import FileError, Notify
+from .directories import Chain, chain_of, check_tags, cut_short, has_bytes_beyond
 
-_DAMAGE = re.compile(r"corrupt|invalid|incorrect|missing|failed|cannot|raised", re.IGNORECASE)
-# Not tag 270, the description: it holds the axes, and OME-TIFF often has it last in the file.
-_MINOR = re.compile(r"TiffTag (?!270\b)\d|imagej_metadata")
-_UNREAD_FILE = re.compile(r"OME series failed to read (.+?), raised")
+_INDEXED = ("mmstack", "ndtiff")  # an index says where their planes lie, and the chain may dangle
+_COUNTED = ("ome", "imagej", "lsm", "stk")  # these declare how many planes there must be
 
-
-def open_tiff(path: Path) -> tifffile.TiffFile:
-    """Open the file, or the OME data set that it is a part of."""
-    with ExitStack() as stack:
-        file = stack.enter_context(tifffile.TiffFile(path))
-        name = ome_xml.metadata_file(file.ome_metadata)
-        if name and (holder := path.with_name(name)).is_file():
-            if holder.suffix.lower() in (".ome", ".xml"):
-                return tifffile.TiffFile(path, omexml=holder.read_text("utf-8-sig"))
-            return tifffile.TiffFile(holder)
-        # tifffile works out where old ScanImage pages lie, and misses the last. Only past
-        # 2 GB, where the file's own offsets overflow, is there a need to.
-        if file.is_scanimage and not file.is_bigtiff and file.filehandle.size < 2**31:
-            return tifffile.TiffFile(path, is_scanimage=False)
-        stack.pop_all()
-        return file
+_thread = threading.local()
+tifffile.logger().addFilter(lambda entry: not getattr(_thread, "quiet", False))
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
     """Keep tifffile's log of this thread from the user. What matters in it is checked apart."""
-    thread = threading.get_ident()
-
-    def of_others(entry: logging.LogRecord) -> bool:
-        return entry.thread != thread
-
-    tifffile.logger().addFilter(of_others)
+    before, _thread.quiet = getattr(_thread, "quiet", False), True
     try:
         yield
     finally:
-        tifffile.logger().removeFilter(of_others)
+        _thread.quiet = before
+
+
+@dataclass(frozen=True)
+class Opener:
+    """How to open one file, so that each later opening finds the same series."""
+
+    ignored: tuple[str, ...] = ()
+    """Flavours, as tifffile names them, for which the file is not to be taken."""
+    holder: Path | None = None
+    """The file with the OME-XML of its data set, if that is another."""
+    imagej_counts: tuple[tuple[str, int], ...] = ()
+    """What ImageJ's description should have said."""
+
+    def __call__(self, path: Path) -> Any:
+        flags: dict[str, Any] = {f"is_{flavour}": False for flavour in self.ignored}
+        with quietly():
+            if self.holder and self.holder.suffix.lower() in (".ome", ".xml"):
+                return tifffile.TiffFile(path, omexml=self.holder.read_text("utf-8-sig"), **flags)
+            file = tifffile.TiffFile(self.holder or path, **flags)
+            if self.imagej_counts and file.imagej_metadata:
+                file.imagej_metadata.update(self.imagej_counts)
+            return file
 
 
 @contextmanager
-def strictly(notify: Notify) -> Iterator[None]:
-    """Raise where tifffile would only log, and go on with zeros or with fewer frames."""
-    complaints: list[str] = []
-    thread = threading.get_ident()
+def checked(path: Path, notify: Notify) -> Iterator[tuple[Any, Opener]]:
+    """Open the file, or the data set that it is a part of, unless it has lost something."""
+    with quietly(), ExitStack() as stack:
+        file = stack.enter_context(Opener()(path))
+        if not file.pages:
+            raise FileError("it is damaged, or holds no image.")
+        ome_xml.check_plane_count(file.ome_metadata)
+        check_tags(file, notify)
+        # Past 2 GB old ScanImage files' offsets overflow, and tifffile works out where pages lie.
+        # It then misses the last, so it may do so only where it must.
+        old_scanimage = file.is_scanimage and not file.is_bigtiff
+        overflows = old_scanimage and file.filehandle.size >= 2**31
+        chain = Chain([], "whole") if overflows else chain_of(file)
+        if old_scanimage and not overflows:
+            opener = Opener(("scanimage",))
+        elif file.is_ome:
+            opener = _for_ome(file, path)
+        else:
+            opener = _for_counts(file, chain, notify)
+        if opener != Opener():
+            file = stack.enter_context(opener(path))
+            ome_xml.check_plane_count(file.ome_metadata)
+        _check_whole(file, chain, notify)
+        yield file, opener
 
-    def record(entry: logging.LogRecord) -> bool:
-        if entry.thread == thread:
-            complaints.append(entry.getMessage())
-        return entry.thread != thread
 
-    tifffile.logger().addFilter(record)
+def _for_ome(file: Any, path: Path) -> Opener:
+    name = ome_xml.metadata_file(file.ome_metadata)
+    opener = Opener(
+        holder=path.with_name(name) if name and path.with_name(name).is_file() else None
+    )
+    if not file.is_mmstack:
+        return opener
+    # Micro-Manager's OME-XML says more than its index, but not if the acquisition was stopped.
+    opener = replace(opener, ignored=("mmstack",))
+    with opener(path) as as_ome:
+        ome_xml.check_plane_count(as_ome.ome_metadata)
+        claims = ome_xml.claims(as_ome.ome_metadata)
+        whole = [s for s in as_ome.series if s.kind == "ome" and all(p is not None for p in s)]
+        indexed = len((file.micromanager_metadata or {}).get("IndexMap", ()))
+        sound = len(whole) == len(claims) and sum(map(len, whole)) >= max(indexed, 1)
+    return opener if sound else Opener()
+
+
+def _for_counts(file: Any, chain: Chain, notify: Notify) -> Opener:
+    """Believe a whole file's pages where its description was kept from another number of them."""
+    page, pages = file.pages.first, len(chain.offsets)
+    if chain.end != "whole" or not pages or file.is_micromanager:
+        return Opener()
+    if file.is_shaped:
+        shape = re.search(r"shape\W+([\d, ]+)", page.shaped_description)
+        values = math.prod(map(int, re.findall(r"\d+", shape[1]))) if shape else 0
+        declared, mended = values // max(page.size, 1), Opener(("shaped",))
+        stale = pages < declared and '"truncated": true' not in page.shaped_description
+    elif file.is_imagej and file.imagej_metadata:
+        declared, counts = _imagej_counts(file.imagej_metadata, page, pages)
+        mended = Opener(imagej_counts=tuple(counts.items()))
+        stale = pages != declared > 1 and file.pages[pages - 1].shape == page.shape
+    else:
+        return Opener()
+    if stale and pages < declared and page.is_final:  # frames may lie there without directories
+        room = chain.offsets[1] - page.dataoffsets[0] if pages > 1 else 0
+        stale = room < declared * page.nbytes if pages > 1 else not has_bytes_beyond(page)
+    if not stale:
+        return Opener()
+    notify(
+        f"Its description speaks of {declared:,} frames, but the file is whole and holds {pages:,}."
+    )
+    return mended
+
+
+def _imagej_counts(metadata: dict[str, Any], page: Any, pages: int) -> tuple[int, dict[str, int]]:
+    """Return how many pages ImageJ's description declares, and counts that fit `pages`."""
+    counts = {name: max(int(metadata.get(name, 1)), 1) for name in ("frames", "slices", "channels")}
+    if counts["channels"] == page.samplesperpixel:
+        del counts["channels"]  # they lie within a page
+    declared = math.prod(counts.values())
+    outermost = next((name for name, count in counts.items() if count > 1), "slices")
+    whole, rest = divmod(pages, declared // counts[outermost])
+    counts = dict.fromkeys(counts, 1) | {"slices": pages} if rest else counts | {outermost: whole}
+    return declared, counts | {"images": pages}
+
+
+def _check_whole(file: Any, chain: Chain, notify: Notify) -> None:
+    kind = file.series[0].kind if file.series else ""
+    if kind in _INDEXED:
+        return
+    if chain.end == "zeros":
+        raise cut_short(f"after {len(chain.offsets):,} of its pages it holds only zeros")
+    if file.is_ome:
+        _check_ome(file, notify)
+    if chain.end == "broken" and kind not in _COUNTED:
+        raise cut_short(f"its list of pages breaks off after {len(chain.offsets):,}")
+    given_up = kind == "generic" and (file.is_imagej or file.is_shaped)  # by tifffile
+    if given_up and len(chain.offsets) == 1 and has_bytes_beyond(file.pages.first):
+        raise cut_short("it ends among the frames that its description declares")
+    if not file.series:
+        raise FileError("it holds no image.")
+
+
+def _check_ome(file: Any, notify: Notify) -> None:
+    claims = ome_xml.claims(file.ome_metadata)
+    found = [sum(page is not None for page in s) for s in file.series if s.kind == "ome"]
+    if len(found) == len(claims) and all(n >= c.planes for n, c in zip(found, claims, strict=True)):
+        return
+    folder = Path(file.filehandle.dirname)
+    for name in sorted({name for claim in claims for name in claim.files}):
+        if not _is_whole(folder / name):
+            raise FileError(f"its OME data set's file {name!r} is missing or damaged.")
+    declared = sum(claim.planes for claim in claims)
+    if found or declared > len(file.pages):
+        raise cut_short(f"{sum(found):,} of the {declared:,} planes in its OME-XML can be found")
+    notify("Its OME-XML does not describe its pages, so its axes and calibration are unknown.")
+
+
+def _is_whole(path: Path) -> bool:
     try:
-        yield
-    finally:
-        tifffile.logger().removeFilter(record)
-        if unread := _UNREAD_FILE.search("\n".join(complaints)):  # the cause of any other error
-            raise FileError(f"its OME data set's file {unread[1]} is missing or damaged.")
-    for complaint in complaints:
-        if "coercing" in complaint or not _DAMAGE.search(complaint):
-            continue
-        if not _MINOR.search(complaint):
-            raise FileError(f"it is damaged or cut short: {re.sub('^<.*?> ', '', complaint)}")
-        notify("Some of its tags are damaged, and may not be carried over.")
+        with tifffile.TiffFile(path) as file:
+            return chain_of(file).end == "whole"
+    except (OSError, ValueError, IndexError, struct.error):
+        return False

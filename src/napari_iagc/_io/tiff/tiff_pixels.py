@@ -2,83 +2,172 @@
 
 from __future__ import annotations
 
-import functools
 import math
-import threading
-import weakref
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._methods.curve import Array
+from .. import streaming
 from ..picture import FileError, check_decodable
-from ..streaming import SLAB_BYTES
-from .tiff_opening import open_tiff
+from ..pixels.on_disk import Box, OnDisk, grouped, lengths
+from ..pixels.planes import Decoded, Opened, Planes
+from ..pixels.raw import RawPixels, sliceable_chunks
+from .directories import cut_short
+from .tiff_opening import Opener, quietly
+
+_MAY_BE_SPARSE = ("ome", "mmstack", "ndtiff")
 
 
-def _check(series: Any, offset: int | None, limit_mb: float) -> None:
-    first, size = series.keyframe, series.keyframe.parent.filehandle.size
-    if offset is not None:
-        if offset + series.nbytes > size:
-            raise FileError(
-                f"it is damaged or cut short: its header declares {series.nbytes:,} bytes of "
-                f"pixels, but the file has only {size:,}."
-            )
-        return
-    check_decodable("a strip or tile", first.chunks, series.dtype.itemsize, limit_mb)
+class Address(NamedTuple):
+    """Where tifffile has one resolution of an image."""
+
+    opener: Opener
+    path: Path
+    series: int
+    resolution: int
+
+    def within(self, file: Any) -> Any:
+        with quietly():
+            return file.series[self.series].levels[self.resolution]
+
+
+def pixels_of(file: Any, address: Address, limit_mb: float) -> OnDisk:
+    series = address.within(file)
+    page, dtype = series.keyframe, series.dtype
+    if page.dtype is None:
+        raise FileError(f"its type of pixel, of {page.bitspersample} bits, is not supported.")
+    if not (series.is_multifile or series.transform) and (offset := series.dataoffset) is not None:
+        holder = Path(page.parent.filehandle.path)  # in an OME data set, it may be another file
+        stored = dtype.newbyteorder(page.parent.byteorder)
+        return RawPixels(holder, offset, series.shape, stored, _frame_letters(series))
+    _check(series, limit_mb)
+    small = page.nbytes <= streaming.WHOLE_FRAME_BYTES
+    if (small or page.is_final) and _leading(series) is not None and not series.transform:
+        pixels: Decoded = _Pages(address, series)
+    else:
+        pixels = _Segments(address, series)
+    pixels.alone = len(file.series) == len(series.levels) == 1
+    return pixels
+
+
+def acquired(series: Any) -> Array | None:
+    """Return which planes a series holds, along its first axes; or None if that is all."""
+    if not series.is_multifile and series.dataoffset is not None:
+        return None
+    held = np.array([page is not None and any(page.dataoffsets) for page in series])
+    return None if held.all() else held.reshape(series.shape[: _leading(series)])
+
+
+def _check(series: Any, limit_mb: float) -> None:
+    first = series.keyframe
+    if not first.is_final:
+        check_decodable("a strip or tile", first.chunks, series.dtype.itemsize, limit_mb)
+    too_few = FileError("it is damaged: its header declares more pixels than it holds.")
+    if len(series) * first.size < series.size:
+        raise too_few
     for page in series:
-        if page is None or len(page.dataoffsets) < math.prod(first.chunked):
-            raise FileError("it is damaged: its header declares more pixels than it holds.")
-        ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
+        if page is None and series.kind in _MAY_BE_SPARSE:
+            continue
+        if page is None or len(page.dataoffsets) < (
+            1 if first.is_final else math.prod(first.chunked)
+        ):
+            raise too_few
+        ends = list(map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)))
+        if first.is_final:
+            ends.append(page.dataoffsets[0] + first.nbytes)
         if max(ends) > page.parent.filehandle.size:
-            raise FileError("it is damaged or cut short: some pixels lie past its end.")
+            raise cut_short("some pixels lie past its end")
 
 
-class TiffPixels:
-    """One level of a series. It holds no open file, so it can be sent to a cluster."""
-
-    def __init__(self, path: Path, series: Any, place: tuple[int, int], limit_mb: float) -> None:
-        self._offset = None if series.is_multifile else series.dataoffset
-        _check(series, self._offset, limit_mb)
-        page = series.keyframe
-        self.shape, self.dtype = tuple(series.shape), np.dtype(series.dtype)
-        self.ndim = len(self.shape)
-        self._stored = self.dtype.newbyteorder(page.parent.byteorder)
-        self._holder = page.parent.filehandle.path  # in an OME data set, it may be another file
-        self._path, self._place = path.resolve(), place
-        self._version = path.stat().st_mtime_ns
-        self._by_page = bool(page.nbytes <= SLAB_BYTES // 2)
-        lengths = {"Y": page.imagelength, "X": page.imagewidth, "S": page.samplesperpixel}
-        if not self._by_page and page.is_tiled:
-            lengths |= {"Y": page.tilelength, "X": page.tilewidth}
-        elif not self._by_page:
-            lengths["Y"] = 1 if self._offset is not None else page.rowsperstrip
-        self.chunks = tuple(int(lengths.get(letter, 1)) for letter in series.axes)
-
-    def __getitem__(self, region: Any) -> Array:
-        if self._offset is not None:  # mapped anew each time, so that its pages are let go
-            mapped = np.memmap(self._holder, self._stored, "r", self._offset, self.shape)
-            return np.array(mapped[region], self.dtype)
-        with _opening:
-            array = _open(self._path, self._version, self._place, self._by_page)
-        try:
-            return np.asarray(array[region], self.dtype)
-        except (RuntimeError, ValueError) as error:
-            raise FileError(f"its pixels cannot be decoded: {error}") from error
+def _leading(series: Any) -> int | None:
+    """Return how many of a series' axes pick a page."""
+    shape, size = series.shape, series.keyframe.size
+    fitting = [axis for axis in range(len(shape)) if math.prod(shape[axis:]) == size]
+    return fitting[-1] if fitting else None
 
 
-_opening = threading.Lock()
+def _frame_letters(series: Any) -> list[str]:
+    """Return its axes, with samples that lie in planes of their own counted among the frames."""
+    axes = str(series.axes)
+    return ["C" if a == "S" and "Y" in axes[i:] else a for i, a in enumerate(axes)]
 
 
-@functools.lru_cache(maxsize=4)
-def _open(path: Path, version: int, place: tuple[int, int], by_page: bool) -> Any:
-    """Return a zarr view. Its file is closed once it is out of the cache and no longer read."""
-    import zarr
+class _Pages(Planes):
+    """Pages that are decoded whole, or else are uncompressed and can be read in part."""
 
-    with ExitStack() as stack:
-        level = stack.enter_context(open_tiff(path)).series[place[0]].levels[place[1]]
-        store = level.aszarr(level=0, chunkmode="page" if by_page else "strile", maxworkers=2)
-        weakref.finalize(store, stack.pop_all().close)
-    return zarr.open_array(store, mode="r", zarr_format=None)
+    def __init__(self, address: Address, series: Any) -> None:
+        self._address, self.leading = address, _leading(series) or 0
+        shape, page = series.shape, series.keyframe
+        self._large = page.nbytes > streaming.WHOLE_FRAME_BYTES
+        if self._large:
+            chunks = sliceable_chunks(shape, _frame_letters(series), series.dtype.itemsize)
+        else:
+            chunks = grouped([1] * self.leading + list(shape[self.leading :]), shape, series.axes)
+        super().__init__(address.opener, address.path, shape, series.dtype, chunks)
+
+    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+        number = np.ravel_multi_index(index, self.shape[: self.leading]) if index else 0
+        shape = self.shape[self.leading :]
+        with opened.lock:
+            page = self._address.within(opened.file)[int(number)]
+        if page is None or not any(page.dataoffsets):
+            return None
+        handle = page.parent.filehandle
+        if self._large:
+            stored = self.dtype.newbyteorder(page.parent.byteorder)
+            return RawPixels(
+                Path(handle.path), page.dataoffsets[0], shape, stored, "Q" * len(shape)
+            )[box]
+        if page.parent is opened.file:
+            # tifffile takes the lock only to read, so that threads decode side by side.
+            return np.asarray(page.asarray(lock=opened.lock, maxworkers=1).reshape(shape)[box])
+        with opened.lock, reopened(page):
+            return np.asarray(page.asarray(maxworkers=1).reshape(shape)[box])
+
+    def decode(self, opened: Opened, box: Box) -> Array:
+        with quietly():
+            if self.alone and tuple(lengths(box)) == self.shape and not self._large:
+                series = self._address.within(opened.file)
+                if series.keyframe.parent is opened.file:  # tifffile then has threads of its own
+                    return np.asarray(series.asarray()).reshape(self.shape)
+            return super().decode(opened, box)
+
+
+class _Segments(Decoded):
+    """Large compressed pages, of which only the strips or tiles in question are decoded."""
+
+    def __init__(self, address: Address, series: Any) -> None:
+        self._address, page = address, series.keyframe
+        sides = {"Y": page.rowsperstrip, "X": page.imagewidth, "S": page.samplesperpixel}
+        if page.is_tiled:
+            sides |= {"Y": page.tilelength, "X": page.tilewidth}
+        chunks = [sides.get(letter, 1) for letter in series.axes]
+        super().__init__(address.opener, address.path, series.shape, series.dtype, chunks)
+
+    def decode(self, opened: Opened, box: Box) -> Array:
+        import zarr  # slow to import, and most files do without
+
+        with opened.lock:
+            if self._address not in opened.known:
+                series = self._address.within(opened.file)
+                series.keyframe.parent.filehandle.open()  # it may be another of the data set
+                store = series.aszarr(level=0, chunkmode="strile", maxworkers=2, lock=opened.lock)
+                opened.known[self._address] = zarr.open_array(store, mode="r", zarr_format=None)
+        return np.asarray(opened.known[self._address][box])
+
+
+@contextmanager
+def reopened(page: Any) -> Iterator[None]:
+    """Hold a page's file open. tifffile closes all but the first of a data set."""
+    handle = page.parent.filehandle
+    closed = handle.closed
+    handle.open()
+    try:
+        yield
+    finally:
+        if closed:
+            handle.close()

@@ -17,11 +17,10 @@ from ..._engine import PROVENANCE_KEY
 from ..._methods.curve import Array
 from .. import ome_xml
 from ..controls import control
-from ..physical_units import per_metre
 from ..picture import ORIENTATION, Notify, Picture
-from ..streaming import SLAB_BYTES, bands
+from ..streaming import SLAB_BYTES, bands, tiles
 from . import imagej
-from .tiff_reading import Storage
+from .storage import Storage, resolution_tags
 
 _CLASSIC_BYTES = 2**32 - 2**28  # with room for tags, and for compression that gains nothing
 _TILE = (512, 512)
@@ -46,7 +45,7 @@ def write_ome_tiff(pictures: Sequence[Picture], path: Path, notify: Notify) -> N
     else:
         if kept:
             notify("Its OME-XML is kept elsewhere or lists other images; only calibration is kept.")
-        pairs = [_fresh(p.with_named_axes(), notify) for p in pictures]
+        pairs = [_fresh(replace(p.with_named_axes(), dpi=()), notify) for p in pictures]
         original = None
     pages = [math.prod(picture.shape[: _page_axis(storage)]) for picture, storage in pairs]
     xml = ome_xml.for_result([picture for picture, _ in pairs], pages, original)
@@ -62,7 +61,7 @@ def _fresh(picture: Picture, notify: Notify) -> tuple[Picture, Storage]:
     levels = [level for level in picture.levels if level.shape[:y] == picture.shape[:y]]
     if len(levels) < len(picture.levels):
         notify(
-            "A TIFF pyramid cannot shrink Z, so the levels that do are left out. "
+            "A TIFF pyramid cannot shrink Z, so the resolutions that do are left out. "
             f"{control('format', 'ome-zarr')} keeps them."
         )
         picture = replace(picture, levels=levels)
@@ -74,20 +73,10 @@ def _fresh(picture: Picture, notify: Notify) -> tuple[Picture, Storage]:
         "compression": "zlib",
         "tile": _TILE if len(picture.levels) > 1 else None,
     }
-    options |= _resolution(picture)
+    options |= resolution_tags(picture)
     if orientation := picture.exif_tags.get(ORIENTATION):
         options["extratags"] = [(ORIENTATION, "H", 1, orientation, False)]
     return picture, Storage(picture.axes, {}, options, False, {}, None, None)
-
-
-def _resolution(picture: Picture) -> dict[str, Any]:
-    """Return the pixel size as TIFF's tags hold it, if they can."""
-    if all(letter in picture.units for letter in "XY"):
-        dots = [per_metre(picture.scale[a], picture.units[a]) / 100 for a in "XY"]
-        unit = "centimeter"
-    else:
-        dots, unit = [1 / picture.scale.get(a, 1) for a in "XY"], "none"
-    return {"resolution": dots, "resolutionunit": unit} if max(dots) < 2**32 else {}
 
 
 def _writer(pairs: Sequence[tuple[Picture, Storage]], path: Path) -> tifffile.TiffWriter:
@@ -106,8 +95,12 @@ def _page_axis(storage: Storage) -> int:
 
 def _write_imagej(picture: Picture, storage: Storage, path: Path) -> None:
     # ImageJ reads neither tiles nor planar colour, and only one order of axes.
+    if picture.dtype != np.uint8 and "S" in picture.axes and "C" not in picture.axes:
+        picture = picture.samples_as_channels()  # its only colour is of 8 bits
     picture = picture.with_named_axes().arranged("TZCYXS")
     options = {**storage.write_options, "tile": None, "planarconfig": None}
+    if "S" not in picture.axes and options["photometric"] == tifffile.PHOTOMETRIC.RGB:
+        options |= {"photometric": "minisblack", "extrasamples": None}
     if options["photometric"] == tifffile.PHOTOMETRIC.PALETTE:
         options["photometric"] = None if picture.dtype == np.uint8 else "minisblack"
     huge = picture.nbytes > _CLASSIC_BYTES
@@ -120,13 +113,16 @@ def _write_imagej(picture: Picture, storage: Storage, path: Path) -> None:
     ) as file:
         # Past 4 GB, ImageJ's own way is one directory followed by all the pixels.
         _write_series(file, picture, storage, metadata=metadata, truncate=huge)
+    imagej.restore_mode(path, metadata)
 
 
 def _write_series(
     file: tifffile.TiffWriter, picture: Picture, storage: Storage, **first: Any
 ) -> None:
-    options = dict(storage.write_options)
-    if picture.dtype.kind == "f":
+    options: dict[str, Any] = storage.write_options | {
+        "buffersize": SLAB_BYTES // 2
+    }  # for compressing
+    if picture.dtype.kind not in "iu" or picture.dtype.itemsize > 4:
         options["predictor"] = False  # few readers know the floating-point one
     if options.get("colormap") is not None and picture.rescaled and storage.imagej is None:
         options |= {"colormap": None, "photometric": "minisblack"}
@@ -156,9 +152,5 @@ def _pieces(level: Any, storage: Storage, tile: Any, small: bool) -> Iterator[Ar
     """Yield what tifffile takes: tiles, or pages, or bands of a large uncompressed page."""
     y_axis = storage.axes.index("Y")
     if tile is None:
-        yield from bands(level, _page_axis(storage) if small else y_axis, 1)
-        return
-    for band in bands(level, y_axis, tile[0]):
-        for top in range(0, band.shape[0], tile[0]):
-            for left in range(0, band.shape[1], tile[1]):
-                yield band[top : top + tile[0], left : left + tile[1]]
+        return bands(level, _page_axis(storage) if small else y_axis, 1)
+    return tiles(level, y_axis, tile)

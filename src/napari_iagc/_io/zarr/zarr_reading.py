@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gzip
 import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -15,7 +17,17 @@ from ..._arrays.axes import axes_from_names, guess_axes
 from ..._engine import PROVENANCE_KEY
 from ..._methods.curve import Array
 from ..picture import FileError, Notify, Picture, check_decodable
+from ..pixels.on_disk import Box, OnDisk, grouped
 from ..registry import is_store
+from ..streaming import WHOLE_FRAME_BYTES
+from .contents import (
+    Part,
+    listing,
+    name_absent_chunks,
+    name_missing_images,
+    ome_attributes,
+    parts_of,
+)
 
 _MOST_CHUNKS = 50_000_000
 OME_XML = "OME/METADATA.ome.xml"  # where bioformats2raw keeps the rest of the metadata
@@ -30,75 +42,91 @@ class Place:
     store: Path
     group: str
     arrays: list[tuple[str, Any]]
-    """Each level's path within the store, and the array there."""
+    """Each resolution's path within the store, and the array there."""
+    untouched: Sequence[str] = ()
+    """What else the store holds, in words."""
 
 
-class _Pixels:
-    """A level that names the cause when a chunk cannot be decoded."""
+class _Pixels(OnDisk):
+    """A resolution that names the cause when a chunk cannot be decoded."""
 
-    def __init__(self, array: Any) -> None:
-        self._array, self.ndim = array, array.ndim
-        self.shape, self.dtype, self.chunks = array.shape, array.dtype, array.chunks
+    def __init__(self, array: Any, axes: str, path: str = "") -> None:
+        # Whole shards, where they are not too large, so that each is written once.
+        shard_bytes = math.prod(array.shards or ()) * array.dtype.itemsize
+        unit = array.shards if array.shards and shard_bytes <= WHOLE_FRAME_BYTES else array.chunks
+        super().__init__(array.shape, array.dtype, grouped(unit, array.shape, axes))
+        self._array, self._where = array, path and f" of {path}"
 
-    def __getitem__(self, region: Any) -> Array:
+    def read(self, box: Box) -> Array:
         try:
-            return np.asarray(self._array[region])
-        except (RuntimeError, ValueError) as error:
-            raise FileError(f"it is damaged: a chunk cannot be decoded ({error}).") from error
-
-
-def ome_attributes(attributes: Any) -> Any:
-    """Return the part of a group's attributes that is OME's: 0.5 nests it, 0.4 does not."""
-    return attributes.get("ome", attributes)
+            return np.asarray(self._array[box])
+        except (RuntimeError, ValueError, EOFError, zlib.error, gzip.BadGzipFile) as error:
+            problem = f"a chunk{self._where} cannot be decoded ({error})"
+            raise FileError(f"it is damaged: {problem}.") from error
 
 
 def _open(path: Path) -> Any:
     return zarr.open(path.resolve(), mode="r", use_consolidated=False)
 
 
-def image_groups(store: Path, group: str = "") -> Iterator[tuple[str, Any]]:
-    node = _open(store / group)
-    if isinstance(node, zarr.Array):
-        return
-    ome = ome_attributes(node.attrs)
-    if "image-label" in ome or "labels" in ome:
-        return
-    if "multiscales" in ome:
-        yield group, node.attrs
-        return
-    # Shorter names first, so that series 2 comes before series 10.
-    for child in sorted((store / group).iterdir(), key=lambda path: (len(path.name), path.name)):
-        if is_store(child):
-            yield from image_groups(store, str(PurePosixPath(group, child.name)))
-
-
 def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
-    picture = read(path, math.inf, lambda note: None)[0]
+    part = next(p for p in parts_of(path) if p.kind == "image" or p[:2] == ("", "array"))
+    picture = _picture(path, part, math.inf) if part.kind == "image" else _plain(_open(path))
     return picture.axes, picture.shape
 
 
 def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
     if not is_store(path):
         raise FileError("it is not a Zarr store: it has no zarr.json or .zgroup.")
-    if isinstance(root := _open(path), zarr.Array):
-        _check(root, limit_mb)
-        names = root.attrs.get("_ARRAY_DIMENSIONS") or getattr(root.metadata, "dimension_names", ())
-        axes = axes_from_names(names, root.shape) if names else None  # type: ignore[arg-type]
-        axes = axes or guess_axes(root.shape)
-        notify(f"It is a plain Zarr array, without OME metadata, and looks like {axes}.")
-        if lost := sorted(root.attrs.keys() - {"_ARRAY_DIMENSIONS"}):
+    root, *_ = parts = list(parts_of(path))
+    if root.kind == "array":
+        _check(array := _open(path), limit_mb)
+        picture = _plain(array)
+        notify(f"It is a plain Zarr array, without OME metadata, and looks like {picture.axes}.")
+        if lost := sorted(root.attributes.keys() - {"_ARRAY_DIMENSIONS"}):
             notify(f"Its attributes are not carried over: {', '.join(lost)}.")
-        return [Picture([_Pixels(root)], axes)]
-    pictures = [_picture(path, group, attrs, limit_mb) for group, attrs in image_groups(path)]
+        name_absent_chunks(path, [("", array)], notify)
+        return [picture]
+
+    pictures = [_named_on_failure(path, part, limit_mb) for part in parts if part.kind == "image"]
     if not pictures:
         raise FileError("it holds no OME-Zarr image. Labels are never enhanced.")
-    if "plate" in ome_attributes(root.attrs):
+    arrays = [array for picture in pictures for array in picture.native.arrays]
+    name_missing_images(parts, notify)
+    name_absent_chunks(path, arrays, notify)
+    resolutions = {inside for inside, _ in arrays}
+    others = [part.path for part in parts if part.kind == "array" and part.path not in resolutions]
+    annotations = sorted({PurePosixPath(p.path).name for p in parts if p.kind == "annotation"})
+    untouched = annotations + [f"arrays that are no OME-Zarr images ({listing(others)})"] * bool(
+        others
+    )
+    for picture in pictures:
+        picture.native.untouched = untouched
+    pictures[0].native_only[:0] = untouched
+    if "plate" in ome_attributes(root.attributes):
         pictures[0].native_only.append("plate layout")
         for picture in pictures:  # the well, which another format would otherwise lose
             picture.name = f"{picture.native.group} {picture.name}".strip()
     if (path / OME_XML).is_file():
         pictures[0].native_only.append(OME_XML)
     return pictures
+
+
+def _plain(array: Any) -> Picture:
+    names = array.attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", ())
+    axes = (axes_from_names(names, array.shape) if names else None) or guess_axes(array.shape)
+    return Picture([_Pixels(array, axes)], axes)
+
+
+def _named_on_failure(store: Path, part: Part, limit_mb: float) -> Picture:
+    """Return an image, or say which of a plate's hundreds is at fault."""
+    try:
+        return _picture(store, part, limit_mb)
+    except (ValueError, LookupError, TypeError) as error:
+        if not part.path:
+            raise
+        cause = error if isinstance(error, FileError) else f"its metadata is damaged ({error!r})."
+        raise FileError(f"its image {part.path} cannot be read: {cause}") from error
 
 
 def _check(array: Any, limit_mb: float) -> None:
@@ -109,8 +137,8 @@ def _check(array: Any, limit_mb: float) -> None:
         raise FileError(f"its header declares shape {array.shape}: over {_MOST_CHUNKS:,} chunks.")
 
 
-def _picture(store: Path, group: str, attributes: Any, limit_mb: float) -> Picture:
-    ome = ome_attributes(attributes)
+def _picture(store: Path, part: Part, limit_mb: float) -> Picture:
+    group, attributes, ome = part.path, part.attributes, ome_attributes(part.attributes)
     if len(ome["multiscales"]) != 1:
         raise FileError("a group with several multiscales is not supported. Keep one of them.")
     (multiscale,) = ome["multiscales"]
@@ -120,19 +148,20 @@ def _picture(store: Path, group: str, attributes: Any, limit_mb: float) -> Pictu
 
     arrays = []
     for dataset in multiscale["datasets"]:
-        inside = PurePosixPath(group, dataset["path"])
+        inside = PurePosixPath(group, str(dataset["path"]))
         if inside.is_absolute() or ".." in inside.parts or "\\" in str(inside):
-            raise FileError(f"its level {dataset['path']!r} lies outside the store.")
+            raise FileError(f"its resolution {dataset['path']!r} lies outside the store.")
         if not is_store(store / inside) or not isinstance(
             array := _open(store / inside), zarr.Array
         ):
-            raise FileError(f"it is damaged: its level {dataset['path']!r} is missing.")
+            raise FileError(f"it is damaged: its resolution {dataset['path']!r} is missing.")
         _check(array, limit_mb)
         arrays.append((str(inside), array))
 
-    levels, declared = [_Pixels(array) for _, array in arrays], multiscale["axes"]
-    names = [_TYPES.get(axis.get("type"), axis["name"]) for axis in declared]
-    axes = axes_from_names(names, levels[0].shape) or guess_axes(levels[0].shape, rgb=False)
+    shape = arrays[0][1].shape
+    names = [_TYPES.get(axis.get("type"), axis["name"]) for axis in multiscale["axes"]]
+    axes = axes_from_names(names, shape) or guess_axes(shape, rgb=False)
+    levels = [_Pixels(array, axes, inside) for inside, array in arrays]
     picture = Picture(levels, axes, multiscale.get("name") or "", origin_format="ome-zarr")
     picture.native = Place(store, group, arrays)
     _calibrate(picture, multiscale)
@@ -140,9 +169,9 @@ def _picture(store: Path, group: str, attributes: Any, limit_mb: float) -> Pictu
     if len(channels) == picture.length("C"):
         picture.channel_names = [channel.get("label") for channel in channels]
         picture.channel_colours = [_colour(channel.get("color")) for channel in channels]
-    tops = {PurePosixPath(path).relative_to(group).parts[0] for path, _ in arrays}
-    others = (child.name for child in (store / group).iterdir() if is_store(child))
-    picture.native_only += sorted(set(others) - tops)
+        windows = [channel.get("window") or {} for channel in channels]
+        if all({"start", "end"} <= window.keys() for window in windows):
+            picture.display_ranges = [(window["start"], window["end"]) for window in windows]
     if further := sorted({*attributes, *ome} - _CARRIED):
         picture.native_only.append(f"attributes ({', '.join(further)})")
     return picture

@@ -2,60 +2,89 @@
 
 from __future__ import annotations
 
+import asyncio
 import copy
+import json
 import shutil
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore
 
 from ..._engine import PROVENANCE_KEY
 from .. import ome_xml
 from ..picture import FileError, Notify, Picture
 from ..streaming import store
-from .zarr_reading import OME_XML, ome_attributes
+from .contents import ome_attributes, parts_of
+from .zarr_reading import OME_XML
 
 _CHUNK_SIDE = 1024
 _TYPES = {"T": "time", "C": "channel"}
-_SAMPLES = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "alpha": (255, 255, 255)}
+
+
+class _Draft(LocalStore):
+    """Writes each file in place, since all of it is a draft.
+
+    zarr's own temporary names are 41 characters longer, and Windows allows a path only 260.
+    """
+
+    async def set(self, key: str, value: Any) -> None:
+        await asyncio.to_thread(self.set_sync, key, value)
+
+    async def set_if_not_exists(self, key: str, value: Any) -> None:
+        if not (self.root / key).exists():
+            await self.set(key, value)
+
+    def set_sync(self, key: str, value: Any) -> None:
+        (self.root / key).parent.mkdir(parents=True, exist_ok=True)
+        (self.root / key).write_bytes(value.as_numpy_array().data)
 
 
 def write(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
     path = path.resolve()  # workers on a cluster have another working folder
     if pictures[0].native_for("ome-zarr"):
         _write_like_source(pictures, path)
+        if untouched := pictures[0].native.untouched:
+            notify(f"Not enhanced, but copied as they are: its {', '.join(untouched)}.")
     elif len(pictures) == 1:
         _write_new(pictures[0], path, notify)
     else:
         layout = {"ome": {"version": "0.5", "bioformats2raw.layout": 3}}
-        zarr.create_group(path, zarr_format=3, attributes=layout)
+        zarr.create_group(_Draft(path), zarr_format=3, attributes=layout)
         for i, picture in enumerate(pictures):
             _write_new(picture, path / str(i), notify)
 
 
 def _write_like_source(pictures: Sequence[Picture], path: Path) -> None:
-    """Copy all but the image's levels, so that labels, tables and transforms stay as they are."""
-    source = pictures[0].native.store
-    levels = {source / inside for picture in pictures for inside, _ in picture.native.arrays}
-    _copy_except(source, path, levels)
-    for picture in pictures:
+    """Copy all but the images' pixels, so that labels, tables and transforms stay as they are."""
+    source, changed = pictures[0].native.store, [p for p in pictures if not p.as_is]
+    _copy_except(source, path, {source / inside for p in changed for inside, _ in p.native.arrays})
+    for picture in changed:
         for (inside, old), level in zip(picture.native.arrays, picture.levels, strict=True):
             store(level, _array_like(old, path / inside, picture))
-        group = zarr.open_group(path / picture.native.group, mode="r+", use_consolidated=False)
+        group = zarr.open_group(
+            _Draft(path / picture.native.group), mode="r+", use_consolidated=False
+        )
         attributes = copy.deepcopy(group.attrs.asdict())
         channels = ome_attributes(attributes).get("omero", {}).get("channels", [])
         for channel, window in zip(channels, _windows(picture), strict=False):
             channel["window"] = window
         group.attrs.put({**attributes, PROVENANCE_KEY: picture.provenance})
-    if pictures[0].rescaled and (xml := path / OME_XML).is_file():
-        xml.write_bytes(ome_xml.retyped(xml.read_bytes(), pictures[0]))
-    if (path / ".zmetadata").exists() or zarr.open_group(
-        path, mode="r"
-    ).metadata.consolidated_metadata:
-        zarr.consolidate_metadata(path)
+    if changed[0].rescaled and (xml := path / OME_XML).is_file():
+        xml.write_bytes(ome_xml.retyped(xml.read_bytes(), pictures))
+    # Any group may keep a summary of all below it. The innermost are renewed first.
+    for part in reversed(list(parts_of(path))):
+        if part.kind in ("image", "group") and _is_consolidated(path / part.path):
+            zarr.consolidate_metadata(_Draft(path / part.path))
+
+
+def _is_consolidated(folder: Path) -> bool:
+    if (file := folder / "zarr.json").is_file():
+        return bool(json.loads(file.read_bytes()).get("consolidated_metadata"))
+    return (folder / ".zmetadata").is_file()
 
 
 def _copy_except(source: Path, target: Path, skipped: set[Path]) -> None:
@@ -76,7 +105,7 @@ def _array_like(old: Any, path: Path, picture: Picture) -> Any:
         settings["chunk_key_encoding"] = metadata.chunk_key_encoding
         settings["dimension_names"] = metadata.dimension_names
     return zarr.create_array(
-        path,
+        _Draft(path),
         shape=old.shape,
         dtype=picture.dtype,
         chunks=old.chunks,
@@ -90,6 +119,11 @@ def _array_like(old: Any, path: Path, picture: Picture) -> Any:
 
 def _windows(picture: Picture) -> list[dict[str, float]]:
     limits = np.iinfo(picture.dtype) if picture.dtype.kind != "f" else None
+    ranges = (
+        picture.display_ranges
+        if len(picture.display_ranges)
+        else [(0, limits.max if limits else 1)]
+    )
     return [
         {
             "start": float(low),
@@ -97,7 +131,7 @@ def _windows(picture: Picture) -> list[dict[str, float]]:
             "min": float(min(low, limits.min if limits else low)),
             "max": float(max(high, limits.max if limits else high)),
         }
-        for low, high in np.resize(picture.display_ranges, (picture.length("C"), 2))
+        for low, high in np.resize(ranges, (picture.length("C"), 2))
     ]
 
 
@@ -105,13 +139,7 @@ def _samples_as_channels(picture: Picture, notify: Notify) -> Picture:
     if "C" in picture.axes:
         raise FileError("OME-Zarr cannot hold channels of RGB images.", format="ome-tiff")
     notify("OME-Zarr has no RGB, so the samples are written as channels.")
-    names = list(_SAMPLES)[: picture.length("S")] if picture.length("S") > 2 else ["grey", "alpha"]
-    return replace(
-        picture,
-        axes=picture.axes.replace("S", "C"),
-        channel_names=list(names),
-        channel_colours=[_SAMPLES.get(name) for name in names],
-    )
+    return picture.samples_as_channels()
 
 
 def _write_new(picture: Picture, path: Path, notify: Notify) -> None:
@@ -124,7 +152,7 @@ def _write_new(picture: Picture, path: Path, notify: Notify) -> None:
     }
     if picture.provenance:
         attributes[PROVENANCE_KEY] = picture.provenance
-    group = zarr.create_group(path, zarr_format=3, attributes=attributes)
+    group = zarr.create_group(_Draft(path), zarr_format=3, attributes=attributes)
     for i, level in enumerate(picture.levels):
         chunks = [
             min(n, _CHUNK_SIDE) if a in "yx" else 1 for a, n in zip(names, level.shape, strict=True)

@@ -1,0 +1,149 @@
+"""How a TIFF series was stored, so that it can be written back alike."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import tifffile
+from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC
+
+from ..physical_units import per_metre
+from ..picture import Notify, Picture
+
+_LOSSLESS = {
+    COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "PACKBITS", "ZSTD", "LZMA")
+}
+# Tags that the writer sets itself, or that describe the old values or their encoding.
+_REWRITTEN = {254, 255, 263, 266, 270, 280, 281, 282, 283, 288, 289, 292, 293, 296, 305, 320, 340}
+_REWRITTEN |= {341, 347, *range(512, 533), 34675, 50838, 50839, *tifffile.TIFF.TAG_FILTERED}
+# Tags that are offsets into the old file, or hold some: MetaMorph, Olympus, FluoView, Zeiss LSM,
+# EXIF and its kin, TVIPS, NIH Image, DNG and Hamamatsu.
+_POINTERS = {400, 33471, 33560, *range(33628, 33632), 34361, 34362, 34412, 34665, 34853, 37500}
+_POINTERS |= {37706, 40965, 43314, 50740, 65420, 65426, 65432}
+_PAGE_NUMBER = 297
+
+
+@dataclass
+class Storage:
+    """The options of tifffile's writer, and what describes the series."""
+
+    axes: str
+    file_options: dict[str, Any]
+    write_options: dict[str, Any]
+    inverted: bool
+    """Whether the picture holds the negative of the stored, min-is-white values."""
+    description: dict[str, Any]
+    imagej: dict[str, Any] | None
+    ome_xml: str | None
+
+
+def _points(tag: Any) -> bool:
+    """Tell whether a tag would point to nothing, or to something else, in another file."""
+    return tag.code != 330 and (tag.code in _POINTERS or tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8))
+
+
+def _own_tags(page: Any) -> list[Any]:
+    kept = (tag for tag in page.tags if tag.code not in _REWRITTEN and not _points(tag))
+    return [_as_stored(tag) for tag in kept if tag.count]
+
+
+def _as_stored(tag: Any) -> tuple[int, int, int, bytes, bool]:
+    """Return a tag with its very bytes, which tifffile may have parsed beyond recall."""
+    handle = tag.parent.filehandle
+    handle.seek(tag.valueoffset)
+    return tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True
+
+
+def _has_tags_per_page(series: Any) -> bool:
+    """Tell whether the second page says what the first does not, such as when it was taken."""
+    if len(series) < 2 or series.is_multifile or series.is_truncated:
+        return False
+    try:
+        first, second = series.keyframe, series[1].aspage()
+    except (AttributeError, IndexError, ValueError):  # it has no directory of its own
+        return False
+    known = _own_tags(first)
+    return second.description not in ("", first.description) or any(
+        tag not in known and tag[0] != _PAGE_NUMBER for tag in _own_tags(second)
+    )
+
+
+def storage_of(file: Any, series: Any, index: int, notify: Notify) -> Storage:
+    page, description = series.keyframe, {}
+    if series.kind == "shaped":
+        description = {k: v for k, v in file.shaped_metadata[index].items() if k != "truncated"}
+    elif series.kind not in ("imagej", "ome") and page.description:
+        description = {"description": page.description}
+
+    pointers = [tag.name for tag in page.tags if _points(tag)]
+    plain = series.kind in ("shaped", "generic", "uniform", "imagej", "ome")
+    if pointers or not plain:
+        notify(f"Its {', '.join(pointers) or series.kind} metadata cannot be carried over.")
+    if _has_tags_per_page(series):
+        notify("Its pages have tags of their own; only those of the first are carried over.")
+    lossless = page.compression in _LOSSLESS
+    if not lossless and page.compression != COMPRESSION.DEFLATE:
+        notify("It is written with lossless Deflate in place of its own compression.")
+    options = _samples(page) | {
+        "colormap": page.colormap,
+        "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
+        "predictor": page.predictor != 1 and page.compression not in (1, COMPRESSION.PACKBITS),
+        "tile": _tile(page),
+        "extratags": _own_tags(page),
+    }
+    # Readers tell a vendor's layout by its software, which would mislead them in ours.
+    if plain and page.software not in ("", "tifffile.py") and not page.is_scanimage:
+        options["software"] = page.software.encode()
+    if series.kind == "shaped" and page.description != page.shaped_description:
+        options["description"] = page.description.encode()
+    if "XResolution" in page.tags and all(map(math.isfinite, page.resolution)):
+        rationals = (page.tags.valueof(f"{a}Resolution") for a in "XY")
+        options["resolution"] = tuple(r if _is_fraction(r) else (1, 1) for r in rationals)
+        options["resolutionunit"] = page.resolutionunit if page.resolutionunit in range(1, 6) else 1
+    return Storage(
+        series.axes,
+        {"byteorder": file.byteorder, "bigtiff": file.is_bigtiff},
+        options,
+        False,
+        description,
+        dict(file.imagej_metadata) if series.kind == "imagej" else None,
+        file.ome_metadata if series.kind == "ome" else None,
+    )
+
+
+def _is_fraction(value: Any) -> bool:
+    return isinstance(value, tuple) and len(value) == 2 and value[0] >= 0 and value[1] > 0
+
+
+def _tile(page: Any) -> tuple[int, ...] | None:
+    """Return its tiles' sides, as multiples of 16: not every writer keeps to that rule."""
+    sides = (page.tilelength, page.tilewidth)
+    return tuple(-(-side // 16) * 16 for side in sides) if page.is_tiled else None
+
+
+def _samples(page: Any) -> dict[str, Any]:
+    """Return the options that say what a pixel's samples are, made to agree with their number."""
+    count, photometric = page.samplesperpixel, page.photometric
+    if photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR):
+        photometric = PHOTOMETRIC.RGB if count > 2 else PHOTOMETRIC.MINISBLACK
+    spare = count - (3 if photometric == PHOTOMETRIC.RGB else 1)
+    extra = [e if e in tuple(EXTRASAMPLE) else EXTRASAMPLE.UNASSALPHA for e in page.extrasamples]
+    return {
+        "photometric": photometric,
+        "planarconfig": page.planarconfig if count > 1 else None,
+        "extrasamples": extra if spare and len(extra) == spare else None,
+    }
+
+
+def resolution_tags(picture: Picture) -> dict[str, Any]:
+    """Return the writer's options for the pixel size, if TIFF's tags can hold it."""
+    if all(letter in picture.units for letter in "XY"):
+        dots = [per_metre(picture.scale[a], picture.units[a]) / 100 for a in "XY"]
+        unit = "centimeter"
+    elif picture.dpi:
+        dots, unit = list(picture.dpi), "inch"
+    else:
+        dots, unit = [1 / picture.scale.get(a, 1) for a in "XY"], "none"
+    return {"resolution": dots, "resolutionunit": unit} if max(dots) < 2**32 else {}
