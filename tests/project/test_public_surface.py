@@ -20,6 +20,7 @@ def test_names():
     assert set(iagc.__all__) == {
         *("enhance", "fit", "Curves", "enhance_layer", "enhance_selected", "compare", "metrics"),
         *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
+        *("Fluorescence", "Brightfield", "LowLight"),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}
     assert public(iagc.Curves) == {
@@ -99,7 +100,8 @@ FLAGS = {
     "enhance": "output format method axes scope intensity-range mask nodata dtype smooth "
     "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
-    "workers scheduler decode-limit correct-flicker correct-shading shading-size auto",
+    "workers scheduler decode-limit correct-flicker correct-shading shading-size auto "
+    "confluence noise-limit depth midtones brightness",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",
     "demo": "screenshot",

@@ -6,12 +6,36 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
-from . import agcwd, balanced, he, hm, iagc, imadjust, none, sece
+from . import (
+    agcwd,
+    balanced,
+    brightfield,
+    fluorescence,
+    he,
+    hm,
+    iagc,
+    imadjust,
+    lowlight,
+    none,
+    sece,
+)
 from .method import Method, Parameters
 
 METHODS: dict[str, Method] = {
     module.METHOD.name: module.METHOD
-    for module in (iagc, balanced, agcwd, he, hm, imadjust, sece, none)
+    for module in (
+        iagc,
+        balanced,
+        fluorescence,
+        brightfield,
+        lowlight,
+        agcwd,
+        he,
+        hm,
+        imadjust,
+        sece,
+        none,
+    )
 }
 
 

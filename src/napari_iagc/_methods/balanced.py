@@ -14,6 +14,7 @@ from .agcwd import adaptive_gamma
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
 from .iagc import IAGC
 from .method import Method, Parameters, Statistics, parameter
+from .tones import average, band, level_between
 
 _TAIL = 0.004  # the share of the pixels that marks each end of the histogram
 _NARROWEST = WHITE / 6  # a histogram is stretched at most sixfold, or noise would fill the range
@@ -38,23 +39,14 @@ class Balanced(Parameters):
     )
 
 
-def _average(values: Array, weights: Array) -> Array:
-    return np.asarray((values * weights).sum(axis=-1, keepdims=True))
-
-
-def _band(cdf: Array, start: float, stop: float) -> Array:
-    """Return weights that average over the pixels between two quantiles."""
-    return np.asarray(np.diff(cdf.clip(start, stop), prepend=start) / (stop - start))
-
-
 def _curves(parameters: Balanced, statistics: Statistics) -> Array:
     histograms = statistics.histograms
     p = histograms / histograms.sum(axis=-1, keepdims=True)
     cdf = np.cumsum(p, axis=-1)
-    middle = _band(cdf, 0.45, 0.55)
+    middle = band(histograms, 0.45, 0.55)
     darkest, dark, median, white = (
-        _average(LEVELS, band)
-        for band in (_band(cdf, 0, _TAIL), _band(cdf, 0.05, 0.15), middle, _band(cdf, 1 - _TAIL, 1))
+        level_between(histograms, *ends)
+        for ends in ((0, _TAIL), (0.05, 0.15), (0.45, 0.55), (1 - _TAIL, 1))
     )
 
     # 1. Stretch to the white point. The darkest pixels need not be black: go part of the way.
@@ -62,7 +54,7 @@ def _curves(parameters: Balanced, statistics: Statistics) -> Array:
     x = (1 - _SLOPE) * ((LEVELS - darkest / 3) / span).clip(0, 1) + _SLOPE * LEVELS / WHITE
 
     # 2. Apply the gamma that takes the geometric mean to middle grey.
-    log_mean = _average(np.log(x.clip(min=_SLOPE)), p).clip(max=-1e-6)
+    log_mean = average(np.log(x.clip(min=_SLOPE)), p).clip(max=-1e-6)
     y = x ** np.clip(np.log(_MIDDLE_GREY) / log_mean, *_GAMMA_LIMITS)
 
     # 3. Blend in a mild equalisation, for local contrast: half, less if the histogram is narrow.
@@ -76,8 +68,8 @@ def _curves(parameters: Balanced, statistics: Statistics) -> Array:
     width = np.maximum(white - darkest, _NARROWEST)
     empty = ramp((median - dark) / width, 0.15, 0.08) * ramp((median - darkest) / width, 0.45, 0.3)
     paper = (LEVELS / WHITE) ** np.maximum(IAGC.tau, adaptive_gamma(histograms, IAGC.alpha_dimmed))
-    now = _average(y, middle).clip(1e-9, 1 - 1e-9)
-    drop = empty * (now - 0.9 * _average(paper, middle)).clip(min=0)
+    now = average(y, middle).clip(1e-9, 1 - 1e-9)
+    drop = empty * (now - 0.9 * average(paper, middle)).clip(min=0)
     y -= drop * np.minimum(y / now, (1 - y) / (1 - now))
     #    A peak of only a few levels is too coarse for an average to hold, so cap each of them.
     cap = paper + _LEEWAY + ramp(cdf - p, 0.5, 0.6)  # out of reach above the median

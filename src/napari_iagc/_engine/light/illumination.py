@@ -16,9 +16,9 @@ from ..options import Options
 from ..shading_option import FlatAndDark
 from .fields import field_of
 from .flat.flat_field import FLAT_FIELD_FRAMES, estimate_flat_field
+from .frame.shading import estimate_shading, kind_of
 from .lattices import Lattices
 from .measured_flat import measured_field
-from .shading import estimate_shading, kind_of
 
 _JUDGED_FRAMES = 16
 

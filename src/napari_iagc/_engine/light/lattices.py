@@ -16,7 +16,7 @@ from ..._tasks.blocks import Block, Blocks
 from ..._tasks.graph import Graph, List, Task, TaskRef
 from ..._tasks.running import compute
 from ..channel import Channel
-from .shading import SAMPLE_SIDE
+from .frame.shading import SAMPLE_SIDE
 
 _LEAST_MASKED_SHARE = 0.25  # a smaller mask picks a specimen, and says little of the light
 

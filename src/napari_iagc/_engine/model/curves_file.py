@@ -17,9 +17,9 @@ from ..._atomic import replacing
 from ..._methods.curve import CLASSES, IDENTITY, Array, unchanged, uses
 from ..._version import __version__
 from ..correction import Correction
+from ..light.frame.shading import DARK, FILLED
 from ..light.illumination import Shading
 from ..light.sequence.fading import FADE
-from ..light.shading import DARK, FILLED
 from ..options import Options, parse_range
 from ..shading_option import FlatAndDark
 

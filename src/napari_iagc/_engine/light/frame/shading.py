@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._methods.curve import Array
+from ...._methods.curve import Array
 from .emitted import emitted_light
 from .patches import Patches, patches_of, quantiles
 from .surfaces import SOLVABLE, on_patches, roughness
@@ -44,7 +44,7 @@ def estimate_shading(
         Their nodes are spread evenly from the first pixel to the last.
     """
     nodes = (min(_NODES, max(sample.shape[0], 2)), min(_NODES, max(sample.shape[1], 2)))
-    if not _is_telling(sample):
+    if not is_telling(sample):
         gain, offset = np.ones(nodes), np.zeros((*nodes, 1))
     elif (kind or kind_of([sample])) == DARK:
         gain, offset = emitted_light(sample, size, nodes)
@@ -54,7 +54,8 @@ def estimate_shading(
     return gain[..., None].astype(np.float32), offset.clip(-most, most).astype(np.float32)
 
 
-def _is_telling(sample: Array) -> bool:
+def is_telling(sample: Array) -> bool:
+    """Tell whether enough of a sample's pixels count to judge it by."""
     counted = np.isfinite(sample[..., 0])
     for s in range(1, sample.shape[-1]):
         counted &= np.isfinite(sample[..., s])
@@ -63,11 +64,11 @@ def _is_telling(sample: Array) -> bool:
 
 def kind_of(samples: Sequence[Array]) -> str:
     """Tell from some frames' samples whether a channel is `DARK` or `FILLED`."""
-    votes = [_darkness(sample) for sample in samples if _is_telling(sample)]
+    votes = [darkness(sample) for sample in samples if is_telling(sample)]
     return DARK if sum(votes) >= 0 else FILLED
 
 
-def _darkness(sample: Array) -> float:
+def darkness(sample: Array) -> float:
     """Return the strongest of three signs of a dark background. It is positive if one holds."""
     patches = patches_of(sample, 64)
     seen = patches.filled > 0

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._methods.curve import Array
-from ..native.patch_kernels import add_up
+from ...._methods.curve import Array
+from ...native.patch_kernels import add_up
 
 
 class Patches(NamedTuple):

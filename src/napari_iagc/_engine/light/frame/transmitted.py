@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._methods.curve import Array, ramp
+from ...._methods.curve import Array, ramp
 from .patches import patches_of, quantiles
 from .surfaces import (
     Design,

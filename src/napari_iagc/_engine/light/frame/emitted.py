@@ -13,8 +13,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._methods.curve import Array, ramp
-from ..native.patch_kernels import flood
+from ...._methods.curve import Array, ramp
+from ...native.patch_kernels import flood
 from .patches import Patches, patches_of, quantiles
 from .surfaces import SOLVABLE, at_nodes, blur, floor_under, on_patches, roughness, stiffening
 

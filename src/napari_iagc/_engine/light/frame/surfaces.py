@@ -10,7 +10,7 @@ import functools
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._methods.curve import Array
+from ...._methods.curve import Array
 
 SPLINES = 8
 """How many cubic splines span each side."""

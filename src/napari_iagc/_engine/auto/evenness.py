@@ -1,0 +1,66 @@
+"""Whether a frame's light is uneven, and whether it has any empty background."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._methods.curve import Array, ramp
+from ..light.frame.patches import Patches, patches_of, quantiles
+from ..light.frame.shading import DARK, estimate_shading
+
+
+def evened(sample: Array, kind: str) -> Array:
+    """Return a sample with its shading corrected."""
+    grids = estimate_shading(sample, None, float(np.nanmin(sample)), kind)
+    rows, columns = (
+        (1 - np.abs(np.linspace(0, nodes - 1, side)[:, None] - np.arange(nodes))).clip(0)
+        for nodes, side in zip(grids[0].shape[:2], sample.shape[:2], strict=True)
+    )
+    gain, offset = (np.moveaxis(rows @ np.moveaxis(g, -1, 0) @ columns.T, 0, -1) for g in grids)
+    return np.asarray(sample * gain + offset)
+
+
+def is_unevenly_lit(sample: Array, corrected: Array, kind: str) -> bool:
+    """Tell whether correcting the shading made a sample plainly more even."""
+    before, after = patches_of(sample, 64), patches_of(corrected, 64)
+    seen = before.filled > 0
+    old, new = before.mean[seen], after.mean[seen]
+    if kind != DARK:  # the estimate is flat unless it has evidence
+        shift, contrast = (np.ptp(quantiles(values, 0.02, 0.98)) for values in (new - old, old))
+        return bool(shift > 0.25 * contrast)
+    # A specimen that fills the frame gets a little more even too, without any shading.
+    is_sparse = has_floor(after)
+    was, now = (np.ptp(quantiles(values, 0.03, 0.4)) for values in (old, new))
+    if was > (1.45 if is_sparse else 1.8) * now + 1e-3 * np.ptp(new):
+        return True
+    # Where the background is black, only the objects show the light.
+    was, now = _scatter_of_objects(before), _scatter_of_objects(after)
+    return is_sparse and was > 1.25 * now + 0.03
+
+
+def _scatter_of_objects(patches: Patches) -> float:
+    """Return the spread of the log brightness of the objects in 8 x 8 regions, if all have some."""
+    heights = patches.mean - quantiles(patches.mean[patches.filled > 0], 0.1)[0]
+    heights = heights * (patches.filled > 0)
+    for axis, side in enumerate(heights.shape):
+        heights = np.maximum.reduceat(heights, np.arange(8) * side // 8, axis)
+    dim, bright = quantiles(heights, 0.15, 0.85)
+    return float(np.log(bright / dim)) if dim > 0.15 * bright > 0 else 0.0
+
+
+def has_floor(patches: Patches) -> bool:
+    """Tell whether a good part of the frame is equally dark, as empty background is."""
+    darkest, dark, brightest = quantiles(patches.mean[patches.filled > 0], 0.02, 0.3, 0.995)
+    return bool(dark - darkest < 0.045 * (brightest - darkest))
+
+
+def confluence_of(sample: Array) -> float:
+    """Return from 0 to 0.9: how far the darker part of a frame is specimen, and not empty."""
+    patches = patches_of(sample, 64)
+    seen = patches.filled > 0
+    darkest, dark = quantiles(patches.mean[seen], 0.03, 0.4)
+    grain = np.median(patches.grain[seen & (patches.mean <= dark)])
+    by_noise = 1.63 * grain / np.sqrt(patches.pixels)  # between those quantiles of a Gaussian
+    structure = np.sqrt(max((dark - darkest) ** 2 - (1.5 * by_noise) ** 2, 0))
+    contrast = quantiles(patches.brightest[seen], 0.97)[0] - darkest
+    return float(0.9 * ramp(structure / (contrast + 1e-30), 0.015, 0.06))

@@ -1,0 +1,109 @@
+"""What a frame shows, judged from its sample of (y, x, samples)."""
+
+from __future__ import annotations
+
+from enum import Enum
+
+import numpy as np
+
+from ..._methods.curve import Array
+from ..light.frame.patches import Patches, patches_of, quantiles
+from ..light.frame.shading import FILLED, darkness, details
+from ..light.frame.surfaces import blur
+from .evenness import evened, has_floor
+
+
+class Subject(Enum):
+    """The values open the summary's sentence."""
+
+    BLANK = "An empty, bright field"
+    NOISE = "Nothing but noise"
+    FLUORESCENCE = "Fluorescence"
+    FILLED = "Bright field or EM"
+    STAINED = "Histology or colour bright field"
+    PHOTOGRAPH = "A photograph"
+
+
+_SCENE = 0.21  # `_patchiness` is below 0.2 for most micrographs, and above 0.24 for photographs
+
+
+def subject_of(sample: Array, may_be_photograph: bool) -> Subject:
+    """Return what one frame shows, given that it is not noise."""
+    patches, is_dark = patches_of(sample, 64), darkness(sample) > 0
+    colours = patches.colour[patches.filled > 0]
+    if np.ptp(colours, axis=-1).mean() > 0.02 * np.ptp(colours):
+        return _in_colour(sample, patches, is_dark)
+    if may_be_photograph and _patchiness(sample) > _SCENE:
+        is_micrograph = has_floor(patches) if is_dark else _has_glass(sample)
+        if not is_micrograph:
+            return Subject.PHOTOGRAPH
+    return Subject.FLUORESCENCE if is_dark else Subject.FILLED
+
+
+def _in_colour(sample: Array, patches: Patches, is_dark: bool) -> Subject:
+    colours = patches.colour[patches.filled > 0]  # (patches, 3)
+    grey, chroma = colours.mean(axis=-1), np.ptp(colours, axis=-1)
+    saturation = chroma / (np.abs(colours).max(axis=-1) + 1e-30)
+    patchiness = _patchiness(sample)
+    if is_dark:
+        # Dyes glow in pure colours, where lamps and lit things are paler.
+        is_pure = saturation[grey >= quantiles(grey, 0.95)[0]].mean() > 0.62
+        signs = [is_pure, has_floor(patches), patchiness < (0.3 if is_pure else _SCENE)]
+        return Subject.FLUORESCENCE if sum(signs) >= 2 else Subject.PHOTOGRAPH
+    # Stains absorb: the darker, the more colourful. The commonest ones absorb green.
+    red, green, blue = colours.T
+    absorbs = -correlation(grey, saturation)
+    purple = (np.minimum(red, blue) - green).clip(0).sum() / chroma.sum()
+    is_stained = absorbs > 0.88 or (absorbs > 0.5 and purple > 0.2)
+    if is_stained or (patchiness < 0.3 and _has_glass(sample)):
+        return Subject.STAINED
+    return Subject.PHOTOGRAPH
+
+
+def correlation(first: Array, second: Array) -> float:
+    """Return Pearson's correlation, or 0 if either is constant."""
+    first, second = first - first.mean(), second - second.mean()
+    return float((first * second).sum() / (np.sqrt((first**2).sum() * (second**2).sum()) + 1e-300))
+
+
+def is_noise(sample: Array) -> bool:
+    """Tell whether a frame holds only noise and smooth shading.
+
+    Two sets of its pixels, which share no row or column, then have no detail in common.
+    """
+    height, width = (side // 2 * 2 for side in sample.shape[:2])
+    if min(height, width) < 16:
+        return False
+    halves = [patches_of(sample[i:height:2, i:width:2], 64) for i in (0, 1)]
+    seen = (halves[0].filled > 0) & (halves[1].filled > 0)
+    if seen.sum() < 16:
+        return False
+    fine = []
+    for half in halves:
+        left = details(half) * seen
+        left = left.clip(*quantiles(left[seen], 0.001, 0.999))  # hot pixels
+        fine.append((left - blur(left, 5))[seen])
+    return bool(correlation(*fine) < 0.02 + 3.5 / np.sqrt(seen.sum()))
+
+
+def _patchiness(sample: Array) -> float:
+    """Return how much the fine texture differs between regions of the same brightness.
+
+    A scene is made of different materials. A micrograph's grain goes with its brightness.
+    """
+    patches = patches_of(sample, 32)
+    seen = patches.filled > 0
+    low, high = quantiles(patches.mean[seen], 0.01, 0.99)
+    grain = np.log(patches.grain[seen] + 0.003 * (high - low) + 1e-30)
+    ranks = np.argsort(np.argsort(patches.mean[seen], kind="stable")) / len(grain)
+    powers = np.vander(ranks - 0.5, 5)
+    left = np.zeros(seen.shape)
+    left[seen] = grain - powers @ np.linalg.lstsq(powers, grain)[0]
+    return float(blur(left, 1.5)[seen].std())
+
+
+def _has_glass(sample: Array) -> bool:
+    """Tell whether, once the light is even, half of the frame is equally bright."""
+    patches = patches_of(evened(sample, FILLED), 64)
+    darkest, middle, bright = quantiles(patches.mean[patches.filled > 0], 0.005, 0.5, 0.9)
+    return bool(bright - middle < 0.06 * (bright - darkest))

@@ -1,0 +1,1 @@
+"""Shading from one frame alone. `shading` is the door."""

@@ -1,0 +1,120 @@
+"""A curve for a specimen on an empty background. This method is not from the paper.
+
+The background goes to near black, a straight line lifts the specimen, and a shoulder keeps the
+brightest parts from burning out. All is measured from the histogram's own peak and spread, so
+exposure, offset and bit depth do not matter.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .curve import LEVELS, WHITE, Array, from_tables, ramp
+from .method import Method, Parameters, Statistics, parameter
+from .tones import average, level_between
+
+_BACKGROUND = 3.0  # where the background ends up
+_SPECIMEN = (180.0, 100.0)  # where the specimen does, if it is sparse and if it fills the frame
+_GLOW = 70.0  # so many levels of glow around sparse objects are held down
+_TOE = 0.85  # how much of the slope is taken away at the background
+_KNEE = 150.0  # where the shoulder starts
+_BURNT = 2e-4  # the share of the pixels whose mean is white
+
+
+@dataclass(frozen=True)
+class Fluorescence(Parameters):
+    """For a specimen on an empty background: dark stays dark, and noise is not lifted.
+
+    Parameters
+    ----------
+    confluence : float
+        0 if the darkest peak of the histogram is empty background, up to 1 if it is specimen,
+        as where cells cover the frame.
+    noise_limit : float
+        The steepest slope, in levels of 255 for each standard deviation of the noise.
+    """
+
+    confluence: float = parameter(
+        0.0,
+        "Confluence",
+        "Raise it if cells cover the frame, so that their dim parts are not taken for background.",
+        limits=(0, 1),
+    )
+    noise_limit: float = parameter(
+        40.0,
+        "Noise limit",
+        "How far a faint specimen is brightened, and its noise with it. Lower is calmer.",
+        limits=(1, WHITE),
+    )
+
+
+def _step(histograms: Array) -> Array:
+    """Return how many levels lie between one count of the camera and the next."""
+    occupied = histograms > 0
+    last = np.maximum.accumulate(np.where(occupied, LEVELS, 0), axis=-1)[:, :-1]
+    pairs = np.minimum(histograms[:, 1:], np.take_along_axis(histograms, last.astype(int), -1))
+    step = 1 / np.maximum(average(1 / (LEVELS[1:] - last), pairs), 1 / WHITE)
+    return np.where(occupied.sum(axis=-1, keepdims=True) > 2, step, 1)  # or else it is a mask
+
+
+def _darkest_peak(histograms: Array) -> tuple[Array, Array]:
+    """Return the level and the standard deviation of each histogram's darkest peak.
+
+    Only its dark flank gives the width, since the bright one holds specimen too.
+    """
+    step = _step(histograms)
+    level = level_between(histograms, 0.05, 0.15)
+    width = level - level_between(histograms, 0.005, 0.02)
+    for _ in range(12):
+        window = np.maximum(width, 0.6 * step)
+        level = average(LEVELS, histograms * np.exp(-0.5 * ((LEVELS - level) / window) ** 2))
+        below = level - LEVELS
+        flank = histograms * ramp(below / step, -0.5, 0.5) / (1 + (below / (3 * window)) ** 4)
+        width = np.sqrt(average(below**2, flank))
+    return level, np.maximum(width, 0.3 * step)
+
+
+def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
+    histograms = statistics.histograms
+    peak, width = _darkest_peak(histograms)
+    darkest = np.maximum(peak - 2.5 * width, level_between(histograms, 0, 0.004))
+    brightest = level_between(histograms, 1 - _BURNT, 1)
+    # A peak with no bright tail is an empty well among full ones.
+    confluence = parameters.confluence * ramp((brightest - peak) / width, 4.2, 5)
+    black = peak - confluence * (peak - darkest)
+    noise = width * np.maximum(1 - confluence, 0.05)
+    heights, white = LEVELS - black, np.maximum(brightest - black, noise)
+
+    # The specimen's typical height: each pixel above the noise counts by its light.
+    light = histograms * ramp(heights / noise, 2, 4) * heights.clip(0, white)
+    light[:, -1] += 1e-9
+    specimen = np.exp(average(np.log(heights.clip(noise, white)), light))
+    # A specimen that fills the frame would glare, and its faint parts are no mere glow.
+    full = ramp(average(ramp(heights / specimen, 0.1, 0.2), histograms), 0.3, 0.6)
+    full = np.maximum(full, confluence)
+    target, glow = _SPECIMEN[0] + full * (_SPECIMEN[1] - _SPECIMEN[0]), (1 - full) * _GLOW
+
+    slope = np.maximum((target + _TOE * glow) / specimen, (WHITE + _TOE * glow) / white)
+    slope = np.minimum(slope, parameters.noise_limit / noise)
+    toe = np.maximum(2 * slope * noise * (1 - confluence), glow) + 1e-9
+
+    def lifted(height: Array) -> Array:
+        line = slope * height
+        return np.asarray(_BACKGROUND + line - _TOE * np.minimum(toe * np.tanh(line / toe), line))
+
+    # The shoulder is a hyperbola that leaves the line smoothly and ends at white.
+    line, room = lifted(heights), WHITE - _KNEE
+    bend = (1 - room / np.maximum(lifted(white) - _KNEE, room)) / room
+    over = (line - _KNEE).clip(0)
+    return from_tables((line - over + over / (1 + bend * over)).clip(0, WHITE))
+
+
+METHOD = Method(
+    "fluorescence",
+    "Fluorescence",
+    "Brightens a specimen on an empty background, which stays dark. Noise is not lifted.",
+    Fluorescence,
+    _curves,
+)
