@@ -40,6 +40,50 @@ def _within(what, work, other, most=None, aim=None, scale=1.0):
     report(what, figure, *((f"at most {most}x, aim {aim}x", ratio <= most) if most else ()))
 
 
+def _other_paths(deep):
+    """Time the neighbours of the headline rows: other types, options and layouts."""
+    frames = deep[:16]
+    for dtype, count, most, aim in (("f8", 8, 2.5, 1.3), ("i4", 16, 3, 1.5), ("u4", 16, 3, 1.5)):
+        wide = deep[:count].astype(dtype)
+        what = f"{count} x 2048² {wide.dtype}, against a copy"
+        _within(what, lambda wide=wide: iagc.enhance(wide), wide.copy, most, aim)
+
+    y, x = np.ogrid[-1024:1024, -1024:1024]
+    disc = y**2 + x**2 < 900**2
+    _within(
+        "16 x 2048² uint16 with a mask, against without",
+        lambda: iagc.enhance(frames, mask=disc),
+        lambda: iagc.enhance(frames),
+        1.5,
+        1.2,
+    )
+    padded = frames * disc
+    _within(
+        "16 x 2048² uint16 with nodata, against without",
+        lambda: iagc.enhance(padded, nodata=0),
+        lambda: iagc.enhance(frames),
+        1.3,
+        1.05,
+    )
+    first = deep[:15].reshape(5, 3, 2048, 2048)
+    last = np.ascontiguousarray(np.moveaxis(first, 1, -1))
+    _within(
+        "5 x 2048² x 3 uint16, channels last against first",
+        lambda: iagc.enhance(last, axes="TYXC"),
+        lambda: iagc.enhance(first, axes="TCYX"),
+        1.8,
+        1.2,
+    )
+    _within(
+        "One 2048² uint16 frame, against one of 32",
+        lambda: iagc.enhance(deep[0]),
+        lambda: iagc.enhance(deep),
+        1.6,
+        1.2,
+        scale=len(deep),
+    )
+
+
 def run():
     grey = content.eight_bit(32)
     _faster(
@@ -81,6 +125,8 @@ def run():
         lambda: iagc.enhance(deep, method="balanced"),
         lambda: iagc.enhance(deep),
     )
+
+    _other_paths(deep)
 
     for name, frames in (("uint8", grey[:8]), ("uint16", deep[:8])):
         for function, arguments in ((exposure.equalize_hist, ()), (exposure.adjust_gamma, (0.5,))):
