@@ -52,6 +52,16 @@ def _level_of(dtype: np.dtype[Any], scale: kernels.Scale) -> Array:
         return read_only(_quantise(all_values(dtype), scale))
 
 
+def coded_frames(channel: Channel, ranges: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield each frame as flat codes, and the level of each: `IGNORED` if it does not count."""
+    if channel.hidden is not None or not is_small(channel.values.dtype):
+        yield from ((levels, _THEMSELVES) for levels in read_only(_levels(channel, ranges)))
+        return
+    for frames, scale in _runs(channel, ranges):
+        level_of = _level_of(channel.values.dtype, scale)
+        yield from ((codes, level_of) for codes in codes_of(channel.values[frames]))
+
+
 def _count(values: Array, scale: kernels.Scale, counts: Array) -> None:
     if not is_small(values.dtype):
         values = values.astype(compilable(values.dtype), copy=False)
