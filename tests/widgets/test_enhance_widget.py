@@ -516,6 +516,7 @@ def test_a_composite_shows_results_in_place_of_their_channels(
     viewer, widget, settled, click, chosen
 ):
     image, limits = np.array([photo(gamma=6, seed=seed) for seed in range(3)]), (0, 255)
+    image *= np.arange(image.shape[-1]) % 3 == np.arange(3)[:, None, None]  # so nothing burns
     enhanced = [paper.iagc(plane) if c in chosen else plane for c, plane in enumerate(image)]
     viewer.add_image(np.array(enhanced), channel_axis=0, contrast_limits=limits)
     settled()
@@ -530,22 +531,19 @@ def test_a_composite_shows_results_in_place_of_their_channels(
         assert_array_equal(viewer.export_figure(scale_factor=2, flash=False), expected)
 
 
-def test_a_source_that_adds_to_its_result_is_told_of(viewer, widget, settled, click, notices):
-    source = viewer.add_image(stack(), name="a", blending="additive")
-    settled()
-    click(widget.preview)
-    settled()
-    assert "hide “a”" in widget.heading.text()
-    source.visible = False
+@pytest.mark.parametrize("blending", ["additive", "minimum"])
+def test_a_source_that_would_show_through_is_hidden(viewer, widget, settled, click, blending):
+    source = viewer.add_image(stack(), name="a", blending=blending)
+    for previewing in (True, False, True):
+        widget.preview.value = previewing
+        settled()
+        assert source.visible != previewing
     viewer.dims.set_current_step(0, 5)
     settled()
-    assert "hide" not in widget.heading.text()
-    assert_array_equal(preview_of(viewer, source).data[5], iagc.enhance(stack())[5])
-    source.visible = True
+    assert_array_equal(preview_of(viewer, source)._data_view, iagc.enhance(stack())[5])
     click(widget.apply)
     settled()
-    assert "hide “a”" in notices[-1][1]
-    assert source.visible
+    assert [layer.visible for layer in viewer.layers] == [False, True]
 
 
 def test_the_preview_is_not_buried(viewer, widget, settled, click):

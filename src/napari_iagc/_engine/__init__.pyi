@@ -1,7 +1,7 @@
 from .api import enhance, fit
 from .brightness import Brightness
 from .curves import Curves
-from .enhancement import Enhancement
+from .enhancement import Enhancement, Region
 from .model.model import Model
 from .options import OPTIONS, Options
 from .provenance import PROVENANCE_KEY, provenance_in
@@ -14,6 +14,7 @@ __all__ = [
     "Enhancement",
     "Model",
     "Options",
+    "Region",
     "enhance",
     "fit",
     "provenance_in",

@@ -4,26 +4,37 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
+from weakref import WeakSet
 
 import napari
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from .derived import preview_source
-from .notices import inform
-from .result import Result
+from .derived import preview_source, results_of
+from .notices import inform, warn
+from .result import MAKINGS, Result, balance
+from .sharing.channels import Channel, comparable
+from .sharing.references import share_curves
 from .source import Source, unwrapped
-from .stacking import blending_advice, place_for_results
+from .stacking import place_for_results, replace_in_picture
+
+Like: TypeAlias = "Image | Sequence[Image] | None"
+
+_warned: WeakSet[Image] = WeakSet()  # of having a curve of their own
 
 
-def enhance_layer(layer: Image, **options: Any) -> Image:
+def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
     """Return an enhanced copy of an image layer, not yet added to any viewer.
 
     Parameters
     ----------
     layer : napari.layers.Image
         It is not changed.
+    like : Image or list of Image, optional
+        Use that layer's range and curve, so that the two can be compared. An enhanced layer
+        gives the curve that made it, and its contrast limits. Any other is fitted with
+        `options`. Several are fitted together, and give one curve.
     **options
         Those of `enhance`. `axes` is guessed from the layer and its file, and `mask` may
         also be a Labels or Shapes layer.
@@ -35,18 +46,31 @@ def enhance_layer(layer: Image, **options: Any) -> Image:
         is multiscale, or if it would not fit in memory. ``metadata["napari_iagc"]``
         records what it takes to repeat it.
     """
-    return finish(Result(Source(layer, options), to_show=False))
+    source = Source(layer, {**options, "like": like})
+    share_curves([source])
+    result = Result(source, to_show=False)
+    tell_of([result], for_python=True)
+    return result.layer()
 
 
-def enhance_selected(viewer: ViewerModel | None = None, **options: Any) -> list[Image]:
+def enhance_selected(
+    viewer: ViewerModel | None = None, *, like: Like = None, **options: Any
+) -> list[Image]:
     """Add an enhanced copy of each selected image layer, and return the new layers.
 
     Parameters
     ----------
     viewer : napari.Viewer, optional
         By default, the current one.
+    like : Image or list of Image, optional
+        As for `enhance_layer`, with channels matched to channels by name or colormap. With
+        ``like=viewer.layers.selection``, each channel gets one curve for all its samples.
     **options
         Those of `enhance_layer`. If they do not suit one of the layers, nothing is added.
+
+    Notes
+    -----
+    A source that would show through its result, as with additive blending, is hidden.
     """
     viewer = unwrapped(napari.current_viewer() if viewer is None else viewer)
     if viewer is None:
@@ -56,26 +80,68 @@ def enhance_selected(viewer: ViewerModel | None = None, **options: Any) -> list[
             f"Expected a napari viewer; got {type(viewer).__name__}. "
             "For one layer, use enhance_layer."
         )
-    sources = [Source(layer, options) for layer in selected_images(viewer)]
+    sources = [Source(layer, {**options, "like": like}) for layer in selected_images(viewer)]
+    share_curves(sources, viewer.layers)
     results = [Result(source, to_show=True) for source in sources]
+    balance(results)
+    tell_of(results, for_python=True)
     return add_results(viewer, results)
 
 
-def add_results(viewer: ViewerModel, results: Sequence[Result]) -> list[Image]:
-    sources, added = [result.source.layer for result in results], []
-    for index, result in enumerate(results, place_for_results(viewer.layers, sources)):
-        added.append(finish(result))
-        viewer.layers.insert(index, added[-1])
-    if advice := blending_advice(sources):
-        inform(advice)
-    return added
+def add_results(
+    viewer: ViewerModel, results: Sequence[Result], *, update: bool = False
+) -> list[Image]:
+    """Show results in place of their sources: as new layers, or to `update` the last ones."""
+    layers, shown = viewer.layers, []
+    sources = [result.source.layer for result in results]
+    earlier = [
+        next(filter(result.fits, reversed(results_of(result.source.layer, layers))), None)
+        for result in results
+    ]
+    index = place_for_results(layers, sources)
+    for result, layer in zip(results, earlier, strict=True):
+        if update and layer:
+            result.update(layer)
+            if not all(earlier):  # or a new first channel would cover it
+                layers.move(layers.index(layer), index)
+                index = layers.index(layer) + 1
+        else:
+            layer = result.layer()
+            layers.insert(index, layer)
+            index += 1
+        replace_in_picture(layers, result.source.layer, layer)
+        shown.append(layer)
+    _warn_of_separate_curves(viewer, sources)
+    return shown
 
 
-def finish(result: Result) -> Image:
-    """Return the result's layer, and tell the user if IAGC left it unchanged."""
-    if result.notice:
-        inform(result.notice)
-    return result.layer()
+def separately_enhanced(viewer: ViewerModel, sources: Sequence[Image]) -> list[Image]:
+    """Return the samples of one channel, among `sources` and those with results, if any."""
+    layers = viewer.layers
+    enhanced = [each for each in layers if each in sources or results_of(each, layers)]
+    found = comparable([Channel.of(each) for each in enhanced])
+    return found if any(each in sources for each in found) else []
+
+
+def _warn_of_separate_curves(viewer: ViewerModel, sources: Sequence[Image]) -> None:
+    def has_own_curve(source: Image) -> bool:
+        return MAKINGS[results_of(source, viewer.layers)[-1]].given.get("like") is None
+
+    layers = separately_enhanced(viewer, [source for source in sources if has_own_curve(source)])
+    if layers and not any(layer in _warned for layer in viewer.layers):
+        names = ", ".join(f"“{layer.name}”" for layer in layers)
+        warn(
+            f"{names} each got a curve of their own, so their brightness cannot be compared. "
+            "To compare them, set “Same curve as” in the Enhance widget."
+        )
+    _warned.update(layers)
+
+
+def tell_of(results: Sequence[Result], *, for_python: bool) -> None:
+    """Tell the user of any that were left unchanged."""
+    for result in results:
+        if notice := result.notice(for_python=for_python):
+            inform(notice)
 
 
 def selection(viewer: ViewerModel) -> list[Layer]:

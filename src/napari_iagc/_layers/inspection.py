@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import threading
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from napari.components import Dims
 from napari.layers import Image
 
 from .._arrays.units import Range
-from .._engine import Brightness, Enhancement
+from .._engine import Brightness, Enhancement, Region
 from .._methods.curve import Array
+from .display import Glimpse, shown_together
 from .source import Source
 
 _MOST_SHOWN_PIXELS = 1 << 29
@@ -23,7 +26,7 @@ _MOST_SHOWN_PIXELS = 1 << 29
 class View:
     """The part of a layer that is on screen."""
 
-    level: int
+    resolution: int
     region: tuple[slice, ...]
     displayed: tuple[int, ...]
     projection: str
@@ -33,16 +36,16 @@ class View:
         layer: Image = source.layer
         absent = dims.ndim - layer.ndim  # the viewer's first axes, which the layer lacks
         displayed = tuple(axis - absent for axis in dims.order if axis >= absent)[-dims.ndisplay :]
-        level, region = layer.data_level, []
-        for axis, length in enumerate(source.levels[level].shape):
+        resolution, region = layer.data_level, []
+        for axis, length in enumerate(source.resolutions[resolution].shape):
             if axis in displayed and layer.multiscale and dims.ndisplay == 2:
                 first, last = layer.corner_pixels[:, axis].clip(0, length - 1).tolist()
             elif axis in displayed or axis >= layer.ndim or source.layout.axes[axis] == "S":
                 first, last = 0, length - 1
             else:
-                first, last = (min(end, length - 1) for end in _slab(source, axis, level))
+                first, last = (min(end, length - 1) for end in _slab(source, axis, resolution))
             region.append(slice(first, last + 1))
-        return cls(level, tuple(region), displayed, str(layer.projection_mode))
+        return cls(resolution, tuple(region), displayed, str(layer.projection_mode))
 
     def project(self, pixels: Array, ndim: int) -> Array:
         """Flatten a thick slice as napari does."""
@@ -50,10 +53,10 @@ class View:
         return getattr(np, self.projection)(pixels, thick, keepdims=True) if thick else pixels
 
 
-def _slab(source: Source, axis: int, level: int) -> tuple[int, int]:
+def _slab(source: Source, axis: int, resolution: int) -> tuple[int, int]:
     """Return the first and last index that napari shows along a slider's axis."""
     layer = source.layer
-    factor = layer.downsample_factors[level][axis]
+    factor = layer.downsample_factors[resolution][axis]
     point, left, right = layer._data_slice.as_array()[:, axis] / factor
     if layer.projection_mode == "none" or not (left > 0 or right > 0):
         index = round(source.position[axis] / factor)
@@ -64,17 +67,32 @@ def _slab(source: Source, axis: int, level: int) -> tuple[int, int]:
 
 @dataclass(frozen=True)
 class Inspection:
-    """A view, enhanced. Histograms and curve are of its first channel."""
+    """A view, enhanced."""
 
     source: Source
     view: View
+    region: Region
     pixels: Array
+    """What the canvas shows: the region, with a thick slice flattened."""
     limits: Range
-    before: Array
-    after: Array
-    table: Array
-    verdict: str
-    unchanged: bool
+    gamma: float
+    histograms: tuple[Array, Array]
+    """Of the first channel, before and after."""
+    results: list[Any]
+    """Each whole resolution, enhanced lazily."""
+    provenance: dict[str, Any]
+
+
+class _Tuned:
+    """An enhancement, with what is the same for every view of it."""
+
+    def __init__(self, source: Source, enhancement: Enhancement) -> None:
+        self.enhancement, self.glimpse = enhancement, Glimpse(source, enhancement)
+        self.provenance = enhancement.provenance(source.name)
+
+    @cached_property
+    def results(self) -> list[Any]:
+        return self.enhancement.results()
 
 
 class Inspector:
@@ -83,32 +101,49 @@ class Inspector:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._lock = threading.Lock()
-        self._enhancement: Enhancement | None = None
+        self._tuned: _Tuned | None = None
+
+    def tuned(self, source: Source) -> _Tuned:
+        with self._lock:
+            known = self._tuned.enhancement if self._tuned else self._source.open(lazy=True)
+            enhancement = known.retuned(source.options)
+            if self._tuned is None or enhancement is not known:
+                self._tuned = _Tuned(source, enhancement)
+            return self._tuned
 
     def enhancement(self, source: Source) -> Enhancement:
-        with self._lock:
-            if self._enhancement is None:
-                self._enhancement = self._source.open(lazy=True)
-            self._enhancement = self._enhancement.retuned(source.options)
-            return self._enhancement
-
-    def inspect(self, source: Source, view: View) -> Inspection:
-        if math.prod(part.stop - part.start for part in view.region) > _MOST_SHOWN_PIXELS:
-            raise ValueError("What is on screen is too large to preview. Apply still works.")
-        region = self.enhancement(source).region(view.level, view.region)
-        model = region.model
-        limits = model.options.display_ranges(model.ranges)
-        return Inspection(
-            source,
-            view,
-            view.project(region.after, source.layer.ndim),
-            (min(low for low, _ in limits), max(high for _, high in limits)),
-            *region.histograms(),
-            model.tables[(0, *(length // 2 for length in model.frames[1:]))],
-            model.summary,
-            model.left_alone,
-        )
+        return self.tuned(source).enhancement
 
     def profile(self, source: Source) -> Iterator[Brightness]:
         """Yield the brightness of ever more frames, through the one on screen."""
         yield from self.enhancement(source).brightness(source.position)
+
+
+def inspect(tasks: Sequence[tuple[Source, Inspector, View]]) -> list[Inspection]:
+    """Enhance what is on screen of layers that are shown together."""
+    for *_, view in tasks:
+        if math.prod(part.stop - part.start for part in view.region) > _MOST_SHOWN_PIXELS:
+            raise ValueError("What is on screen is too large to preview. Apply still works.")
+    sources = [source for source, *_ in tasks]
+    tunings = [inspector.tuned(source) for source, inspector, _ in tasks]
+    glimpses = [tuned.glimpse for tuned in tunings]
+    alone = [glimpse.display(source) for glimpse, source in zip(glimpses, sources, strict=True)]
+    displays = shown_together(sources, glimpses, alone)
+
+    inspections = []
+    for (source, _, view), tuned, display in zip(tasks, tunings, displays, strict=True):
+        region = tuned.enhancement.region(view.resolution, view.region)
+        channels = source.layout.arrange(view.region, slice(None))[0]
+        inspection = Inspection(
+            source,
+            view,
+            region,
+            view.project(region.after, source.layer.ndim),
+            replace(display, limits=display.limits[channels]).span,
+            display.gamma,
+            region.histograms(),
+            tuned.results,
+            tuned.provenance,
+        )
+        inspections.append(inspection)
+    return inspections

@@ -15,5 +15,9 @@ def inform(message: str) -> None:
     notifications.show_info(_plain(message))
 
 
+def warn(message: str) -> None:
+    notifications.show_warning(_plain(message))
+
+
 def complain(message: str) -> None:
     notifications.show_error(_plain(message))

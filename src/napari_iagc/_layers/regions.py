@@ -22,7 +22,7 @@ _MOST_DRAWN_PIXELS = 1 << 30
 def region_of(
     layer: Layer, image: Image, layout: Layout, shape: Sequence[int]
 ) -> Callable[[], Any]:
-    """Return a function, safe in any thread, that makes the mask for a level of `shape`."""
+    """Return a function, safe in any thread, that makes the mask for a resolution of `shape`."""
     if not isinstance(layer, Labels | Shapes):
         raise TypeError(
             f"mask must be an array, or a Labels or Shapes layer; got {type(layer).__name__}."
@@ -68,9 +68,9 @@ def _from_labels(
             f"The mask layer {labels.name!r} is rotated or sheared against {image.name!r}. "
             "Give both the same rotation, or use a Shapes layer."
         )
-    levels = list(labels.data) if labels.multiscale else [labels.data]
-    data = next((level for level in levels[::-1] if level.shape[-1] >= shape[-1]), levels[0])
-    coarser = np.divide(levels[0].shape, data.shape)[-common:]
+    pyramid = list(labels.data) if labels.multiscale else [labels.data]
+    data = next((each for each in pyramid[::-1] if each.shape[-1] >= shape[-1]), pyramid[0])
+    coarser = np.divide(pyramid[0].shape, data.shape)[-common:]
     positions = [
         np.floor((start + step * scale * np.arange(length)) / factor + 0.5).astype(np.intp)
         for start, step, scale, length, factor in zip(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,7 +15,10 @@ from .._arrays.masks import with_mask_by_name
 from .._arrays.pyramid import measured_resolution
 from .._engine import Enhancement, Model, Options, provenance_in
 from .._io.formats import axes_in_file
+from .derived import LOOKS
+from .preview.layer import Preview
 from .regions import region_of
+from .sharing.channels import Channel
 
 
 def unwrapped(thing: Any) -> Any:
@@ -23,7 +26,7 @@ def unwrapped(thing: Any) -> Any:
     return getattr(thing, "__wrapped__", thing)
 
 
-def levels_of(layer: Layer) -> list[Any]:
+def resolutions_of(layer: Layer) -> list[Any]:
     return list(layer.data) if getattr(layer, "multiscale", False) else [layer.data]
 
 
@@ -83,10 +86,24 @@ def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
     return None
 
 
-class Source:
-    """An image layer as it is now, with checked options."""
+class Reference(Protocol):
+    """Where a layer's curves come from, if not from itself."""
 
-    def __init__(self, layer: Image, options: Mapping[str, Any]) -> None:
+    @property
+    def look(self) -> Mapping[str, Any]:
+        """The display settings that whatever has these curves must have too."""
+
+    def model_for(self, source: Source) -> Model:
+        """Return the curves. This may read data."""
+
+
+class Source:
+    """An image layer as it is now, with checked options.
+
+    The option `like` involves other layers, so `sharing.references` turns it into `reference`.
+    """
+
+    def __init__(self, layer: Image, options: Mapping[str, Any], *, thorough: bool = False) -> None:
         self.layer = layer = unwrapped(layer)
         if not isinstance(layer, Image):
             raise TypeError(
@@ -94,12 +111,27 @@ class Source:
                 "For an array, use enhance."
             )
         self.name: str = layer.name
-        self.levels = levels_of(layer)
-        options = with_mask_by_name(options, self.levels[0])
-        mask = unwrapped(options.get("mask"))
-        parsed = Options.parse({**options, "mask": None} if isinstance(mask, Layer) else options)
+        self.given = {name: unwrapped(value) for name, value in options.items()}
+        self.thorough = thorough
+        self.reference: Reference | None = None
+        self.resolutions = resolutions_of(layer)
+        self.channel = Channel.of(layer)
+
+        preview = Preview.of(layer)
+        self.previewed = preview is not None
+        self.chosen = preview.chosen() if preview else {}
+        """What the user has changed in the look of its preview."""
+        self.look = {name: getattr(layer, name) for name in (*LOOKS, "gamma")}
+        self.look |= {name: self.chosen[name] for name in LOOKS if name in self.chosen}
+        for name in ("contrast_limits", "contrast_limits_range"):
+            self.look[name] = tuple(map(float, getattr(layer, name)))
+
+        plain = dict(with_mask_by_name(self.given, self.resolutions[0]))
+        plain.pop("like", None)
+        mask = plain.pop("mask") if isinstance(plain.get("mask"), Layer) else None
+        parsed = Options.parse(plain)
         self.options = replace(parsed, axes=parsed.axes or layer_axes(layer))
-        self.layout = Layout.of(str(self.options.axes), self.levels[0].shape)
+        self.layout = Layout.of(str(self.options.axes), self.resolutions[0].shape)
         # NaN along the axes on display, which then stands for their middle.
         point = np.array([*layer._data_slice.point, *[0] * layer.rgb], float)
         point = np.where(np.isnan(point), np.floor_divide(layer.data.shape, 2), point.round())
@@ -107,13 +139,24 @@ class Source:
             point.clip(0, np.subtract(layer.data.shape, 1)).astype(int).tolist()
         )
         """The index that the sliders point at."""
-        self._region = None
-        if isinstance(mask, Layer):
-            shapes = [tuple(level.shape) for level in self.levels]
-            measured = shapes[measured_resolution(shapes, self.layout, self.options.scope)]
-            self._region = region_of(mask, layer, self.layout, measured)
+        self._region = mask and region_of(mask, layer, self.layout, self.measured.shape)
 
-    def open(self, model: Model | None = None, *, lazy: bool) -> Enhancement:
+    @property
+    def measured(self) -> Any:
+        """The resolution that statistics come from."""
+        shapes = [tuple(image.shape) for image in self.resolutions]
+        return self.resolutions[measured_resolution(shapes, self.layout, self.options.scope)]
+
+    @property
+    def frames(self) -> tuple[int, ...]:
+        """The number of channels, then of frames along each other leading axis."""
+        return self.layout.arrange(self.resolutions[0].shape, 1)[:-3]
+
+    def options_with_mask(self) -> Options:
+        return replace(self.options, mask=self._region()) if self._region else self.options
+
+    def open(self, *, lazy: bool) -> Enhancement:
         """Find the intensity range. This reads data, so it may be slow."""
-        options = replace(self.options, mask=self._region()) if self._region else self.options
-        return Enhancement(self.levels, options, model, lazy=lazy)
+        model = self.reference.model_for(self) if self.reference else None
+        options = self.options_with_mask()
+        return Enhancement(self.resolutions, options, model, lazy=lazy, thorough=self.thorough)

@@ -1,4 +1,4 @@
-"""Where results and previews go in the layer list, so that a composite of channels holds.
+"""Where results and previews go in the layer list, and what they hide, to replace their source.
 
 napari blends a split image's first channel opaquely, and adds the others to it. Results keep
 that blending and stay together, so those of all the channels replace the picture.
@@ -7,15 +7,25 @@ that blending and stay together, so those of all the channels replace the pictur
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
+from weakref import WeakKeyDictionary, ref
 
-from napari.components import LayerList
+from napari.components import LayerList, ViewerModel
 from napari.layers import Image, Layer
 
-from .derived import is_result_of, preview_source
+from .derived import is_result_of, preview_source, results_of
+
+_hid: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()  # result: its hidden source
 
 
 def _adds(layer: Layer) -> bool:
     return isinstance(layer, Image) and layer.blending == "additive"
+
+
+def shows_through(layer: Image) -> bool:
+    """Tell whether what lies beneath a layer takes part in its picture."""
+    covers = layer.blending.startswith("translucent") and layer.opacity == 1
+    return not (covers or layer.blending == "opaque")
 
 
 def just_above(layers: LayerList, sources: Sequence[Image]) -> int:
@@ -33,9 +43,31 @@ def place_for_results(layers: LayerList, sources: Sequence[Image]) -> int:
     return len(layers)
 
 
-def blending_advice(sources: Sequence[Image]) -> str:
-    """Say so if nothing will cover the sources. It is not for us to hide them."""
-    showing = [f"“{source.name}”" for source in sources if source.visible]
-    if not showing or not all(map(_adds, sources)):
-        return ""
-    return f"Blending is additive, so hide {', '.join(showing)} to see the result alone."
+def replace_in_picture(layers: LayerList, source: Image, result: Image) -> None:
+    """Hide the source and its other results if they would mix with `result`, or cover it."""
+    mixes = shows_through(result)
+    for layer in (source, *results_of(source, layers)):
+        covers = layers.index(layer) > layers.index(result)
+        if layer is not result and layer.visible and (mixes or covers):
+            layer.visible = False
+    if not source.visible:
+        _hid[result] = ref(source)
+        layers.events.removed.connect(_bring_back)
+
+
+def _bring_back(event: Any) -> None:
+    """Show a source, or its last result, when the result that replaced it is deleted."""
+    layers, hidden = event.source, _hid.pop(event.value, None)
+    if hidden and (source := hidden()) in layers:
+        family = [source, *results_of(source, layers)]
+        if not any(layer.visible for layer in family):
+            family[-1].visible = True
+
+
+def shown_for(viewer: ViewerModel, layer: Layer) -> Layer:
+    """Return the result or preview that stands for `layer` in the picture, or else itself."""
+    for each in reversed(viewer.layers):
+        ours = each is layer or is_result_of(each, layer) or preview_source(each) is layer
+        if ours and each.visible:
+            return each
+    return layer

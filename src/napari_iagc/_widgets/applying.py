@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -11,11 +11,13 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from .._engine import Model
-from .._layers.api import add_results, same_selection
+from .._layers.api import add_results, same_selection, tell_of
 from .._layers.notices import complain
-from .._layers.result import Result
+from .._layers.result import Result, balance
+from .._layers.sharing.references import share_curves
 from .._layers.source import Source
+from .._layers.wording import in_widget_words
+from .canvas import guard_removals
 from .jobs import Job, Work
 
 Request = tuple[Image, Mapping[str, Any]]
@@ -45,7 +47,7 @@ class Progress(QWidget):  # type: ignore[misc]
         def ended(error: Exception | None) -> None:
             self.cancel()
             if error:
-                complain(str(error))
+                complain(in_widget_words(error))
             else:
                 on_end()
 
@@ -71,34 +73,46 @@ class Progress(QWidget):  # type: ignore[misc]
 
 
 def _failure(name: str, error: Exception) -> str:
-    return f"“{name}” was not enhanced: {str(error) or type(error).__name__}"
+    return f"“{name}” was not enhanced: {in_widget_words(error)}"
 
 
 def enhance_layers(
     viewer: Viewer,
     requests: Sequence[Request],
     progress: Progress,
-    curves: Model | None = None,
     *,
     select: bool = False,
+    update: bool = False,
+    thorough: Container[Image] = (),
+    on_added: Callable[[list[Image]], None] = lambda layers: None,
 ) -> Job:
     """Add the enhanced layers once all are ready, so that cancelling adds none.
 
-    The widgets do not `select` them, or the next click would enhance the result again.
+    The widgets do not `select` them, and may `update` earlier ones instead. Lazy layers that
+    are to be `thorough` have all their data searched for the range.
     """
+    guard_removals(viewer)
     sources = []
     for layer, options in requests:
         try:
-            sources.append(Source(layer, options))
+            sources.append(Source(layer, options, thorough=layer in thorough))
         except (TypeError, ValueError) as error:
             complain(_failure(layer.name, error))
+    try:
+        share_curves(sources, viewer.layers)
+    except (TypeError, ValueError) as error:
+        complain(in_widget_words(error))
+        sources = []
 
     def work() -> Iterator[Result | str]:
+        results = []
         for source in sources:
             try:
-                yield Result(source, to_show=True, curves=curves)
+                results.append(Result(source, to_show=True))
             except Exception as error:
                 yield _failure(source.name, error)
+        balance(results)
+        yield from results
 
     outcomes: list[Result | str] = []
 
@@ -109,11 +123,13 @@ def enhance_layers(
                 complain(outcome)
             elif outcome.source.layer in viewer.layers:
                 results.append(outcome)
+        tell_of(results, for_python=False)
         with nullcontext() if select else same_selection(viewer):
-            add_results(viewer, results)
+            added = add_results(viewer, results, update=update)
+        on_added(added)
 
     def check_sources() -> None:
-        if job.running and not any(source.layer in viewer.layers for source in sources):
+        if job.running and sources and not any(source.layer in viewer.layers for source in sources):
             progress.cancel()
 
     job = progress.start(work, outcomes.append, add)

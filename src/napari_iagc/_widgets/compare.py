@@ -26,9 +26,9 @@ from ..metrics._sheet import thumbnail
 from .applying import Progress, enhance_layers
 from .docked import Docked, Text, quoted, row
 from .enhance import show_enhance_widget
+from .enhance.settings import Form, set_choices
 from .jobs import Latest
 from .reuse import ask_where_to_save
-from .settings import Form, set_choices
 
 _THUMBNAIL = QSize(80, 60)
 

@@ -22,9 +22,9 @@ from qtpy.QtWidgets import (
 
 from .._arrays.grid import spread
 from .._layers.api import selection
-from .._layers.derived import preview_source
+from .._layers.derived import LOOKS, preview_source
 from .._layers.source import unwrapped
-from .preview import LOOKS
+from .canvas import guard_removals
 
 _WIDTH, _LEAST_WIDTH = 340, 310
 _LEAST_HEIGHT = 220  # napari shrinks a dock to this when it adds another below
@@ -134,6 +134,7 @@ class Docked(Container[Any]):
     def __init__(self, viewer: Viewer, delay_ms: int) -> None:
         super().__init__(labels=False)
         self.viewer = unwrapped(viewer)
+        guard_removals(self.viewer)
         self.layers: list[Image] = []
         self.is_open = False
         self._edits: dict[int, int] = {}
@@ -204,6 +205,9 @@ class Docked(Container[Any]):
         for layer in self.layers:
             emitters += [layer.events[name] for name in (*_SHOWN, *LOOKS)]
             emitters += [layer.plane.events, layer.experimental_clipping_planes.events]
+        if any(layer.multiscale and not layer.visible for layer in self.layers):
+            # Drawing chooses its resolution, which a hidden layer does not announce.
+            emitters.append(viewer.window._qt_viewer.canvas.events.draw)
         self._listen([(e, self.schedule) for e in emitters] + [(e, self._edited) for e in edits])
         self.refresh()
 
@@ -230,4 +234,4 @@ def _unannounced(layer: Layer) -> Hashable:
 
 
 _EDITS = ("data", "paint", "scale", "translate", "rotate", "shear", "affine")
-_SHOWN = ("set_data", "contrast_limits", "axis_labels", "visible")
+_SHOWN = ("set_data", "contrast_limits", "gamma", "axis_labels", "visible")

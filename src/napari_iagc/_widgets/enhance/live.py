@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 from magicgui.widgets import PushButton
 from napari import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from .._engine import Brightness
-from .._layers.inspection import Inspection, Inspector, View
-from .._layers.source import Source
-from .docked import Text
-from .jobs import Latest
+from ..._engine import Brightness
+from ..._layers.inspection import Inspection, Inspector, View, inspect
+from ..._layers.preview.previews import Previews
+from ..._layers.source import Source
+from ..._layers.wording import in_widget_words
+from ..docked import Text
+from ..jobs import Latest
 from .plots import HistogramPlot, ProfilePlot
-from .preview import Previews
 
 _SLOW_MS = 300  # after this long, say so, and stop showing the last preview
 _PATIENCE = 0.04  # seconds; a preview that is ready by then shares a repaint with its cause
@@ -71,23 +72,19 @@ class Live(QWidget):  # type: ignore[misc]
         top, inspector, _ = tasks[-1]
         self._top = top, inspector
 
-        def inspect() -> Iterator[Inspection]:
-            for source, inspector, view in tasks:
-                yield inspector.inspect(source, view)
-
         looks = [self.previews.look_of(source.layer) for source, _ in sources if previewing]
         state = list(self._inspectors), tuning, [view for *_, view in tasks], looks
         self._update_profile(top, (sources[-1][1], tuning))
         if state != self._inspected:
             self._inspected = state
-            self._inspections.request(inspect, shares=tuple(self._inspectors))
+            self._inspections.request(lambda: inspect(tasks), shares=tuple(self._inspectors))
             self._slow.start()
             if previewing and self._inspections.job:
                 self._inspections.job.wait(_PATIENCE)
 
     def _update_profile(self, source: Source, settings: object) -> None:
         axis = source.layout.sequence
-        frames = source.layout.arrange(source.levels[0].shape, 1)[axis] if axis else 1
+        frames = source.layout.arrange(source.resolutions[0].shape, 1)[axis] if axis else 1
         position = list(source.layout.arrange(source.position, 0)[:-3])
         self.profile.mark(position.pop(axis or 0))
         if (settings, position) != self._profiled:
@@ -125,19 +122,20 @@ class Live(QWidget):  # type: ignore[misc]
         if self._previewing and inspection.source.layer in self._viewer.layers:
             self.previews.show(inspection)
         if self._top and inspection.source.layer is self._top[0].layer:
+            model = inspection.region.model
             advice = ". To change it anyway, choose Balanced, or “Treat as” under More settings."
-            self.verdict.say(inspection.verdict + advice * inspection.unchanged)
+            self.verdict.say(model.summary + advice * model.left_alone)
             self.histogram.draw(inspection)
 
     def _inspection_ended(self, error: Exception | None) -> None:
         self._slow.stop()
         if error:
-            self.clear(str(error) or type(error).__name__)
+            self.clear(in_widget_words(error))
 
     def _still_working(self) -> None:
         fraction = self._inspections.job and self._inspections.job.fraction
         self.verdict.say("Measuring…" + (f" {fraction:.0%}" if fraction else ""))
-        self.previews.set_visible(False)
+        self.previews.suspend()
 
     def _start_profile(self) -> None:
         if self._inspections.job:

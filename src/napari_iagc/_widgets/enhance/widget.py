@@ -14,15 +14,15 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from superqt import QCollapsible
 
-from .._engine import OPTIONS, Model, provenance_in
-from .._layers.notices import complain
-from .._layers.source import Source, layer_axes
-from .._layers.stacking import blending_advice
-from .._methods import method_of
-from .applying import Progress, Request, enhance_layers
-from .docked import Docked, Text, quoted, row
+from ..._engine import OPTIONS, Model, provenance_in
+from ..._layers.notices import complain
+from ..._layers.source import Source, layer_axes
+from ..._layers.wording import in_widget_words
+from ..._methods import method_of
+from ..applying import Progress, Request, enhance_layers
+from ..docked import Docked, Text, quoted, row
+from ..reuse import Reuse
 from .live import Live
-from .reuse import Reuse
 from .settings import Settings
 
 _SMOOTHING_AGAINST_FLICKER = 5
@@ -93,16 +93,23 @@ class EnhanceWidget(Docked):
             return
         again = any(provenance_in(layer.metadata) for layer in self.layers)
         note = "\nThat enhances a result again. To start afresh, select its original."
-        advice = blending_advice(self.layers) if self.preview.value else ""
-        self.heading.say(f"Enhance {quoted(self.layers)}{note * again}\n{advice}".strip())
+        self.heading.say(f"Enhance {quoted(self.layers)}{note * again}")
         try:
             requests = self._requests()
             sources = [(Source(*request), self._measurement(*request)) for request in requests]
         except (TypeError, ValueError) as error:
-            self.live.clear(str(error))
+            self.live.clear(in_widget_words(error))
             return
         tuning = [getattr(sources[-1][0].options, name) for name in _TUNING]
         self.live.update_for(sources, tuning, self.preview.value)
+
+    def options(self, layer: Image | None = None) -> dict[str, Any]:
+        """Return the settings as options of `enhance`, for a layer or else for any image."""
+        return self.settings.options(layer)
+
+    def try_method(self, name: str) -> None:
+        """Preview a method."""
+        self.settings.method.value, self.preview.value = name, True
 
     def follow_selection(self) -> None:
         """Stay with the images while their mask is selected, as it must be to draw in it."""
@@ -150,10 +157,10 @@ class EnhanceWidget(Docked):
         self.schedule()
 
     def _show_original(self) -> None:
-        self.live.previews.withhold(True)
+        self.live.previews.withhold(True, self.layers)
 
     def _show_preview(self) -> None:
-        self.live.previews.withhold(False)
+        self.live.previews.withhold(False, self.layers)
 
     def _smooth(self) -> None:
         self.settings.smooth.value = _SMOOTHING_AGAINST_FLICKER
@@ -162,13 +169,19 @@ class EnhanceWidget(Docked):
         try:
             requests = self._requests()
         except (TypeError, ValueError) as error:
-            complain(str(error))
+            complain(in_widget_words(error))
             return
         self._add_layers(requests, None)
 
     def _add_layers(self, requests: Sequence[Request], curves: Model | None) -> None:
+        requests = [(layer, {**options, "like": curves}) for layer, options in requests]
+        enhance_layers(self.viewer, requests, self.progress)
         self.preview.value = False  # the result takes its place
-        enhance_layers(self.viewer, requests, self.progress, curves)
+
+
+def find_enhance_widget(viewer: Viewer) -> EnhanceWidget | None:
+    docked = viewer.window.dock_widgets.values()
+    return next((each for each in docked if isinstance(each, EnhanceWidget)), None)
 
 
 def show_enhance_widget(viewer: Viewer) -> EnhanceWidget:
@@ -176,8 +189,7 @@ def show_enhance_widget(viewer: Viewer) -> EnhanceWidget:
 
     `add_plugin_dock_widget` names its dock otherwise than the menus do, so would make a second.
     """
-    docked = viewer.window.dock_widgets.values()
-    widget = next((each for each in docked if isinstance(each, EnhanceWidget)), None)
+    widget = find_enhance_widget(viewer)
     if widget is None:
         widget = EnhanceWidget(viewer)
         viewer.window.add_dock_widget(widget, name=_DOCK_NAME, tabify=True)

@@ -12,11 +12,11 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, Qt
 from qtpy.QtWidgets import QComboBox, QFormLayout, QSizePolicy, QWidget
 
-from .._arrays.axes import Layout, parse_axes
-from .._engine import OPTIONS, Options
-from .._layers.source import layer_axes
-from .._methods import METHODS
-from .._methods.method import Method
+from ..._arrays.axes import Layout, parse_axes
+from ..._engine import OPTIONS, Options
+from ..._layers.source import layer_axes
+from ..._methods import METHODS
+from ..._methods.method import Method
 
 _DEFAULTS = Options()
 _FROM_LIMITS, _TYPED = "limits", "typed"
@@ -205,7 +205,7 @@ class Settings:
         guesses = ", ".join(dict.fromkeys(map(layer_axes, layers)))
         self.axes.native.setPlaceholderText(f"{guesses} (guessed)" if guesses else "guessed")
 
-    def options(self, layer: Image) -> dict[str, Any]:
+    def options(self, layer: Image | None) -> dict[str, Any]:
         """Return the options for one layer. Hidden controls have no say."""
         values = {
             name: control.value for name, control in self.parameters[self.method.value].items()
@@ -219,7 +219,9 @@ class Settings:
             "dtype": self.dtype.value or None,
         }
         if options["intensity_range"] == _FROM_LIMITS:
-            options["intensity_range"] = tuple(map(float, layer.contrast_limits))
+            options["intensity_range"] = (
+                tuple(map(float, layer.contrast_limits)) if layer else "auto"
+            )
         elif options["intensity_range"] == _TYPED:
             options["intensity_range"] = _number(self.low, "Black"), _number(self.high, "White")
         for control in (self.scope, self.smooth, self.correct_fading):

@@ -12,9 +12,9 @@ from napari.utils.theme import get_theme
 from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from .._engine import Brightness
-from .._layers.inspection import Inspection
-from .._methods.curve import LEVELS, WHITE
+from ..._engine import Brightness
+from ..._layers.inspection import Inspection
+from ..._methods.curve import LEVELS, WHITE
 
 _AFTER, _CURVE = "#3d9be9", "#e8912d"  # both read on dark and on light
 
@@ -92,14 +92,13 @@ class HistogramPlot(_Plot):
 
     def draw(self, inspection: Inspection) -> None:
         # In bins of four levels, which hides the comb that any curve makes of whole numbers.
-        heights = np.sqrt(
-            np.reshape([inspection.before, inspection.after], (2, -1, 4)).sum(axis=-1)
-        )
+        heights = np.sqrt(np.reshape(inspection.histograms, (2, -1, 4)).sum(axis=-1))
         heights *= WHITE / max(heights.max(), 1)
         edges = np.linspace(0, WHITE, heights.shape[1] + 1)
         for item, height in zip((self.before, self.after), heights, strict=True):
             item.setData(edges, height, stepMode="center", fillLevel=0)
-        self.curve.setData(LEVELS, np.array(inspection.table))
+        model = inspection.region.model
+        self.curve.setData(LEVELS, np.array(model.tables[(0, *(n // 2 for n in model.frames[1:]))]))
         self.show()
 
 

@@ -1,0 +1,210 @@
+"""The contrast limits that results open with: alone, and as the channels of a composite."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays.accepting import dtype_of, is_lazy
+from .._arrays.units import Range
+from .._engine import Enhancement
+from .._methods.curve import WHITE, Array
+from .sharing.channels import samples
+from .source import Source
+
+_PROBE_SIDE, _GLIMPSE_SIDE, _COMPOSITE_SIDE = 128, 2048, 256
+_FRAMES_IN_MEMORY, _FRAMES_LAZY = 5, 3
+_OF_THE_TYPE = {(0, WHITE), (0, 1)}  # ranges that say nothing of where the values lie
+_BURNT = 250 / WHITE
+_MOST_BURNT = 0.004  # of the frames looked at; the others may have somewhat more
+_HEADROOM_STEP = 1.04
+
+
+@dataclass(frozen=True)
+class Display:
+    """How a result is shown."""
+
+    limits: tuple[Range, ...]
+    """Black and white of each channel."""
+    gamma: float = 1.0
+    settled: bool = False
+    """Whether it has to look like another layer, and so must not be adjusted."""
+
+    @property
+    def span(self) -> Range:
+        return min(low for low, _ in self.limits), max(high for _, high in self.limits)
+
+    def dimmed(self, headroom: float) -> Display:
+        if self.settled or headroom == 1:
+            return self
+        limits = tuple((low, low + (high - low) * headroom) for low, high in self.limits)
+        return replace(self, limits=limits)
+
+
+class Glimpse:
+    """A few frames of a result, the same wherever the sliders are, read only when needed.
+
+    Preview and Apply both judge by these, so they look the same.
+    """
+
+    def __init__(self, source: Source, enhancement: Enhancement, whole: Array | None = None):
+        self._enhancement, self._whole = enhancement, whole
+        self._layout, self._image = source.layout, enhancement.resolutions[-1]
+
+    def _positions(self) -> list[tuple[int, ...]]:
+        """Return frames from the first to the last, the middle one first."""
+        lengths = np.array(self._layout.arrange(self._image.shape, 1)[1:-3], int)
+        count = _FRAMES_LAZY if is_lazy(self._image) else _FRAMES_IN_MEMORY
+        shares = sorted(np.linspace(0, 1, count), key=lambda share: abs(share - 0.5))
+        frames = (((lengths - 1) * share).astype(int).tolist() for share in shares)
+        return list(dict.fromkeys(map(tuple, frames)))
+
+    def _read(self, positions: list[tuple[int, ...]], side: int) -> Iterator[tuple[Array, Array]]:
+        """Yield the centres of frames before and after, as (C, 1..., Y, X, S)."""
+        layout = self._layout
+        starts = [max(n - side, 0) // 2 for n in layout.arrange(self._image.shape, 1)[-3:-1]]
+        for position in positions:
+            parts = [slice(i, i + 1) for i in position] + [slice(i, i + side) for i in starts]
+            region = layout.restore([slice(0, None), *parts, slice(0, None)])
+            if self._whole is None:
+                part = self._enhancement.region(len(self._enhancement.resolutions) - 1, region)
+                before, after = part.before, part.after
+            else:
+                before, after = np.asarray(self._image[region]), self._whole[region]
+            yield layout.canonical(before), layout.canonical(after)
+
+    @cached_property
+    def unchanged(self) -> bool:
+        def same(before: Array, after: Array) -> bool:
+            return before.dtype == after.dtype and np.array_equal(before, after, equal_nan=True)
+
+        for side in (_PROBE_SIDE, _GLIMPSE_SIDE):  # the first nearly always settles it
+            if not all(same(*pair) for pair in self._read(self._positions(), side)):
+                return False
+        return self._whole is None or same(np.asarray(self._image), self._whole)
+
+    @cached_property
+    def values(self) -> list[Range]:
+        """The least and the greatest value of each channel."""
+        positions = self._positions()
+        if isinstance(self._image, np.ndarray):  # a specimen may be in a few planes only
+            frames = self._layout.canonical(self._image)
+            for extreme, pick in ((np.fmin, np.argmin), (np.fmax, np.argmax)):
+                for channel in extreme.reduce(frames, axis=(-3, -2, -1)):
+                    positions.append(
+                        tuple(map(int, np.unravel_index(pick(channel), channel.shape)))
+                    )
+        ends = [
+            [_ends(channel[..., :3]) for channel in after]
+            for _, after in self._read(list(dict.fromkeys(positions)), _GLIMPSE_SIDE)
+        ]
+        return [_ends(channel) for channel in np.swapaxes(ends, 0, 1)]
+
+    @cached_property
+    def thumbnails(self) -> Array:
+        """(frames, pixels): the first channel, thinned out."""
+        frames = [after[0, ..., 0] for _, after in self._read(self._positions(), _GLIMPSE_SIDE)]
+        step = -(-max(frames[0].shape) // _COMPOSITE_SIDE)
+        return np.array([frame[..., ::step, ::step].ravel() for frame in frames])
+
+    def display(self, source: Source, *, may_read: bool = True) -> Display:
+        """Return how to show the result alone."""
+        options, look = self._enhancement.options, source.look
+        limits = tuple(options.display_ranges(self._enhancement.ranges))
+        if source.reference:  # and so their limits, or they could not be compared
+            theirs = source.reference.look
+            if theirs and len(limits) == 1:
+                return Display((theirs["contrast_limits"],), theirs["gamma"], settled=True)
+            return Display(limits)
+        if may_read and self.unchanged:
+            return Display((look["contrast_limits"],) * len(limits), look["gamma"], settled=True)
+        ranges = {tuple(pair) for pair in self._enhancement.ranges.tolist()}
+        guessed = source.options.intensity_range == "auto" and ranges <= _OF_THE_TYPE
+        # Someone has stretched the source, so the whole range would be the flatter picture.
+        stretched = np.ptp(look["contrast_limits"]) < np.ptp(self._enhancement.ranges[0])
+        if guessed and stretched and (may_read or options.scope == "frame"):
+            fitted = zip(self.values, limits, strict=True)
+            limits = tuple(own if own[0] < own[1] else whole for own, whole in fitted)
+        return Display(limits)
+
+
+def _ends(values: Array) -> Range:
+    if values.dtype.kind == "f" and not np.isfinite(values.sum(dtype=float)):
+        values = values[np.isfinite(values)]
+    return (float(values.min()), float(values.max())) if values.size else (np.nan, np.nan)
+
+
+def slider_range(source: Source, data: Array, display: Display) -> Range:
+    """Return ends for the contrast slider that reach all of `data`, as far as can be known."""
+    ends, dtype = [*display.span], dtype_of(data)
+    if not is_lazy(data):
+        ends += _ends(data)
+    elif dtype.kind in "iu" and dtype.itemsize <= 2:
+        ends += [np.iinfo(dtype).min, np.iinfo(dtype).max]
+    if dtype == source.channel.dtype:
+        ends += source.look["contrast_limits_range"]
+    return _ends(np.array(ends, float))
+
+
+def shown_together(
+    sources: Sequence[Source], glimpses: Sequence[Glimpse], displays: Sequence[Display]
+) -> list[Display]:
+    """Raise the white of channels that add up, until their sum no longer burns out."""
+    composites = _composites(sources)
+    headrooms = [
+        _headroom([(sources[i], glimpses[i], displays[i]) for i in members])
+        for members in composites
+    ]
+    if any(source.reference for source in sources):  # samples to compare are dimmed alike
+        return [display.dimmed(max(headrooms, default=1)) for display in displays]
+    of_layer = {
+        i: room for members, room in zip(composites, headrooms, strict=True) for i in members
+    }
+    return [display.dimmed(of_layer.get(i, 1)) for i, display in enumerate(displays)]
+
+
+def _composites(sources: Sequence[Source]) -> list[list[int]]:
+    """Return the indices of each set of layers that are drawn as a sum."""
+    channels = [source.channel for source in sources]
+    groups = samples([each for each in channels if each.colour != "rgb"])
+    if all(len(group) == 1 for group in groups):
+        groups = [[only for (only,) in groups]]
+    composites = []
+    for group in groups:
+        covering = max((i for i, each in enumerate(group) if not each.adds), default=0)
+        members = [each for each in group[covering:] if each.shape == group[-1].shape]
+        if len(members) > 1:
+            composites.append([channels.index(each) for each in members])
+    return composites
+
+
+def _headroom(members: Sequence[tuple[Source, Glimpse, Display]]) -> float:
+    """Return the least factor on white at which few pixels are saturated in every colour."""
+    if len({glimpse.thumbnails.shape for _, glimpse, _ in members}) > 1:  # other pyramids or axes
+        return 1.0
+    tables = [  # (256, 3): the light that each level adds
+        source.look["colormap"].map(np.linspace(0, 1, WHITE + 1) ** display.gamma)[:, :3]
+        * source.look["opacity"]
+        for source, _, display in members
+    ]
+    lit = sum(table.max(axis=0) for table in tables) > 0.5
+
+    def burnt(headroom: float) -> float:
+        light: Array = np.zeros(())  # (frames, pixels, 3)
+        for (_, glimpse, display), table in zip(members, tables, strict=True):
+            low, high = display.dimmed(headroom).limits[0]
+            shares = np.nan_to_num((glimpse.thumbnails - float(low)) / (high - low)).clip(0, 1)
+            light = light + table.astype(np.float32)[(shares * WHITE + 0.5).astype(np.uint8)]
+        return float((light[..., lit] >= _BURNT).all(axis=-1).mean(axis=-1).max())
+
+    if not lit.any() or burnt(1) <= _MOST_BURNT:
+        return 1.0
+    enough, too_little = float(len(members)), 1.0
+    allowed = _MOST_BURNT + burnt(enough)  # what dimming cannot cure
+    while enough / too_little > _HEADROOM_STEP:
+        middle = (enough * too_little) ** 0.5
+        enough, too_little = (middle, too_little) if burnt(middle) <= allowed else (enough, middle)
+    return enough

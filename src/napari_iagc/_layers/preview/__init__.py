@@ -1,0 +1,1 @@
+"""Temporary layers that show what the settings would give."""

@@ -1,0 +1,190 @@
+"""The preview layers in a viewer: adding, placing and removing them, and what they hide."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from napari.utils.transforms import Affine
+
+from ..._engine import PROVENANCE_KEY
+from ..api import same_selection
+from ..derived import LOOKS, results_of, state_of
+from ..inspection import Inspection
+from ..stacking import just_above, shows_through
+from .layer import Preview, assign
+
+_PLACE = ("rotate", "shear", "affine", "plane")
+
+
+class Previews:
+    """One preview layer for each source, together above them all and their earlier results."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self._layers: dict[Image, Preview] = {}
+        self._sources: list[Image] = []
+        self._hidden: dict[Image, list[Image]] = {}  # for each source, what its preview hid
+        self._chosen: WeakKeyDictionary[Image, dict[str, Any]] = WeakKeyDictionary()
+        self._withheld = False
+        self._was_visible: dict[Image, bool] = {}  # before the previews were withheld
+
+    @property
+    def layers(self) -> list[Preview]:
+        return list(self._layers.values())
+
+    @property
+    def deleted_by_user(self) -> bool:
+        layers = self._viewer.layers
+        return any(s in layers and preview not in layers for s, preview in self._layers.items())
+
+    @staticmethod
+    def look_of(source: Image) -> object:
+        """Return something that changes when a preview should follow its source's look."""
+        planes = source.plane.model_dump(), _clipping(source)
+        looks = [getattr(source, name) for name in (*LOOKS, "contrast_limits", "gamma")]
+        preview = Preview.of(source)
+        return source.name, planes, looks, preview and preview.chosen()
+
+    def show(self, inspection: Inspection) -> None:
+        source, view = inspection.source.layer, inspection.view
+        crop = (
+            part if axis in view.displayed else slice(None) for axis, part in enumerate(view.region)
+        )
+        data = inspection.results[view.resolution]
+        data = data[tuple(crop)] if source.multiscale else data
+        preview = self._layers.get(source)
+        if preview is None or preview.ndim != source.ndim:
+            self._remove(source)
+            preview = self._add(inspection, data)
+        else:
+            preview.picture = inspection.pixels
+            preview.data = data
+            _dress(preview, inspection)
+        if not self._withheld:
+            assign(preview, "visible", True)
+            self._hide_beneath(source)
+
+    def _add(self, inspection: Inspection, data: Any) -> Preview:
+        source, layers = inspection.source.layer, self._viewer.layers
+        state = state_of(source) | {
+            "contrast_limits": inspection.limits,
+            "multiscale": False,
+            "metadata": {},
+            "projection_mode": "none",
+            "visible": not self._withheld,
+            "cache": False,
+        }
+        preview = self._layers[source] = Preview(source, data, inspection.pixels, **state)
+        _dress(preview, inspection)
+        # The look that the user gave an earlier preview, or the result that this may replace.
+        earlier = results_of(source, layers)[-1:]
+        looks = {name: getattr(result, name) for result in earlier for name in LOOKS}
+        for name, value in (looks or self._chosen.get(source, {})).items():
+            assign(preview, name, value)
+        with same_selection(self._viewer):
+            layers.insert(just_above(layers, self._sources), preview)
+        self._restack()
+        return preview
+
+    def _hide_beneath(self, source: Image) -> None:
+        """Hide what would mix with the preview. What the user then shows again stays shown."""
+        if not shows_through(self._layers[source]):
+            self._restore(source)
+        elif source not in self._hidden:
+            beneath = [source, *results_of(source, self._viewer.layers)]
+            self._hidden[source] = [layer for layer in beneath if layer.visible]
+            for layer in self._hidden[source]:
+                layer.visible = False
+
+    def _restore(self, source: Image) -> None:
+        layers, hidden = self._viewer.layers, self._hidden.pop(source, [])
+        # A result that has come meanwhile takes the preview's place.
+        if not any(each.visible and shows_through(each) for each in results_of(source, layers)):
+            for layer in hidden:
+                if layer in layers:
+                    assign(layer, "visible", True)
+
+    def withhold(self, withheld: bool, sources: Sequence[Image]) -> None:
+        """Show `sources` without their previews and results, or all as it was."""
+        self._withheld = withheld
+        wanted, self._was_visible = self._was_visible, {}
+        if withheld:
+            results = (r for source in sources for r in results_of(source, self._viewer.layers))
+            wanted = dict.fromkeys([*self.layers, *results], False) | dict.fromkeys(sources, True)
+            self._was_visible = {layer: layer.visible for layer in wanted}
+        else:
+            wanted |= dict.fromkeys(self.layers, True)
+        for layer, visible in wanted.items():
+            assign(layer, "visible", visible)
+        for source in () if withheld else self._layers:
+            self._hide_beneath(source)
+
+    def suspend(self) -> None:
+        """Show what is beneath the previews, until they are up to date again."""
+        for source, preview in self._layers.items():
+            assign(preview, "visible", False)
+            self._restore(source)
+
+    def keep(self, sources: Sequence[Image]) -> None:
+        """Remove the previews of all other layers. `sources` go from the bottom up."""
+        self._sources = list(sources)
+        for source in [source for source in self._layers if source not in sources]:
+            self._remove(source)
+        self._restack()
+
+    def _restack(self) -> None:
+        """Raise any preview that a source, a result or a lower source's preview has covered."""
+        layers, below = self._viewer.layers, None
+        for preview in map(self._layers.get, self._sources):
+            if preview in layers:
+                lowest = layers.index(below) + 1 if below else just_above(layers, self._sources)
+                if layers.index(preview) < lowest:
+                    with same_selection(self._viewer):
+                        layers.move(layers.index(preview), lowest)
+                below = preview
+
+    def _remove(self, source: Image) -> None:
+        if not (preview := self._layers.pop(source, None)):
+            return
+        self._chosen[source] = {k: v for k, v in preview.chosen().items() if k in LOOKS}
+        preview.retire()
+        self._restore(source)
+        if preview in self._viewer.layers:
+            with same_selection(self._viewer, instead={preview: source}):
+                self._viewer.layers.remove(preview)
+
+
+def _clipping(layer: Image) -> list[dict[str, Any]]:
+    return [plane.model_dump() for plane in layer.experimental_clipping_planes]
+
+
+def _dress(preview: Preview, inspection: Inspection) -> None:
+    """Give it the look of its source, and lay its part of one resolution where that belongs."""
+    source, view = inspection.source.layer, inspection.view
+    shown = np.isin(np.arange(source.ndim), view.displayed)
+    factors = source.downsample_factors[view.resolution][: source.ndim]
+    corner = shown * [part.start for part in view.region[: source.ndim]]
+    linear = Affine(scale=source.scale, rotate=source.rotate, shear=source.shear).linear_matrix
+    offset = corner * factors + shown * (factors - 1) / 2
+    assign(preview, "scale", source.scale * factors)
+    assign(preview, "translate", source.translate + linear @ offset)
+    for name in _PLACE:
+        assign(preview, name, getattr(source, name))
+    if (planes := _clipping(source)) != _clipping(preview):
+        preview.experimental_clipping_planes = planes
+
+    for name in LOOKS:
+        preview.offer(name, getattr(source, name))
+    preview.offer("contrast_limits", inspection.limits)
+    preview.offer("gamma", inspection.gamma)
+    if not preview.name.startswith(name := f"{source.name} (preview)"):  # napari may add a number
+        preview.name = name
+
+    differences = {name: getattr(source, name) for name in ("scale", "translate", "multiscale")}
+    differences["metadata"] = {**source.metadata, PROVENANCE_KEY: inspection.provenance}
+    preview.whole = inspection.results if source.multiscale else inspection.results[0], differences
