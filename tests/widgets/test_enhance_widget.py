@@ -81,7 +81,7 @@ def test_one_click_gives_the_result_and_says_what_happened(viewer, widget, settl
     settled()
     assert (
         widget.live.verdict.text()
-        == f"Dim (mean {image.mean():.0f} of 255): brightened. Range 0-255"
+        == f"Dim (mean {image.mean():.0f} of 255): brightened. Range 0-255."
     )
     assert_array_equal(
         paper.rounded(widget.live.histogram.curve.getData()[1])[image], paper.iagc(image)

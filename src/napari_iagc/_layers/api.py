@@ -138,10 +138,12 @@ def _warn_of_separate_curves(viewer: ViewerModel, sources: Sequence[Image]) -> N
 
 
 def tell_of(results: Sequence[Result], *, for_python: bool) -> None:
-    """Tell the user of any that were left unchanged."""
+    """Tell the user of any that were left unchanged, and of the engine's doubts."""
     for result in results:
         if notice := result.notice(for_python=for_python):
             inform(notice)
+        for caution in result.cautions:
+            warn(f"“{result.source.name}”: {caution}")
 
 
 def selection(viewer: ViewerModel) -> list[Layer]:

@@ -87,6 +87,8 @@ def show_channels(layer: Image, axis: int, limits: Sequence[Range]) -> None:
         position = layer._data_slice.point[axis]  # NaN while the axis itself is on display
         return -1 if np.isnan(position) else int(np.clip(round(position), 0, len(limits) - 1))
 
+    shown = channel_of(layer)
+
     def on_slice(event: Any) -> None:
         nonlocal shown
         layer = event.source
@@ -94,7 +96,6 @@ def show_channels(layer: Image, axis: int, limits: Sequence[Range]) -> None:
             remembered[shown], shown = tuple(layer.contrast_limits), channel
             layer.contrast_limits = remembered.get(channel, everything)
 
-    shown = channel_of(layer)
     layer.contrast_limits = remembered.get(shown, everything)
     layer.events.set_data.connect(on_slice)
     _followers[layer] = on_slice

@@ -122,7 +122,8 @@ class Glimpse:
         if may_read and self.unchanged:
             return Display((look["contrast_limits"],) * len(limits), look["gamma"], settled=True)
         ranges = {tuple(pair) for pair in self._enhancement.ranges.tolist()}
-        guessed = source.options.intensity_range == "auto" and ranges <= _OF_THE_TYPE
+        automatic = options.intensity_range == "auto" and not options.auto
+        guessed = automatic and ranges <= _OF_THE_TYPE
         # Someone has stretched the source, so the whole range would be the flatter picture.
         stretched = np.ptp(look["contrast_limits"]) < np.ptp(self._enhancement.ranges[0])
         if guessed and stretched and (may_read or options.scope == "frame"):
@@ -190,7 +191,7 @@ def _headroom(members: Sequence[tuple[Source, Glimpse, Display]]) -> float:
         * source.look["opacity"]
         for source, _, display in members
     ]
-    lit = sum(table.max(axis=0) for table in tables) > 0.5
+    lit = np.max(tables, axis=1).sum(axis=0) > 0.5
 
     def burnt(headroom: float) -> float:
         light: Array = np.zeros(())  # (frames, pixels, 3)

@@ -74,6 +74,7 @@ class Result:
             self._judged = enhancement.model(frames)
         if self._lazy and to_show:
             enhancement.warm_up(self._judged or enhancement.model())
+        self.cautions = enhancement.cautions
         self.glimpse = Glimpse(source, enhancement, None if self._lazy else finest)
         self.display = self.glimpse.display(source, may_read=may_read)
         self._slider = slider_range(source, finest, self.display)
@@ -123,7 +124,9 @@ class Result:
             PROVENANCE_KEY: enhancement.provenance(source.name),
         }
         if rename:
-            layer.name = f"{source.name} ({method_of(enhancement.options.method).name})"
+            options = enhancement.options
+            how = "auto" if options.auto else method_of(options.method).name
+            layer.name = f"{source.name} ({'evened' if how == 'none' else how})"
         if len(limits) == 1 and "contrast_limits" in source.chosen:
             limits = (tuple(source.chosen["contrast_limits"]),)
         layer.contrast_limits_range = self._slider

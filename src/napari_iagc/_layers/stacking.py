@@ -58,7 +58,7 @@ def replace_in_picture(layers: LayerList, source: Image, result: Image) -> None:
 def _bring_back(event: Any) -> None:
     """Show a source, or its last result, when the result that replaced it is deleted."""
     layers, hidden = event.source, _hid.pop(event.value, None)
-    if hidden and (source := hidden()) in layers:
+    if hidden and (source := hidden()) and source in layers:
         family = [source, *results_of(source, layers)]
         if not any(layer.visible for layer in family):
             family[-1].visible = True

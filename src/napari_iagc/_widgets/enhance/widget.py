@@ -103,9 +103,12 @@ class EnhanceWidget(Docked):
         tuning = [getattr(sources[-1][0].options, name) for name in _TUNING]
         self.live.update_for(sources, tuning, self.preview.value)
 
-    def options(self, layer: Image | None = None) -> dict[str, Any]:
+    def options_for(self, layer: Image | None = None, trying: str | None = None) -> dict[str, Any]:
         """Return the settings as options of `enhance`, for a layer or else for any image."""
-        return self.settings.options(layer)
+        options = self.settings.options(layer)
+        if trying == "auto":
+            return {"auto": True, "axes": options["axes"], "mask": options["mask"]}
+        return options | {"method": trying} if trying else options
 
     def try_method(self, name: str) -> None:
         """Preview a method."""
