@@ -67,13 +67,21 @@ def flicker_size(samples: Sequence[Array]) -> float:
     exposures = exposures[exposures["noise"] > 0]
     if len(exposures) < _FEWEST:
         return 0.0
+    patches = np.nan_to_num(exposures["patches"] - exposures["background"][:, None])
+    patches = patches - patches.mean(axis=1, keepdims=True)
+    spreads = patches.std(axis=1).clip(1e-9)
+    likeness = (patches[1:] * patches[:-1]).mean(axis=1) / (spreads[1:] * spreads[:-1])
+    if np.median(likeness) < 0.5 and np.median(spreads / exposures["noise"]) > 0.3:
+        return 0.0  # these are different fields, and not a movie
     gains, _, doubts, rises = flicker.steps(exposures)[0][1:].T
     # Unless the whole frame agrees on a gain, the background has to show it.
     heights = (exposures["background"][1:] - zero).clip(exposures["noise"][1:] * 10)
     confirmed = np.where(rises * gains > 0, rises / heights, 0)
-    steps = gains if np.median(doubts) < 0.5 else confirmed
+    agreement = rises @ gains / max(np.sqrt((rises @ rises) * (gains @ gains)), 1e-30)
+    steps = gains if np.median(doubts) < 0.5 or agreement > 0.9 else confirmed
     # A trend has like steps and a transient few large ones, but jitter keeps turning back.
     turns = np.diff(steps)
     size = float(np.median(np.abs(turns)) / (0.6745 * np.sqrt(6)))
-    turns_back = (turns[1:] * turns[:-1] < 0).mean() >= 0.3
-    return size if size >= _LEAST_FLICKER and turns_back else 0.0
+    turns_back = (turns[1:] * turns[:-1] < 0).mean() >= 0.2
+    least = max(_LEAST_FLICKER, 0.3 * np.abs(steps - np.median(steps)).mean())
+    return size if size >= least and turns_back else 0.0

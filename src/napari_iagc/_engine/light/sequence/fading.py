@@ -102,9 +102,9 @@ def _steadied(signals: Array, own: slice, basis: Array) -> tuple[Array, Array]:
     trend = trends.line_through(path, counts, STEADYING_RADIUS)[:, STEADYING_RADIUS]
     steady = signal * np.exp(trend.clip(-chance, chance))
 
-    trust = trends.mean(near["trust"], counts)[:, 0] * (signals["trust"][own] > 0)
-    # Beside a run of noise, one frame of it that looks a little better is still noise.
-    trust = np.minimum(trust, 4 * signals["trust"][own])
+    # A running median keeps a steady rise or fall of trust as it is. Noise stays noise.
+    trust = np.minimum(np.median(near["trust"], axis=1), 4 * signals["trust"][own])
+    trust = np.maximum(trust, ramp(signals["trust"][own], 0.9, 1))
     return np.where(signal > basis["signal"] * (1 + chance), basis["signal"], steady), trust
 
 
@@ -169,15 +169,16 @@ def line(fade: Any, levels: Any) -> Array:
     return np.asarray(fade["target"] + fade["gain"] * (levels - fade["background"]))
 
 
-def straight(gains: Array, blacks: Array) -> Array:
-    """Return the fades for ``black + gain * level`` that `unfade` bends least.
+def straight(gains: Array, blacks: Array, backgrounds: Array) -> Array:
+    """Return fades for ``black + gain * level`` that `unfade` does not bend at `backgrounds`.
 
     It eases off below the target, and above the knee unless the target is higher.
     """
-    bent_below = -blacks / WHITE
-    bent_above = (blacks + gains * WHITE - WHITE) / (WHITE - _KNEE)
+    overshoots = blacks + gains * WHITE > WHITE
+    is_bright = blacks + gains * backgrounds > _KNEE
     result = np.empty(gains.shape, FADE)
-    result["gain"], result["target"] = gains, np.where(bent_below < bent_above, WHITE, 0)
+    result["gain"] = gains
+    result["target"] = np.where((blacks >= 0) | (overshoots & is_bright), WHITE, 0)
     result["background"] = (result["target"] - blacks) / gains
     return result
 

@@ -21,7 +21,7 @@ REACH = _RADIUS + _GAP + 1
 
 _MOST_STEP = 3.0  # a frame whose contrast differs by more is dropped, or of another scene
 _RANKED_ERROR = 0.02  # of a gain that is read from the spread of the patches alone
-_LOCAL = 0.12  # objects spread over less of the frame than this may be a single cell
+_LOCAL = 0.25  # objects spread over less of the frame than this may be a single cell
 
 
 def _mean_growth(logs: Array) -> Array:
@@ -101,6 +101,18 @@ def steps(exposures: Array) -> tuple[Array, Array]:
     return result, contrasts
 
 
+def _jitteriness(paths: Array, counts: Array) -> Array:
+    """Return 1 for a row that is jagged or keeps swinging, and 0 for one smooth rise and fall."""
+    misfits = paths - trends.line_through(paths, counts, _SIGMA)
+    in_pairs = counts[:, :-1] & counts[:, 1:]
+    in_threes = in_pairs[:, :-1] & in_pairs[:, 1:]
+    bends = trends.mean(np.diff(misfits, 2, axis=1) ** 2, in_threes)
+    jaggedness = np.sqrt(bends / trends.mean(misfits**2, counts).clip(1e-24))[:, 0]  # 2.4 at random
+    travelled = (np.abs(np.diff(misfits, axis=1)) * in_pairs).sum(axis=1)
+    swings = travelled / np.ptp(misfits * counts, axis=1).clip(1e-12)
+    return np.asarray(np.maximum(ramp(jaggedness, 1.0, 1.5), ramp(swings, 2.6, 3.4)))
+
+
 def fades(window: Array, own: slice) -> Array:
     """Return the `FADE` of the frames at `own` in a `window` of exposures."""
     all_steps, contrasts = steps(window)
@@ -109,7 +121,11 @@ def fades(window: Array, own: slice) -> Array:
     counts = exists & (contrasts[near] * _MOST_STEP > usual)
     gains, shifts, doubts, rises = (column[near] * exists for column in all_steps.T)
 
-    # A change that may be one cell's is flicker only if it is like the others around it.
+    # A change that may be one cell's is flicker only if it is like the others around it,
+    # or if the next frame makes up for a loss.
+    is_dip = np.abs(gains[:, :-1] + gains[:, 1:]) < -gains[:, :-1] / 2
+    in_dip = np.pad(is_dip, [(0, 0), (0, 1)]) | np.pad(is_dip, [(0, 0), (1, 0)])
+    doubts = doubts * ~in_dip
     is_event = (doubts > 0.5) & (np.abs(gains) > 5 * trends.median(np.abs(gains), counts))
     gains, shifts = np.where(is_event, 0, gains), np.where(is_event, rises, shifts)
     gains, shifts = (steps.cumsum(axis=1) for steps in (gains, shifts))
@@ -123,10 +139,6 @@ def fades(window: Array, own: slice) -> Array:
         weights = counts * tolerance / np.maximum(misfits, tolerance)
     gain, shift = (trends.line_through(p, weights, _SIGMA)[:, _RADIUS] for p in (gains, shifts))
 
-    # A smooth rise and fall leaves the trend too, but is no jitter.
-    in_a_row = counts[:, :-2] & counts[:, 1:-1] & counts[:, 2:]
-    jitter = np.sqrt(trends.mean(np.diff(gains, 2, axis=1) ** 2, in_a_row))[:, 0]
-    swing = np.sqrt(trends.mean(misfits**2, counts))[:, 0]
-    share = ramp(jitter / swing.clip(1e-12), 0.5, 0.9) * counts[:, _RADIUS]
+    share = _jitteriness(gains, counts) * counts[:, _RADIUS]
     gain, shift = (share * gain).clip(-np.log(_MOST_STEP), np.log(_MOST_STEP)), share * shift
-    return fading.straight(np.exp(gain), shift * _mean_growth(gain))
+    return fading.straight(np.exp(gain), shift * _mean_growth(gain), window["background"][own])

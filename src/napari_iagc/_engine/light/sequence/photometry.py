@@ -44,7 +44,7 @@ def exposure(lattice: Array) -> Array:
     if not paired.any():
         return result
     # The median of whole counts moves in steps, which a gain would magnify.
-    middle = ordered[len(ordered) * 2 // 5 : len(ordered) * 3 // 5 + 1]
+    middle = ordered[len(ordered) * 9 // 20 : len(ordered) * 11 // 20 + 1]
     result["background"] = background = float(middle.mean(dtype=float))
     hot = math.ceil(len(ordered) * _HOT) if len(ordered) > 100 else 0
     ordered = ordered[hot : len(ordered) - hot]
