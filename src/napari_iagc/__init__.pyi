@@ -4,6 +4,7 @@ from ._layers.api import enhance_layer, enhance_selected
 from ._methods.agcwd import AGCWD
 from ._methods.balanced import Balanced
 from ._methods.brightfield import Brightfield
+from ._methods.clahe import CLAHE
 from ._methods.fluorescence import Fluorescence
 from ._methods.he import HE
 from ._methods.hm import HM
@@ -16,6 +17,7 @@ from .metrics._compare import compare
 
 __all__ = [
     "AGCWD",
+    "CLAHE",
     "HE",
     "HM",
     "IAGC",

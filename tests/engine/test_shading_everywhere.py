@@ -191,3 +191,21 @@ def test_a_sampled_scope_fits_one_curve_to_32_frames(chunks):
     wanted = iagc.fit(movie[::3], scope="stack").apply(movie)
     given = movie if chunks is None else da.from_array(movie, (chunks, 8, 8))
     np.testing.assert_array_equal(iagc.enhance(given, scope="sample"), wanted)
+
+
+def test_a_lazy_frame_far_outside_the_range_is_told_once():
+    movie = np.random.default_rng(0).poisson(SIGNAL[0, :32, :32], (2000, 32, 32)).astype(np.uint16)
+    movie[1001:1003] *= 9
+    result = iagc.enhance(da.from_array(movie, (1, 32, 32)))
+    result[1000].compute()
+    with pytest.warns(UserWarning, match=r"far outside.*fit\(image\)"):
+        result[1001].compute()
+    result[1002].compute()
+
+
+def test_with_no_curve_a_fade_is_undone_in_proportion():
+    signal = SIGNAL[0] * np.linspace(0.2, 1, 130)
+    movie = (100 + signal * np.geomspace(1, 0.3, 12)[:, None, None]).astype(np.float32)
+    result = iagc.enhance(movie, method="none", correct_fading=True)
+    assert np.corrcoef(result[-1].ravel(), signal.ravel())[0, 1] > 1 - 1e-6
+    assert np.ptp(result[-1]) == pytest.approx(np.ptp(result[0]), rel=0.05)

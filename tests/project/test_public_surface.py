@@ -20,7 +20,7 @@ def test_names():
     assert set(iagc.__all__) == {
         *("enhance", "fit", "Curves", "enhance_layer", "enhance_selected", "compare", "metrics"),
         *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
-        *("Fluorescence", "Brightfield", "LowLight"),
+        *("CLAHE", "Fluorescence", "Brightfield", "LowLight"),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}
     assert public(iagc.Curves) == {
@@ -43,8 +43,8 @@ def test_names():
     [
         (iagc.enhance, "image options"),
         (iagc.fit, "image options"),
-        (iagc.enhance_layer, "layer options"),
-        (iagc.enhance_selected, "viewer options"),
+        (iagc.enhance_layer, "layer like options"),
+        (iagc.enhance_selected, "viewer like options"),
         (iagc.compare, "image reference methods intensity_range"),
         (iagc.Curves.apply, "self image axes"),
         (iagc.Curves.save, "self path"),
@@ -101,7 +101,8 @@ FLAGS = {
     "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
     "workers scheduler decode-limit correct-flicker correct-shading shading-size auto "
-    "confluence noise-limit depth midtones brightness",
+    "confluence noise-limit depth midtones brightness tile clip "
+    "sequence dark-frame",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",
     "demo": "screenshot",

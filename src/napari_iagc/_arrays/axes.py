@@ -17,6 +17,9 @@ LETTERS = "CTZQYXS"
 LEADING, PLANE = slice(None, -3), slice(-3, -1)
 """Of (C, frames..., Y, X, S): the axes that pick a frame of a channel, and its Y and X."""
 
+ACROSS_VOLUMES = "across volumes"
+"""The scope "stack" where curves vary with depth, as with 3D tiles."""
+
 _NAMES = {
     "C": ("c", "ch", "channel", "channels"),
     "T": ("t", "time", "frame", "frames", "timepoint"),
@@ -142,8 +145,16 @@ class Layout:
         """Return the leading axes along which frames share a curve."""
         if scope in ("stack", "sample"):
             return tuple(range(1, len(self.leading)))
-        depth = self.leading.rfind("Z" if "Z" in self.axes else "Q")
-        return (depth,) if scope == "volume" and depth > 0 else ()
+        if scope == ACROSS_VOLUMES:
+            return tuple(axis for axis in self.shared("stack") if axis != self.depth)
+        is_volume = self.depth is not None and self.leading[self.depth] != "T"
+        return (self.depth,) if scope == "volume" and self.depth and is_volume else ()
+
+    @property
+    def depth(self) -> int | None:
+        """The leading axis along which frames form a volume; time, for want of any other."""
+        axis = max(self.leading.rfind("Z" if "Z" in self.axes else "Q"), self.leading.find("T"))
+        return axis if axis > 0 else None
 
     @property
     def sequence(self) -> int | None:

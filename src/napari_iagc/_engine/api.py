@@ -21,18 +21,26 @@ def enhance(image: Any, **options: Any) -> Any:
         Integers or floats, grey or RGB(A), with two or more dimensions. It is not changed.
         The masked pixels of a NumPy masked array stay out of the statistics, and masked.
     method : str or parameters, default "iagc"
-        ``"iagc"``, ``"balanced"``, ``"agcwd"``, ``"he"``, ``"hm"``, ``"imadjust"`` or
-        ``"sece"``; or that method's parameters, such as ``IAGC(mode="dimmed")``.
+        ``"iagc"``, ``"balanced"``, ``"fluorescence"``, ``"clahe"``, ``"agcwd"``, ``"he"``,
+        ``"hm"``, ``"imadjust"``, ``"sece"`` or ``"none"``; or that method's parameters, such
+        as ``IAGC(mode="dimmed")``.
+    auto : bool, default False
+        Look at each channel, and choose its range, corrections, scope and method. Options
+        given beside it win. ``fit(...).summary`` says what it found and did.
+    strength : float, default 1
+        From 0 to 1: how far the curve departs from the identity.
     axes : str, optional
         One letter per dimension: T, Z, C (independent channels), Y, X, S (RGB or RGBA
         samples), Q (anything else). By default the image ends in YX, or in YXS if its
         last axis has length 3 or 4, and whatever comes before are frames.
-    scope : {"frame", "volume", "stack"}, default "frame"
-        What shares a curve. Channels never do.
+    scope : {"frame", "volume", "stack", "sample"}, default "frame"
+        What shares a curve. Channels never do. ``"sample"`` is ``"stack"`` with the curve
+        fitted to at most 32 frames, so that a long lazy stack shows at once.
     intensity_range : str or (low, high), default "auto"
         The values that count as black and white: ``"auto"`` (0-255 for uint8, else
         mostly the 0.01 and 99.99 percentiles), ``"dtype"``, ``"image"`` (min to max),
         ``"uint10"``, ``"uint12"``, ``"uint14"``, a pair, or a pair for each channel.
+        Either end may be a percentile, as in ``("0.1%", "99.8%")``.
         Values outside it pass through unchanged.
     mask : array of bool, optional
         Broadcast to the image. Statistics come from it; the curve applies everywhere.
@@ -43,9 +51,16 @@ def enhance(image: Any, **options: Any) -> Any:
         type (0-1 for floats), ready for display.
     smooth : float, default 0
         Sigma, in frames, for smoothing the curves along time (else along the first frame
-        axis), against flicker.
+        axis), so that they change gradually.
     correct_fading : bool, default False
         Even out bleaching or depth attenuation along that same axis first.
+    correct_flicker : bool, default False
+        Even out changes of the whole frame's brightness from one frame to the next.
+    correct_shading : bool, "frame", "stack", array or (array, array), default False
+        Even out the illumination: as each frame shows it (``"frame"`` or True), by one flat
+        field found from all frames, or by a measured flat field and perhaps a dark frame.
+    shading_size : float, optional
+        In pixels: anything smaller is specimen, not illumination.
 
     Returns
     -------
@@ -70,7 +85,7 @@ def enhance(image: Any, **options: Any) -> Any:
     array([[  0,  50],
            [ 71, 101]], dtype=uint8)
     """
-    return masked_like(image, _enhancement(image, options).results()[0])
+    return masked_like(image, _enhancement(image, options).results(_warn_of_miss)[0])
 
 
 def fit(image: Any, **options: Any) -> Curves:
@@ -97,3 +112,7 @@ def _enhancement(image: Any, given: dict[str, Any], *, fit_only: bool = False) -
     for caution in enhancement.cautions:
         warnings.warn(caution, stacklevel=3)
     return enhancement
+
+
+def _warn_of_miss(sentence: str) -> None:
+    warnings.warn(f"{sentence} To measure all of it, use fit(image).apply(image).", stacklevel=1)

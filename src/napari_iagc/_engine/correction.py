@@ -30,6 +30,10 @@ class Correction:
     """(frames...) of `FADE`: evens out the light along the stack."""
     curves: Array
     """(frames...) of `CURVE`: the method's."""
+    tiles: Array | None = None
+    """(frames..., rows, columns, 256): a local method's tables, used in place of `curves`."""
+    is_linear: bool = False
+    """Whether there is no curve, so that fades can be plain lines, for every value."""
     nodata: float | None = None
     notes: tuple[str, ...] = ()
     """Sentences on what was found."""
@@ -38,11 +42,12 @@ class Correction:
         """Return the part for all combinations of `frames`, which has positions for each axis."""
 
         def pick(array: Array) -> Array:
-            pairs = zip(frames, array.shape, strict=True)
+            pairs = zip(frames, array.shape, strict=False)
             return array[(*np.ix_(*(along if length > 1 else [0] for along, length in pairs)), ...)]
 
         fades = None if self.fades is None else pick(self.fades)
-        return replace(self, fades=fades, curves=pick(self.curves))
+        tiles = None if self.tiles is None else pick(self.tiles)
+        return replace(self, fades=fades, curves=pick(self.curves), tiles=tiles)
 
     @property
     def tables(self) -> Array:
@@ -62,10 +67,11 @@ class Correction:
 class Corrections(Protocol):
     """An image's corrections: known already, as in a `Model`, or for a `Fitter` to find."""
 
-    def at(self, graph: Graph, frames: Sequence[Array]) -> Any:
+    def at(self, graph: Graph, frames: Sequence[Array], *, verdicts_only: bool = False) -> Any:
         """Refer to a list with a `Correction` for each channel in `frames`.
 
         `frames` has positions along each leading axis, and stands for all their combinations.
+        With `verdicts_only`, curves may be cut down to a `VERDICT`, and tiles left out.
         """
 
 

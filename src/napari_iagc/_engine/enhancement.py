@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,15 +14,15 @@ from .._arrays.accepting import accept, dtype_of, is_lazy
 from .._arrays.axes import LEADING, PLANE
 from .._arrays.pyramid import frames_between, mask_at, measured_resolution
 from .._methods.curve import Array
-from .._tasks.blocks import Block, Blocks, Place
+from .._tasks.blocks import Blocks, Place
 from .._tasks.graph import Graph
 from .._tasks.running import compute
+from .apply.range_watch import RangeWatch
 from .apply.whole_image import Applier
 from .brightness import Brightness, along_sequence
 from .correction import Corrections
 from .light.even_blocks import EvenBlocks, Light
 from .light.light_image import light_image
-from .measure.counting import count_levels
 from .measure.histograms import Histograms
 from .measure.intensity_range import Intensities
 from .model.by_channel import ByChannel, decide_channel, decisions_of, one_channel, output_type
@@ -32,26 +32,9 @@ from .model.pooled_fit import fit_together
 from .model.summary import cautions_of
 from .options import OPTIONS, Options
 from .provenance import record_of
+from .region import Region
 
-
-class Region(NamedTuple):
-    """Part of an image before and after, in the image's axes, and the model of its frames."""
-
-    before: Array
-    after: Array
-    model: Model
-
-    def histograms(self) -> tuple[Array, Array]:
-        """Return the 256 counts of the first channel, before and after."""
-        model = self.model
-
-        def count(pixels: Array, black_and_white: Any) -> Array:
-            block = Block(model.layout.canonical(pixels)[:1], None, Place((0, 0), (0, 0)))
-            frames, ranges = tuple(range(len(model.frames))), np.array([black_and_white], float)
-            return count_levels(block, ranges, model.options.nodata, frames).ravel()
-
-        shown = model.options.display_ranges(model.ranges)
-        return count(self.before, model.ranges[0]), count(self.after, shown[0])
+_MOST_MODEL_BYTES = 64 << 20
 
 
 class Enhancement:
@@ -140,8 +123,10 @@ class Enhancement:
         return self._model or (ByChannel(self._fitters) if self._fitters[1:] else self._fitters[0])
 
     def _place(self, resolution: int) -> Place:
-        finest, own = (self.layout.arrange(self._shapes[i], 1)[PLANE] for i in (0, resolution))
-        return Place((0, 0), (own[0], own[1]), max(finest) / max(own))
+        finest, own = (self.layout.arrange(self._shapes[i], 1) for i in (0, resolution))
+        (height, width), depth = own[PLANE], self.layout.depth or 0
+        scale = max(finest[PLANE]) / max(height, width)
+        return Place((0, 0), (height, width), scale, finest[depth] / own[depth])
 
     def _raw(self, resolution: int) -> Blocks:
         image = self.resolutions[resolution]
@@ -174,8 +159,18 @@ class Enhancement:
         options = self.options
         return options if isinstance(options.auto, bool) else options.decided(options.auto[channel])
 
-    def results(self) -> list[Any]:
-        """Return each resolution enhanced. Lazy ones are fitted as they are computed."""
+    def _watch(self, tell: Callable[[str], None] | None) -> RangeWatch | None:
+        found = [fitter.histograms.intensities for fitter in self._fitters]
+        if tell is None or not any(intensities.provisional for intensities in found):
+            return None
+        return RangeWatch(np.concatenate([intensities.limits for intensities in found]), tell)
+
+    def results(self, on_missed: Callable[[str], None] | None = None) -> list[Any]:
+        """Return each resolution enhanced. Lazy ones are fitted as they are computed.
+
+        If that meets a specimen which the range missed, it calls `on_missed` with a sentence.
+        """
+        watch = self._watch(on_missed)
         results = []
         for i in range(len(self.resolutions)):
             frames = self._frames_of(i)
@@ -184,16 +179,23 @@ class Enhancement:
             else:
                 blocks, visit = self._even(self._raw(i), frames), "" if self._model else "apply"
             results.append(
-                Applier(blocks, self._corrections, self.options.dtype, frames, visit).result()
+                Applier(
+                    blocks, self._corrections, self.options.dtype, frames, visit, watch
+                ).result()
             )
         return results
 
-    def model(self, frames: Sequence[Array] | None = None) -> Model:
-        """Fit all combinations of `frames`, by default every one, streaming through the image."""
+    def model(self, frames: Sequence[Array] | None = None, *, streamed: bool = False) -> Model:
+        """Fit all combinations of `frames`, by default every one, streaming through the image.
+
+        If it may be `streamed`, a model too large to hold fits its curves again when applied.
+        It then serves this image only.
+        """
         if self._model and frames is None:
             return self._model
+        streamed = streamed and frames is None and self._model_bytes > _MOST_MODEL_BYTES
         frames, graph = frames or self._frames_of(self._measured), Graph()
-        (channels,) = compute(graph, [self._corrections.at(graph, frames)])
+        (channels,) = compute(graph, [self._corrections.at(graph, frames, verdicts_only=streamed)])
         lights = [self._lights[c] for c in frames[0]]
         channels = [
             replace(channel, shading=light and light.shading)
@@ -203,9 +205,19 @@ class Enhancement:
         if not isinstance(options.auto, bool):
             options = replace(options, auto=tuple(options.auto[c] for c in frames[0]))
         dtype, lengths = dtype_of(self.measured).newbyteorder("="), tuple(map(len, frames))
-        return Model(options, self.layout, dtype, lengths, self._frame_shape, tuple(channels))
+        model = Model(options, self.layout, dtype, lengths, self._frame_shape, tuple(channels))
+        return replace(model, streamed=self._corrections) if streamed else model
 
-    def region(self, resolution: int, region: Sequence[slice]) -> Region:
+    @property
+    def _model_bytes(self) -> int:
+        return sum(fitter.model_bytes for fitter in self._fitters)
+
+    def region(
+        self,
+        resolution: int,
+        region: Sequence[slice],
+        on_missed: Callable[[str], None] | None = None,
+    ) -> Region:
         """Enhance part of one resolution, just as it is in the whole result."""
         parts = self.layout.arrange(region, slice(0, None))
         measured = zip(self._frames_of(resolution), parts[LEADING], strict=True)
@@ -218,7 +230,11 @@ class Enhancement:
             # The fields first: they may need lazy data, and so a cluster, which the rest must not.
             lights = [light and light.known_for(frames[1:]) for light in self._lights]
             blocks = EvenBlocks(blocks, lights, frames)
-        return Region(before, Applier(blocks, model, self.options.dtype).result(), model)
+        watch = self._watch(on_missed)
+        after = Applier(
+            blocks, model, self.options.dtype, watch=watch and watch.of(frames[0])
+        ).result()
+        return Region(before, after, model, place)
 
     def light(self) -> Any:
         """Return the estimated illumination: lazy float32, shaped like the measured resolution."""
@@ -233,7 +249,8 @@ class Enhancement:
             return []
         follows_stack = any(fitter.histograms.exposures for fitter in self._fitters)
         shadings = [light.shading for light in self._lights if light]
-        return cautions_of(self.options, shadings, follows_stack)
+        tilings = {fitter.tiling.caution for fitter in self._fitters if fitter.tiling} - {""}
+        return [*cautions_of(self.options, shadings, follows_stack), *tilings]
 
     def frames_at(self, position: Sequence[int] | None) -> list[Array]:
         """Return the measured frame at a `position` in the finest resolution, or else all."""

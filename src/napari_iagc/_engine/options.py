@@ -26,6 +26,8 @@ End: TypeAlias = float | str
 
 SCOPES = ("frame", "volume", "stack", "sample")
 RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
+MEASURED = "measured"
+"""As "auto", but with no regard for conventions such as 0-255. `auto` records it."""
 DTYPES = ("uint8", "uint16", "float32")
 MOST_SMOOTHING = 1000
 DECIDED = (
@@ -57,7 +59,7 @@ def _end(value: object) -> End:
 
 def parse_range(value: Any) -> str | tuple[tuple[End, End], ...]:
     """Return a range's name, or its (low, high) pairs: one for all channels, or one each."""
-    if isinstance(value, str) and value in RANGE_NAMES:
+    if isinstance(value, str) and value in (*RANGE_NAMES, MEASURED):
         return value
     try:
         pairs = np.atleast_2d(np.asarray(value, dtype=object))

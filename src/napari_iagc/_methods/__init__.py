@@ -10,6 +10,7 @@ from . import (
     agcwd,
     balanced,
     brightfield,
+    clahe,
     fluorescence,
     he,
     hm,
@@ -29,6 +30,7 @@ METHODS: dict[str, Method] = {
         fluorescence,
         brightfield,
         lowlight,
+        clahe,
         agcwd,
         he,
         hm,
@@ -67,4 +69,5 @@ def parse_method(value: object) -> Parameters:
 
 def method_to_json(parameters: Parameters) -> dict[str, Any]:
     """Return the method's name with all its parameters."""
-    return {"name": method_of(parameters).name, **asdict(parameters)}
+    values = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(parameters).items()}
+    return {"name": method_of(parameters).name, **values}

@@ -38,6 +38,9 @@ CURVE = np.dtype(
     ]
 )
 
+VERDICT = np.dtype([(name, CURVE[name]) for name in ("class", "mean")])
+"""What a summary needs of a curve."""
+
 
 def unchanged(count: int, frame_class: str = "enhanced") -> Array:
     """Return `count` identity curves."""

@@ -50,9 +50,10 @@ def parameter(
     *,
     limits: tuple[float, float] | None = None,
     choices: tuple[str, ...] | None = None,
+    check: Callable[[Any], Any] | None = None,
 ) -> T:
     """Declare a method's parameter once, for validation, the widget and the command line."""
-    about = {"label": label, "help": help, "limits": limits, "choices": choices}
+    about = {"label": label, "help": help, "limits": limits, "choices": choices, "check": check}
     return field(default=default, metadata=about)
 
 
@@ -68,6 +69,8 @@ class Parameters:
 
 def _checked(owner: str, declared: Field[Any], value: object) -> object:
     name, about = f"{owner}'s {declared.name}", declared.metadata
+    if about["check"]:
+        return about["check"](value)
     if about["choices"]:
         if not isinstance(value, str) or value not in about["choices"]:
             raise ValueError(f"{name} must be one of {', '.join(about['choices'])}; got {value!r}.")
@@ -92,3 +95,10 @@ class Method:
     """(parameters, statistics) to one curve per row."""
     survey: Callable[[Any, Tile, Array], Array] | None = None
     """(parameters, tile, histogram) to whole-number counts of a fixed shape."""
+    tables: Callable[[Any, Array], Array] | None = None
+    """For a local method, whose parameters have a `tile`: each tile's histogram to its table."""
+
+    @property
+    def is_spatial(self) -> bool:
+        """Whether it asks where levels lie, which takes more memory for each frame."""
+        return bool(self.survey or self.tables)

@@ -33,6 +33,8 @@ class Place(NamedTuple):
     """The whole frame, at this resolution."""
     scale: float = 1.0
     """How many pixels of the finest resolution lie along one of these."""
+    depth_scale: float = 1.0
+    """The same for frames, along the depth of a volume."""
 
     def moved(self, rows: int, columns: int) -> Place:
         return self._replace(origin=(self.origin[0] + rows, self.origin[1] + columns))

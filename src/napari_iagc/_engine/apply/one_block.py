@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,22 +10,42 @@ import numpy as np
 
 from ..._arrays.axes import LEADING
 from ..._arrays.units import Units, cast, compilable, full_scale
-from ..._methods.curve import Array
+from ..._methods.curve import WHITE, Array
 from ..._tasks.blocks import Block
 from ..channel import Channel, can_pair, colour_strips, is_small
 from ..correction import Correction
+from ..light.fields import even_frame, field_of, keep_nodata
 from ..native import kernels
 from ..native.compiler import read_only
-from .lookup_tables import mappers
+from .lookup_tables import Mapper, mappers
+from .tile_mapping import tile_mappers
 
 
-def _map_grey(values: Array, curves: Array, fades: Array | None, units: Units, out: Array) -> None:
-    for frames, mapper in mappers(values.dtype, curves, fades, units, one_by_one=can_pair(values)):
+def _mappers(
+    correction: Correction, block: Block, values: np.dtype[Any], units: Units, *, one_by_one: bool
+) -> Iterator[tuple[slice, Mapper]]:
+    """Yield runs of the block's frames, each with the mapper for its `values`."""
+    if correction.tiles is not None:
+        return tile_mappers(correction, block, units)
+    curves, fades, frames = correction.curves, correction.fades, block.pixels.shape[LEADING][1:]
+    if fades is not None:
+        fades = np.broadcast_to(fades, frames).ravel()
+    if curves.size > 1 or fades is not None:
+        curves = np.broadcast_to(curves, frames)
+    return mappers(values, curves.ravel(), fades, units, one_by_one=one_by_one)
+
+
+def _map_grey(
+    values: Array, correction: Correction, block: Block, units: Units, out: Array
+) -> None:
+    for frames, mapper in _mappers(
+        correction, block, values.dtype, units, one_by_one=can_pair(values)
+    ):
         mapper(values[frames], out[frames])
 
 
 def _map_colour(
-    samples: Array, curves: Array, fades: Array | None, units: Units, out: Array
+    samples: Array, correction: Correction, block: Block, units: Units, out: Array
 ) -> None:
     """Map V = max(R, G, B), and scale R, G and B with it."""
     working = replace(units, dtype=compilable(units.dtype))
@@ -40,8 +60,8 @@ def _map_colour(
         real(half) if units.dtype.kind != "f" else None,
     )
     result = out if out.dtype == working.dtype else np.zeros(out.shape, working.dtype)
-    for frames, mapper in mappers(
-        compilable(samples.dtype), curves, fades, working, one_by_one=True
+    for frames, mapper in _mappers(
+        correction, block, compilable(samples.dtype), working, one_by_one=True
     ):
         for part, colours, before in colour_strips(samples[frames]):
             after = np.empty(before.shape, working.dtype)
@@ -57,6 +77,26 @@ def _map_colour(
         out[..., 3] = replace(units, low=0.0, high=opaque).untouched(alpha)
 
 
+def _unfaded(block: Block, corrections: Sequence[Correction]) -> tuple[Block, list[Correction]]:
+    """Undo the fades that no curve follows as plain lines, and return what is left to do."""
+    pixels, rest = block.pixels.copy(), list(corrections)
+    for c, correction in enumerate(corrections):
+        if not correction.is_linear or correction.fades is None:
+            continue
+        before, after, (low, high) = block.pixels[c], pixels[c], correction.range
+        for frame, fade in np.ndenumerate(np.broadcast_to(correction.fades, before.shape[LEADING])):
+            background, target = (
+                low + fade[end] * (high - low) / WHITE for end in ("background", "target")
+            )
+            gain = np.full((1, 1, 1), fade["gain"])
+            field = field_of(gain, target - gain * background)
+            even_frame(before[frame], field, block.place, (-np.inf, np.inf), after[frame])
+        if correction.nodata is not None:
+            keep_nodata(before, after, correction.nodata)
+        rest[c] = replace(correction, fades=None)
+    return replace(block, pixels=pixels), rest
+
+
 def apply_to_block(
     block: Block,
     corrections: Sequence[Correction],
@@ -66,24 +106,20 @@ def apply_to_block(
     """Return the block's enhanced pixels, in `out` if that is given. Its light is even by now."""
     if out is None:
         out = np.empty_like(block.pixels, dtype)
-    native, frames = out.dtype.newbyteorder("="), block.pixels.shape[LEADING][1:]
+    native = out.dtype.newbyteorder("=")
+    if any(correction.is_linear and correction.fades is not None for correction in corrections):
+        block, corrections = _unfaded(block, corrections)
     for c, correction in enumerate(corrections):
         channel = Channel(block, c, correction.nodata)
         units = Units(*correction.range, native, dtype is not None)
-        own, own_fades = correction.curves, None
-        if correction.fades is not None:
-            own_fades = np.broadcast_to(correction.fades, frames).ravel()
-        if own.size > 1 or own_fades is not None:
-            own = np.broadcast_to(own, frames)
-
         direct = out[c].flags.c_contiguous and out.dtype.isnative
         target = (out[c] if direct else np.empty(out[c].shape, native)).reshape(
             channel.samples.shape
         )
         if channel.is_colour:
-            _map_colour(channel.samples, own.ravel(), own_fades, units, target)
+            _map_colour(channel.samples, correction, block, units, target)
         else:
-            _map_grey(channel.values, own.ravel(), own_fades, units, target[..., 0])
+            _map_grey(channel.values, correction, block, units, target[..., 0])
         if (is_nodata := channel.is_nodata) is not None:
             kept = channel.samples[..., :3][is_nodata]
             target[..., :3][is_nodata] = cast(kept.astype(float), native) if dtype else kept

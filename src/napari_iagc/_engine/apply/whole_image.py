@@ -12,11 +12,12 @@ import numpy as np
 from ..._arrays.grid import Index
 from ..._methods.curve import Array
 from ..._tasks.blocks import Block, Blocks
-from ..._tasks.graph import Call, Graph, Steps, Task, step
+from ..._tasks.graph import Call, Graph, Steps, Task, TaskRef, step
 from ..._tasks.running import compute
 from ..correction import Corrections
 from ..light.even_blocks import EvenBlocks
 from .one_block import apply_to_block
+from .range_watch import RangeWatch
 
 
 class Applier(Steps):
@@ -33,12 +34,13 @@ class Applier(Steps):
         dtype: str | None,
         frames: Sequence[Array] | None = None,
         visit: str = "",
+        watch: RangeWatch | None = None,
     ) -> None:
         super().__init__()
         self._blocks, self._source, self._visit = blocks, source, visit
         self._frames = frames or blocks.frames.all_positions()
         self._display, self._dtype = dtype, np.dtype(dtype or blocks.dtype)
-        self._in_place = False
+        self._watch, self._in_place = watch, False
 
     def result(self) -> Any:
         """Return the enhanced image: a dask array if the blocks are lazy."""
@@ -65,7 +67,11 @@ class Applier(Steps):
         frames = [positions[part] for positions, part in covered]
         block = self._blocks.read(graph, index, self._visit)
         block = Task(None, _copied, block) if self._in_place else block
-        return apply_to_block, block, self._source.at(graph, frames), self._display
+        corrections = self._source.at(graph, frames)
+        if self._watch:
+            corrections = TaskRef(graph.key_of(corrections))
+            block = Task(None, self._watch.check, block, corrections, frames[0].tolist())
+        return apply_to_block, block, corrections, self._display
 
     @step()
     def _fill(self, graph: Graph, index: Index) -> Call:

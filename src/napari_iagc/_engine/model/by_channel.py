@@ -73,9 +73,15 @@ class ByChannel:
     def __init__(self, fitters: Sequence[Fitter]) -> None:
         self._fitters = fitters
 
-    def at(self, graph: Graph, frames: Sequence[Array]) -> Task:
+    def at(self, graph: Graph, frames: Sequence[Array], *, verdicts_only: bool = False) -> Task:
         alone = [np.zeros(1, np.intp), *frames[1:]]
-        return Task(None, _joined, List(*(self._fitters[c].at(graph, alone) for c in frames[0])))
+        return Task(
+            None,
+            _joined,
+            List(
+                *(self._fitters[c].at(graph, alone, verdicts_only=verdicts_only) for c in frames[0])
+            ),
+        )
 
 
 def _joined(channels: list[list[Correction]]) -> list[Correction]:

@@ -14,7 +14,7 @@ from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
 from ..._arrays.packing import pack, unpack
 from ..._atomic import replacing
-from ..._methods.curve import CLASSES, IDENTITY, Array, unchanged, uses
+from ..._methods.curve import CLASSES, IDENTITY, LEVELS, WHITE, Array, unchanged, uses
 from ..._version import __version__
 from ..correction import Correction
 from ..light.frame.shading import DARK, FILLED
@@ -58,6 +58,8 @@ def _channel_to_json(channel: Correction) -> dict[str, Any]:
     return {
         "curves": channel.curves.shape,
         "fades": channel.fades is not None,
+        "tiles": None if channel.tiles is None else pack(channel.tiles),
+        "linear": channel.is_linear,
         "nodata": channel.nodata,
         "notes": channel.notes,
         "shading": shading
@@ -151,6 +153,8 @@ def _parse(document: dict[str, Any]) -> Contents:
             tuple(ranges[c].tolist()),
             rows[faded.index(c), ...] if rows is not None and c in faded else None,
             curves[c].reshape(shapes[c]),
+            _tiles_from_json(entry["tiles"], shapes[c]),
+            bool(entry["linear"]),
             Options.parse({"nodata": entry["nodata"]}).nodata,
             tuple(map(str, entry["notes"])),
         )
@@ -167,11 +171,23 @@ def _from_version_1(document: dict[str, Any], options: Options, layout: Layout) 
     channel = {
         "curves": [1 if axis in shared else length for axis, length in enumerate(frames, 1)],
         "fades": document["fades"] is not None,
+        "tiles": None,
+        "linear": False,
         "nodata": options.nodata,
         "notes": [],
         "shading": None,
     }
     return document | {"frame_shape": None, "channels": [channel] * channels}
+
+
+def _tiles_from_json(entry: dict[str, Any] | None, groups: Index) -> Array | None:
+    if entry is None:
+        return None
+    tiles = unpack(entry, "the tiles")
+    fits = tiles.ndim >= 3 and tiles.shape[:-3] == groups and tiles.shape[-1] == len(LEVELS)
+    _require(fits, f"its tiles have the shape {list(tiles.shape)}")
+    _require(tiles.min() >= 0 and tiles.max() <= WHITE, "a tile has values out of range")
+    return tiles
 
 
 def _shading_from_json(entry: dict[str, Any] | None) -> Shading | None:

@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from ..._arrays.accepting import accept
+from ..._arrays.axes import ACROSS_VOLUMES
 from ..._arrays.grid import Grid, Index, spread
-from ..._methods import method, method_of
-from ..._methods.curve import WHITE, Array, unchanged, weakened
-from ..._methods.method import Parameters, mean_level
+from ..._methods import method_of
+from ..._methods.curve import CURVE, LEVELS, VERDICT, Array
 from ..._tasks.blocks import Blocks, Place
 from ..._tasks.gathering import gather
 from ..._tasks.graph import Call, Graph, Steps, Task, TaskRef, step
-from ..correction import Correction
 from ..light.even_blocks import EvenBlocks, Light, lights_of
-from ..light.illumination import Shading, find_shading
+from ..light.illumination import find_shading
 from ..measure.histograms import Histograms
 from ..measure.intensity_range import Intensities, find_ranges
 from ..measure.surveys import Surveys
+from ..measure.tile_counts import TileCounts
 from ..options import OPTIONS, Options
+from ..tiling import Tiling
 from . import smoothing
+from .deriving import corrections_of, derive
+from .tile_tables import TileTables
 
 # A gain spreads a dim frame's few values apart, which makes its histogram, and so its curve,
 # jump about. Corrected frames are alike, so their curves can always be smoothed a little.
@@ -37,7 +43,7 @@ def cut_into_blocks(
 ) -> Blocks:
     """Check an image, and cut it as `options` need."""
     array, layout = accept(image, options.axes)
-    spatial = method_of(options.method).survey is not None  # a survey can be 1 MB a frame
+    spatial = method_of(options.method).is_spatial
     copies = bool(options.correct_shading) or any(
         option is not None for option in (options.mask, options.nodata, options.dtype)
     )
@@ -46,70 +52,62 @@ def cut_into_blocks(
     )
 
 
-def derive(
-    parameters: Parameters, strength: float, histograms: Array, surveys: Array | None
-) -> Array:
-    """Return a curve for each of (groups..., 256) histograms: the identity for a blank one."""
-    groups = histograms.shape[:-1]
-    surveys = histograms[..., :0] if surveys is None else surveys
-    occupied = histograms > 0
-    curves = unchanged(int(np.prod(groups)), "blank").reshape(groups)
-    varied = occupied.sum(axis=-1) > 1
-    if varied.any():
-        statistics = method.Statistics(histograms[varied], surveys[varied])
-        curves[varied] = method_of(parameters).curves(parameters, statistics)
-    curves["mean"] = mean_level(histograms)
-    ends = occupied.argmax(axis=-1) + occupied[..., ::-1].argmax(axis=-1)
-    curves["span"] = (WHITE - ends) * varied
-    return weakened(curves, strength)
+def _summed(histograms: Array, axes: Index, keep: bool) -> Array:
+    return np.asarray(histograms.sum(axis=axes, keepdims=keep))
 
 
-def corrections_of(
-    intensities: Intensities,
-    shadings: Sequence[Shading | None],
-    nodata: float | None,
-    channels: Sequence[int],
-    fades: Array | None,
-    curves: Array,
-) -> list[Correction]:
-    """Put together the corrections of some `channels`, given their fades and curves."""
-    corrections = []
-    for i, c in enumerate(channels):
-        shading, (low, high) = shadings[c], intensities.ranges[c].tolist()
-        notes = [intensities.notes[c], shading.remark if shading else ""]
-        own_fades = None if fades is None else fades[i, ...]
-        corrections.append(
-            Correction(
-                shading, (low, high), own_fades, curves[i, ...], nodata, tuple(filter(None, notes))
-            )
-        )
-    return corrections
+def _verdicts(curves: Array) -> Array:
+    return np.asarray(curves[list(VERDICT.names or ())].astype(VERDICT))
 
 
-def _summed(histograms: Array, axes: Index) -> Array:
-    return np.asarray(histograms.sum(axis=axes, keepdims=True))
+def _scopes(options: Options, tiling: Tiling | None) -> tuple[str, str]:
+    """Return what shares a curve, and what is summed in one go."""
+    scope = options.scope
+    if tiling and tiling.depth:
+        return (ACROSS_VOLUMES,) * 2 if scope in ("stack", "sample") else ("frame",) * 2
+    # A survey needs the total of just the frames that it sees, so it is never sampled.
+    return scope, "frame" if scope == "sample" and not method_of(options.method).survey else scope
 
 
 class Fitter(Steps):
-    """Fits the curves of one image, each when it is first needed."""
+    """Fits the corrections of one image, each when it is first needed."""
 
     def __init__(
-        self, histograms: Histograms, options: Options, lights: Sequence[Light | None]
+        self,
+        blocks: Blocks,
+        intensities: Intensities,
+        options: Options,
+        lights: Sequence[Light | None],
+        earlier: Histograms | None = None,
     ) -> None:
+        """Histograms that were measured `earlier` are kept, if they group frames alike."""
         super().__init__()
-        self.lights = lights
-        self.histograms, self.blocks, self.ranges = histograms, histograms.blocks, histograms.ranges
-        self.options = replace(options, axes=self.blocks.layout.axes)
-        self._shared = self.blocks.layout.shared(options.scope)
-        self._is_sampled = self._shared != histograms.shared
-        chunks = enumerate(self.blocks.frames.chunks)
+        self.blocks, self.ranges, self.lights = blocks, intensities.ranges, lights
+        layout = blocks.layout
+        self.options = replace(options, axes=layout.axes)
+        self.tiling = tiling = Tiling.of(options.method, blocks)
+        scope, summed = _scopes(options, tiling)
+        if earlier is None or earlier.shared != layout.shared(summed):
+            earlier = Histograms(blocks, intensities, replace(options, scope=summed))
+        self.histograms = histograms = earlier
+        self._shared = layout.shared(scope)
+        chunks = enumerate(blocks.frames.chunks)
         self.groups = Grid([(1,) if axis in self._shared else own for axis, own in chunks])
-        self.last_visit = "apply" if self._is_sampled else histograms.visit("apply")
+
+        self._counts = TileCounts(histograms, tiling).total if tiling else histograms.total
+        self._is_sampled = self._shared != histograms.shared
         self._surveys = Surveys.of(histograms, options.method, histograms.total)
-        axis = self.blocks.layout.sequence
-        varies = axis is not None and self.groups.shape[axis] > 1
-        self._sigma = max(options.smooth, _FADING_SIGMA if histograms.exposures else 0)
-        self._smoothing_axis = axis if self._sigma and varies else None
+        boxes = (layout.depth, tiling.depth) if tiling and tiling.depth and layout.depth else None
+        self.last_visit = "apply" if self._is_sampled or boxes else histograms.visit("apply")
+
+        axis, sigma = (
+            layout.sequence,
+            max(options.smooth, _FADING_SIGMA * bool(histograms.exposures)),
+        )
+        self._smoothing = (axis, sigma) if axis and sigma and self.groups.shape[axis] > 1 else None
+        self._tiles = None
+        if tiling:
+            self._tiles = TileTables(self._totals, self.groups, options, boxes, self._smoothing)
 
     @classmethod
     def of(cls, raw: Blocks, options: Options, frame_shape: Index, *, thorough: bool) -> Fitter:
@@ -121,64 +119,82 @@ class Fitter(Steps):
             becomes_result = options.dtype is None or np.dtype(options.dtype) == raw.dtype
             if not raw.lazy and (becomes_result or raw.array.nbytes <= _MOST_SCRATCH_BYTES):
                 blocks.hold()
-        intensities = find_ranges([blocks], options, thorough=thorough)
-        # A survey needs the total of just the frames that it sees, so it is never sampled.
-        one_by_one = options.scope == "sample" and not method_of(options.method).survey
-        counted = replace(options, scope="frame") if one_by_one else options
-        return cls(Histograms(blocks, intensities, counted), options, lights)
+        return cls(blocks, find_ranges([blocks], options, thorough=thorough), options, lights)
+
+    @property
+    def model_bytes(self) -> int:
+        tiles = self.tiling.rows * self.tiling.columns if self.tiling else 0
+        return math.prod(self.groups.shape) * (CURVE.itemsize + tiles * 4 * len(LEVELS))
 
     def retuned(self, options: Options) -> Fitter:
         """Return it with those of `options` that need no new measurement."""
         tuning = {name: getattr(options, name) for name, about in OPTIONS.items() if about.tuning}
-        options, histograms = replace(self.options, **tuning), self.histograms
-        if self._is_sampled and method_of(options.method).survey:
-            histograms = Histograms(self.blocks, histograms.intensities, options)
-        return Fitter(histograms, options, self.lights)
+        options, earlier = replace(self.options, **tuning), self.histograms
+        return Fitter(self.blocks, earlier.intensities, options, self.lights, earlier)
 
-    def at(self, graph: Graph, frames: Sequence[Array]) -> Task:
+    def at(self, graph: Graph, frames: Sequence[Array], *, verdicts_only: bool = False) -> Task:
         """Refer to a `Correction` for each channel in `frames`."""
-        exposures = self.histograms.exposures
+        exposures, shared = self.histograms.exposures, self._shared
         fades = exposures and gather(graph, self.blocks.frames, exposures.fades, frames)
-        curves = gather(graph, self.groups, self._curves, self._groups_of(frames))
-        intensities, channels = self.histograms.intensities, frames[0].tolist()
-        shadings, nodata = self._shadings(graph, ()), self.options.nodata
-        return Task(None, corrections_of, intensities, shadings, nodata, channels, fades, curves)
+        groups = [np.zeros(1, np.intp) if a in shared else along for a, along in enumerate(frames)]
+        if verdicts_only:
+            curves, tiles = gather(graph, self.groups, self._verdicts, groups), None
+        else:
+            smoothed = self._smoothing and not self._tiles
+            curves = gather(
+                graph, self.groups, self._smoothed if smoothed else self._derived, groups
+            )
+            tiles = self._tiles and gather(graph, self.groups, self._tiles.tables, groups)
+        return Task(
+            None,
+            operator.call,
+            self._assembler(graph, ()),
+            frames[0].tolist(),
+            fades,
+            curves,
+            tiles,
+        )
 
     @step()
-    def _shadings(self, graph: Graph, index: Index) -> Call:
+    def _assembler(self, graph: Graph, index: Index) -> Call:
         """In one task, since a flat field may be large and a cluster should get it once."""
-        return list, [light and light.shading for light in self.lights]
+        shadings = [light and light.shading for light in self.lights]
+        options = replace(self.options, mask=None, correct_shading=False)
+        remark = self.tiling.caution if self.tiling else ""
+        return partial, corrections_of, self.histograms.intensities, shadings, options, remark
 
-    def _groups_of(self, frames: Sequence[Array]) -> list[Array]:
-        """Return the positions of the groups that `frames` belong to."""
-        shared = self._shared
-        return [np.zeros(1, np.intp) if a in shared else along for a, along in enumerate(frames)]
-
-    def _curves(self, graph: Graph, group: Index) -> TaskRef:
-        """Refer to the finished curves of a block of groups."""
-        return (self._derived if self._smoothing_axis is None else self._smoothed)(graph, group)
+    def _totals(self, graph: Graph, group: Index) -> TaskRef:
+        """Refer to the histograms, of frames or of their tiles, for a block of groups."""
+        return (self._sampled if self._is_sampled else self._counts)(graph, group)
 
     @step(remember=True)
     def _sampled(self, graph: Graph, group: Index) -> Call:
-        """The sum of the histograms of frames that are spread over the stack."""
+        """The sum over frames that are spread over the stack."""
         positions, left = self.groups.positions(group), _SAMPLED_FRAMES
-        lengths, single = self.blocks.frames.shape, self.histograms
+        lengths = self.blocks.frames.shape
         shortest_first = sorted(self._shared, key=lengths.__getitem__)
         for done, axis in enumerate(shortest_first):
             fair_share = round(left ** (1 / (len(shortest_first) - done)))
             positions[axis] = spread(lengths[axis], fair_share)
             left //= len(positions[axis])
-        return _summed, gather(graph, single.groups, single.total, positions), self._shared
+        single = gather(graph, self.histograms.groups, self._counts, positions)
+        return _summed, single, self._shared, True
 
     @step(remember=True)
     def _derived(self, graph: Graph, group: Index) -> Call:
+        totals: Any = self._totals(graph, group)
+        if self.tiling:
+            totals = Task(None, _summed, totals, (-3, -2), False)
         surveys = self._surveys and self._surveys.total(graph, group)
-        totals = (self._sampled if self._is_sampled else self.histograms.total)(graph, group)
         return derive, self.options.method, self.options.strength, totals, surveys
+
+    @step()
+    def _verdicts(self, graph: Graph, group: Index) -> Call:
+        return _verdicts, self._derived(graph, group)
 
     @step(remember=True)
     def _smoothed(self, graph: Graph, group: Index) -> Call:
-        groups, axis, sigma = self.groups, self._smoothing_axis, self._sigma
-        assert axis is not None
-        window, own = groups.window(group, axis, smoothing.radius(sigma))
-        return smoothing.smooth, gather(graph, groups, self._derived, window), axis, own, sigma
+        assert self._smoothing is not None
+        axis, sigma = self._smoothing
+        window, own = self.groups.window(group, axis, smoothing.radius(sigma))
+        return smoothing.smooth, gather(graph, self.groups, self._derived, window), axis, own, sigma

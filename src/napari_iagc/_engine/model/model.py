@@ -16,7 +16,8 @@ from ..._arrays.grid import Index
 from ..._methods.curve import LEVELS, Array
 from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Graph
-from ..correction import Correction
+from ..._tasks.running import compute
+from ..correction import Correction, Corrections
 from ..options import Decision, Options
 from .curves_file import read_curves, write_curves
 from .summary import cautions_of, summarise
@@ -36,6 +37,8 @@ class Model:
     channels: tuple[Correction, ...]
     origin: str | None = None
     """Where it came from, if it is applied in place of fitting."""
+    streamed: Corrections | None = None
+    """If the curves are too many to hold: what fits them again. `channels` has their verdicts."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Model:
@@ -43,7 +46,7 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         fitted_to = self.layout, self.dtype, self.frames, self.frame_shape
-        write_curves(path, self.options, *fitted_to, self.channels)
+        write_curves(path, self.options, *fitted_to, self._whole)
 
     def channel(self, index: int) -> Model:
         """Return the model of one channel, for an image that has no others."""
@@ -57,7 +60,8 @@ class Model:
             options=replace(options, axes=axes),
             layout=Layout(axes),
             frames=(1, *self.frames[1:]),
-            channels=self.channels[index : index + 1],
+            channels=self._whole[index : index + 1],
+            streamed=None,
         )
 
     @classmethod
@@ -70,7 +74,7 @@ class Model:
             raise ValueError(
                 "The layers differ in type or shape, so they are not one image's channels."
             )
-        channels = tuple(channel for model in models for channel in model.channels)
+        channels = tuple(channel for model in models for channel in model._whole)
         axes, options = "C" + first.layout.axes.replace("C", ""), first.options
         decisions = [model.options.auto for model in models]
         if all(isinstance(decided, tuple) for decided in decisions):
@@ -84,6 +88,14 @@ class Model:
             first.frame_shape,
             channels,
         )
+
+    @property
+    def _whole(self) -> tuple[Correction, ...]:
+        if self.streamed is None:
+            return self.channels
+        graph = Graph()
+        (channels,) = compute(graph, [self.streamed.at(graph, list(map(np.arange, self.frames)))])
+        return tuple(channels)
 
     def _stacked(self, arrays: Iterable[Array], *item: int) -> Array:
         """Return (C, frames..., item) from an array for each channel, shared ones not copied."""
@@ -101,7 +113,7 @@ class Model:
     @property
     def tables(self) -> Array:
         """(C, frames..., 256): each frame's output at the 256 levels."""
-        return self._stacked((channel.tables for channel in self.channels), len(LEVELS))
+        return self._stacked((channel.tables for channel in self._whole), len(LEVELS))
 
     @property
     def counts(self) -> Counter[str]:
@@ -129,7 +141,9 @@ class Model:
         """Whether every frame was found normal, and nothing else changes it."""
         return bool((self.classes == "normal").all()) and not self.corrects_fading
 
-    def at(self, graph: Graph, frames: Sequence[Array]) -> list[Correction]:
+    def at(self, graph: Graph, frames: Sequence[Array], *, verdicts_only: bool = False) -> Any:
+        if self.streamed and not verdicts_only:
+            return self.streamed.at(graph, frames)
         # Without the shading, which the blocks have undone: a flat field may be large.
         channels = (replace(self.channels[c], shading=None) for c in frames[0])
         return [channel.of_frames(frames[1:]) for channel in channels]
@@ -138,7 +152,7 @@ class Model:
         """Tell whether two shared fits agree, but for another machine's rounding."""
         if not np.array_equal(self.ranges, other.ranges):
             return False
-        pairs = [(a.tables, b.tables) for a, b in zip(self.channels, other.channels, strict=True)]
+        pairs = [(a.tables, b.tables) for a, b in zip(self._whole, other._whole, strict=True)]
         return all(
             a.size == b.size and np.allclose(a.ravel(), b.ravel(), 0, 1e-6) for a, b in pairs
         )
@@ -181,7 +195,9 @@ class Model:
     def _laid_out(self, channel: Correction, frames: Index) -> Correction:
         curves, fitted = channel.curves, self.frames[1:]
         if channel.fades is None and curves.size == 1:
-            return replace(channel, curves=curves.reshape([1] * len(frames)))
+            one, tiles = [1] * len(frames), channel.tiles
+            tiles = None if tiles is None else tiles.reshape(*one, *tiles.shape[-3:])
+            return replace(channel, curves=curves.reshape(one), tiles=tiles)
         by_scope = self.layout.shared(self.options.scope)
         shared = [
             channel.fades is None and length == 1 and (fitted[axis] > 1 or axis + 1 in by_scope)
@@ -200,4 +216,5 @@ class Model:
 
 
 def _is_tied_to_places(channel: Correction) -> bool:
-    return channel.shading is not None and channel.shading.field is not None
+    has_flat_field = channel.shading is not None and channel.shading.field is not None
+    return has_flat_field or channel.tiles is not None

@@ -20,10 +20,14 @@ from ..light.illumination import Shading, find_shading
 from ..measure.histograms import Histograms
 from ..measure.intensity_range import find_ranges
 from ..measure.surveys import Surveys
+from ..measure.tile_counts import TileCounts
 from ..options import Decision, Options
+from ..tiling import Tiling
 from .by_channel import decide_channel, decisions_of, one_channel, output_type
-from .fitter import corrections_of, cut_into_blocks, derive
+from .deriving import corrections_of, derive
+from .fitter import cut_into_blocks
 from .model import Model
+from .tile_tables import tables_of
 
 _MOST_CANDIDATES = 8
 
@@ -92,11 +96,34 @@ def _fit(blocks: Sequence[Blocks], options: Options) -> list[Correction]:
         blocks = [EvenBlocks(raw, lights_of(raw, shadings, options.nodata)) for raw in blocks]
     intensities = find_ranges(blocks, options, thorough=True)
     measured = [Histograms(image, intensities, options) for image in blocks]
-    histograms: Any = sum(_per_channel(image, image.total) for image in measured)
+    groups, tiles = measured[0].groups.shape, None
+    if tiling := Tiling.of(options.method, first):
+        if len({image.place.frame_shape for image in blocks}) > 1 or tiling.depth:
+            raise ValueError(
+                "Images can share CLAHE's tiles only if their frames have one size, and the "
+                "tiles no depth."
+            )
+        counts: Any = sum(
+            _per_channel(image, TileCounts(image, tiling).total) for image in measured
+        )
+        tiles = tables_of(
+            options.method, options.strength, counts.reshape(*groups, *counts.shape[1:])
+        )
+        histograms: Any = counts.sum(axis=(1, 2))
+    else:
+        histograms = sum(_per_channel(image, image.total) for image in measured)
     surveys: Any = sum(_surveys(image, options, histograms) for image in measured)
-    curves = derive(options.method, options.strength, histograms, surveys)
-    curves, channels = curves.reshape(measured[0].groups.shape), range(first.shape[0])
-    return corrections_of(intensities, shadings, options.nodata, channels, None, curves)
+    curves = derive(options.method, options.strength, histograms, surveys).reshape(groups)
+    return corrections_of(
+        intensities,
+        shadings,
+        options,
+        tiling.caution if tiling else "",
+        range(groups[0]),
+        None,
+        curves,
+        tiles,
+    )
 
 
 def _surveys(image: Histograms, options: Options, histograms: Array) -> Array:

@@ -19,6 +19,13 @@ def radius(sigma: float) -> int:
     return math.ceil(3 * sigma)
 
 
+def neighbours(centre: int, length: int, sigma: float) -> tuple[Array, Array]:
+    """Return the frames that take part in smoothing one, and their weights."""
+    near = np.arange(max(centre - radius(sigma), 0), min(centre + radius(sigma) + 1, length))
+    with np.errstate(over="ignore"):
+        return near, np.exp(-0.5 * ((near - centre) / sigma) ** 2)
+
+
 def smooth(curves: Array, axis: int, own: slice, sigma: float) -> Array:
     """Return the curves at `own`, each averaged with its neighbours by Gaussian weights."""
     curves = np.moveaxis(curves, axis, 0)
@@ -26,11 +33,7 @@ def smooth(curves: Array, axis: int, own: slice, sigma: float) -> Array:
     weights = np.where(curves["span"] < _NEARLY_BLANK_SPAN, _NEARLY_BLANK_WEIGHT, 1.0) * ~blank
     smoothed = curves[own].copy()
     for i, centre in enumerate(range(own.start, own.stop)):
-        near = np.arange(
-            max(centre - radius(sigma), 0), min(centre + radius(sigma) + 1, len(curves))
-        )
-        with np.errstate(over="ignore"):
-            bell = np.exp(-0.5 * ((near - centre) / sigma) ** 2)
+        near, bell = neighbours(centre, len(curves), sigma)
         # Sums run along the first axis, in order, so no chunking changes their rounding.
         shares = (weights[near].T * bell).T * ~blank[centre]
         shares /= shares.cumsum(axis=0)[-1].clip(min=1e-300)
