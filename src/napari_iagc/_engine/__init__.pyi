@@ -1,10 +1,11 @@
 from .api import enhance, fit
 from .brightness import Brightness
 from .curves import Curves
-from .enhancement import Enhancement, Region
+from .enhancement import Enhancement
 from .model.model import Model
 from .options import OPTIONS, Options
 from .provenance import PROVENANCE_KEY, provenance_in
+from .region import Region
 
 __all__ = [
     "OPTIONS",

@@ -15,11 +15,11 @@ from ..._arrays.units import Range, cast, compilable
 from ..._methods.curve import Array
 from ..._tasks.blocks import Place
 from ..native.compiler import read_only
-from ..native.field_kernels import even_out
+from ..native.field_kernels import even_out, even_out_by_pixel
 
 
 def field_of(gain: Array, offset: Array) -> Array:
-    return np.stack(np.broadcast_arrays(gain, offset)).astype(np.float32)
+    return np.stack(np.broadcast_arrays(gain, offset), dtype=np.float32)
 
 
 def _between_nodes(start: int, count: int, length: int, nodes: int) -> tuple[Array, Array]:
@@ -32,30 +32,30 @@ def _between_nodes(start: int, count: int, length: int, nodes: int) -> tuple[Arr
 def _bounds(dtype: np.dtype[Any], limits: Range) -> tuple[Any, Any]:
     """Return, in the types that the kernel works in, `limits` and those of an integer type."""
     real = np.result_type(dtype, np.float32).type
+    with np.errstate(over="ignore"):
+        inside = real(limits[0]), real(limits[1])
     if dtype.kind == "f":
-        with np.errstate(over="ignore"):
-            return (real(limits[0]), real(limits[1])), None
-    least, most = cast(np.array([-np.inf, np.inf]), dtype)
-    inside = cast(np.array([np.ceil(limits[0]), np.floor(limits[1])]), dtype)
-    return tuple(inside), (real(least), real(most))
+        return inside, None
+    return inside, tuple(map(real, cast(np.array([-np.inf, np.inf]), dtype)))
 
 
 def even_frame(frame: Array, field: Array, place: Place, limits: Range, out: Array) -> None:
     """Write the corrected (Y, X, S) `frame`, or part of one, to `out`, in the same type."""
     height, width, samples = frame.shape
     dtype = compilable(frame.dtype.newbyteorder("="))
-    rows, columns = (
-        _between_nodes(*axis)
-        for axis in zip(
-            place.origin, (height, width), place.frame_shape, field.shape[1:3], strict=True
-        )
-    )
     values = np.require(frame, dtype, ["C", "A"]).reshape(height, -1)
     direct = out.dtype == dtype and out.flags.c_contiguous
     target = out if direct else np.empty(frame.shape, dtype)
-    scratch = np.empty((2, 2, width * samples), np.float32)
-    arguments = read_only(values), read_only(field), rows, columns, *_bounds(dtype, limits)
-    even_out(*arguments, scratch, target.reshape(height, -1))
+    values, field, bounds = read_only(values), read_only(field), _bounds(dtype, limits)
+    if field.shape[1:] == (*place.frame_shape, samples):
+        origin = int(place.origin[0]), int(place.origin[1]) * samples
+        by_row = field.reshape(2, field.shape[1], -1)
+        even_out_by_pixel(values, by_row, origin, *bounds, target.reshape(height, -1))
+    else:
+        axes = zip(place.origin, (height, width), place.frame_shape, field.shape[1:3], strict=True)
+        rows, columns = (_between_nodes(*axis) for axis in axes)
+        scratch = np.empty((3, 2, width * samples), np.float32)
+        even_out(values, field, rows, columns, *bounds, scratch, target.reshape(height, -1))
     if not direct:
         out[...] = cast(target, out.dtype) if out.dtype.kind == "f" else target
 

@@ -20,7 +20,7 @@ from .frame.shading import estimate_shading, kind_of
 from .lattices import Lattices
 from .measured_flat import measured_field
 
-_JUDGED_FRAMES = 16
+_JUDGED_FRAMES = 5
 
 
 @dataclass(frozen=True, eq=False)

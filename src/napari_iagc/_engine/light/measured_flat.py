@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..._arrays.axes import Layout
@@ -43,17 +45,19 @@ def measured_field(
     flat = _fitted(measured.flat, "flat field", blocks, frame_shape, which)
     dark = _fitted(measured.dark, "dark frame", blocks, frame_shape, which)
     with np.errstate(over="ignore", invalid="ignore"):
-        light = flat.astype(np.float32) - dark.astype(np.float32)
+        dark = dark.astype(np.float32)
+        light = np.subtract(flat, dark, dtype=np.float32)
     lit = np.isfinite(light) & (light > 0)
-    if lit.any():
-        lit &= light > _DIMMEST * np.percentile(light[lit], 75)
-    usable = lit.all(axis=-1)
-    if usable.mean() < 0.1:
+    stride = max(math.isqrt(light.size) // 256, 1)
+    if (some := light[::stride, ::stride][lit[::stride, ::stride]]).size:
+        lit &= light > _DIMMEST * np.percentile(some, 75)
+    usable = np.logical_and.reduce(np.moveaxis(lit, -1, 0))
+    if np.count_nonzero(usable) < 0.1 * usable.size:
         raise ValueError(
             f"The flat field has no light in {1 - usable.mean():.0%} of its pixels: they are 0, "
             "not numbers, or no brighter than the dark frame. Are the two swapped?"
         )
-    dark = np.broadcast_to(dark.astype(np.float64), light.shape)
+    dark = np.broadcast_to(dark, light.shape)
     remark = ""
     if not usable.all():
         from scipy.ndimage import distance_transform_edt  # slow to import
@@ -65,5 +69,6 @@ def measured_field(
         remark = (
             f"{(~usable).sum()} pixel(s) of the flat field have no light, and take a neighbour's."
         )
-    gain = light[usable].mean(axis=0, dtype=np.float64) / light
+    typical = [plane.mean(dtype=np.float64) for plane in np.moveaxis(light, -1, 0)]
+    gain = np.array(typical, np.float32) / light
     return field_of(gain, -dark * gain), remark

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._methods.curve import WHITE, Array
 from .compiler import helper, kernel
+from .field_kernels import blend_rows
 from .intrinsics import LINE, gather_line
 
 CELLS = WHITE + 2
@@ -40,12 +41,6 @@ def count_tiles(codes: Array, level_of: Array, rows: Array, edges: Array, counts
 
 
 @helper
-def _blend_rows(upper: Array, lower: Array, down: Any, blended: Array) -> None:
-    for i in range(blended.size):
-        blended[i] = upper[i] + down * (lower[i] - upper[i])
-
-
-@helper
 def _fetch(which: Array, count: int, rows: tuple[Array, ...], down: Any, pairs: Array) -> None:
     """Fetch each pixel's cell: from the blended row if there is one, else blending on the way."""
     upper, lower, blended = rows
@@ -64,7 +59,7 @@ def _fetch(which: Array, count: int, rows: tuple[Array, ...], down: Any, pairs: 
 def _to_levels(values: Array, low: Any, high: Any, fade: Array, levels: Array) -> None:
     scale, white = type(low)(WHITE) / (high - low), np.float32(WHITE)
     for i in range(values.size):
-        level = np.float32((values[i] - low) * scale)
+        level = np.float32((type(low)(values[i]) - low) * scale)
         level = level if level > 0 else np.float32(0)  # also NaN
         levels[i] = level if level < white else white
     for i in range(values.size if fade.size else 0):
@@ -80,7 +75,8 @@ def _write(
     low, high, black, white = ends
     step = (white - black) / type(low)(WHITE)
     for i in range(values.size):
-        value, inside = values[i], (values[i] >= low) & (values[i] <= high)
+        value = type(low)(values[i])
+        inside = (value >= low) & (value <= high)
         result = black + levels[i] * step
         if stretch is not None:
             result = result if inside else (value - low) * stretch
@@ -91,7 +87,7 @@ def _write(
             result = result if result < most else most
         out[i] = result
         if stretch is None:
-            out[i] = out[i] if inside else value
+            out[i] = out[i] if inside else values[i]
 
 
 @kernel
@@ -126,7 +122,7 @@ def map_tiles(
         source, target = values[done : done + count], out[done : done + count]
         tiles, across = columns[0][x : x + count], columns[1][x : x + count]
         upper, lower, down = cells[rows[0][y]], cells[rows[0][y] + 1], rows[1][y]
-        _blend_rows(upper, lower, down, blended)
+        blend_rows(upper, lower, down, blended)
         done += count
         if ends is None:
             for i in range(count):
