@@ -6,6 +6,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 from PIL import Image
+from scipy import ndimage
 from skimage import data
 from synthetic import bleaching, camera, cells, stack
 
@@ -145,3 +146,54 @@ def test_the_haze_below_real_cells_is_not_blown_up(real):
     membranes = tifffile.imread(real / "cells3d_crop_czyx.ome.tif")[0]
     result = peaks(corrected(membranes, axes="ZYX"))
     assert result[:3].max() < 0.5 * result[20:50].min()
+
+
+def photographed(scene, end=0.1, frames=24):
+    photons = np.geomspace(1, end, frames)[:, None, None] * scene
+    return camera(np.random.default_rng(0).poisson(photons))
+
+
+def contrasts(frames, specimen):
+    """Each frame's mean in the specimen, less its mean elsewhere."""
+    specimen = np.broadcast_to(specimen, frames.shape)
+    return frames.mean(axis=(1, 2), where=specimen) - frames.mean(axis=(1, 2), where=~specimen)
+
+
+@pytest.mark.parametrize("method", ["iagc", "none"])
+@pytest.mark.parametrize("spacing", [32, 128, 256])
+def test_sparse_spots_are_evened_out_like_dense_ones(spacing, method):
+    y, x = np.mgrid[:256, :256]
+    spots = (y % spacing - 20) ** 2 + (x % spacing - 20) ** 2 < 12
+    kept = contrasts(corrected(photographed(1000 * spots + 30), method=method), spots)
+    assert kept.min() > 0.9 * kept.max()
+
+
+@pytest.mark.parametrize("specimen", ["fibres", "drifting fibres", "speckle"])
+def test_detail_as_fine_as_noise_gets_a_full_and_steady_gain(specimen):
+    rng = np.random.default_rng(0)
+    scene = ndimage.gaussian_filter(rng.gamma(0.5, 160, (256, 256)), 0.7)
+    if specimen == "speckle":
+        scene = rng.gamma(2, 150, scene.shape)
+    else:
+        scene[:, rng.choice(256, 30, replace=False)] += rng.uniform(200, 1000, 30)
+    if specimen == "drifting fibres":
+        scene = np.array([np.roll(scene, t, axis=1) for t in range(24)])
+    top = peaks(corrected(photographed(scene), method="none"))
+    assert top.min() > 0.93 * top.max()
+
+
+def test_a_few_moving_spots_in_a_large_frame_do_not_make_the_gain_jump():
+    rng = np.random.default_rng(0)
+    scene = np.zeros((16, 768, 768), np.float32)
+    for frame in scene:  # on a grid, so that no two overlap
+        rows, columns = 64 * np.indices((11, 11)) + rng.integers(20, 60, (2, 11, 11))
+        frame[rows, columns] = 10_000
+    scene = ndimage.gaussian_filter(scene, (0, 1, 1))
+    kept = contrasts(corrected(photographed(scene + 20, 0.3, 16), method="none"), scene > 500)
+    assert np.abs(np.diff(np.log(kept))).max() < 0.04
+
+
+def test_dark_objects_under_a_fading_lamp_keep_their_contrast():
+    objects = SPECIMEN > 0.3
+    kept = contrasts(corrected(photographed(2000 - 1200 * objects, 0.3), method="none"), ~objects)
+    assert kept.min() > 0.9 * kept.max()

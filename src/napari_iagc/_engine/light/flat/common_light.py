@@ -11,14 +11,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from ...._methods.curve import Array, ramp
 from .splines import Splines, Surface
 
 _UNLIT = 0.08  # below this share of the brightest light lies the outside of a well or field stop
 _MOST_GAIN = 12.0  # between the brightest light and the dimmest
-_ROUGH_WAVELENGTH = 0.35  # of the fits that tell the commonest pixels from objects
+_ROUGH_WAVELENGTH = 0.25  # of the fits that tell the commonest pixels from objects
 _CONTRAST_WAVELENGTH = 0.7
 
 Nodes = list[Array] | None  # positions along y and x, from 0 to 1; None for every pixel
@@ -59,7 +58,8 @@ class CommonLight:
         for _ in range(6):
             centred = logs - _medians(logs - surface, valid)
             misfit = np.abs(centred - surface)
-            scale = 4 * _medians(misfit, valid) + np.float32(1e-3)
+            # What misfits in most frames is light that the surface has yet to follow.
+            scale = 4 * _medians(misfit, valid) + np.median(misfit, axis=0) + np.float32(1e-3)
             weights = self._shares * valid / (1 + (misfit / scale) ** 2) ** 2
             equations = splines.equations((weights * centred).sum(axis=0), weights.sum(axis=0))
             surface = splines.evaluate(splines.solve(equations, wavelength)).astype(np.float32)
@@ -123,10 +123,17 @@ class CommonLight:
         # Where the level is as high as the objects, it is the better witness by far.
         objects = np.average(_typical(np.abs(self._deviations)), weights=self._shares)
         prominence = objects / max(self._level()[self._lit].mean() - dark, 1e-9)
-        return rest._replace(certainty=ramp(rest.certainty, 0.5, 0.7) * ramp(prominence, 2, 3))
+        # A level with no light in it hides the offset, but bright objects stand clear of it.
+        clutter = np.average(_medians(np.abs(self._deviations), self._valid), weights=self._shares)
+        are_bright = (self._deviations.astype(float) ** 3).sum() > 0
+        clearness = are_bright * objects / max(clutter, 1e-9)
+        need = max(ramp(prominence, 2, 3), ramp(clearness, 20, 30))
+        return rest._replace(certainty=ramp(rest.certainty, 0.5, 0.7) * need)
 
     def are_alike(self) -> bool:
         """Tell whether the frames show the same few things, as a still movie or a z-stack does."""
+        from scipy import ndimage  # slow to import
+
         inside = ndimage.binary_erosion(self._lit, iterations=3, border_value=1)
         fine, coarse = (ndimage.gaussian_filter(self._deviations, (0, s, s)) for s in (1, 3))
         detail = (fine - coarse)[:, inside if inside.any() else self._lit].astype(float)
@@ -173,6 +180,8 @@ def _typical(contrast: Array) -> Array:
 
 def _lit(usual: Array, darkest: float) -> Array:
     """Tell which pixels lie inside the well or the field stop, given their `usual` values."""
+    from scipy import ndimage  # slow to import
+
     heights = (usual - darkest) / max(np.percentile(usual, 95) - darkest, 1e-9)
     dark, rim = heights < _UNLIT, (heights >= _UNLIT) & (heights < 2 * _UNLIT)
     # Smooth shading passes through all values on its way down, and noise is scattered.

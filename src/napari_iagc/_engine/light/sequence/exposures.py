@@ -33,6 +33,7 @@ class Exposures(Steps):
         self._blocks, self._options, self._axis = blocks, options, axis
         self._ranges, self._limits = intensities.ranges, intensities.limits
         self._frames = blocks.shape[axis]
+        self._stride = math.ceil(math.sqrt(blocks.height * blocks.width / _LATTICE_PIXELS))
 
     @classmethod
     def of(cls, blocks: Blocks, intensities: Intensities, options: Options) -> Exposures | None:
@@ -44,18 +45,16 @@ class Exposures(Steps):
 
     @step()
     def _lattice(self, graph: Graph, index: Index) -> Call:
-        height, width = self._blocks.shape[PLANE]
-        stride = math.ceil(math.sqrt(height * width / _LATTICE_PIXELS))
         channels = self._blocks.grid.slices(index)[0]
         ranges, limits = self._ranges[channels], self._limits[channels]
         block = self._blocks.read(graph, index, "exposure", MARGIN)
-        return _lattice, block, stride, ranges, limits, self._options.nodata
+        return _lattice, block, self._stride, ranges, limits, self._options.nodata
 
     @step(remember=True)
     def _exposures(self, graph: Graph, block: Index) -> Call:
         rows, columns = map(range, self._blocks.grid.counts[PLANE])
         tiles = [List(*(self._lattice(graph, (*block, y, x)) for x in columns)) for y in rows]
-        return _exposures, List(*tiles)
+        return _exposures, List(*tiles), self._stride
 
     @step(remember=True)
     def _samples(self, graph: Graph, block: Index) -> Call:
@@ -136,9 +135,9 @@ def _lattice(
     return levels
 
 
-def _exposures(tiles: list[list[Array]]) -> Array:
+def _exposures(tiles: list[list[Array]], stride: int) -> Array:
     lattices: Array = np.block(tiles)
     exposures = np.empty(lattices.shape[LEADING], photometry.EXPOSURE)
     for frame in np.ndindex(exposures.shape):
-        exposures[frame] = photometry.exposure(lattices[frame])
+        exposures[frame] = photometry.exposure(lattices[frame], stride)
     return exposures

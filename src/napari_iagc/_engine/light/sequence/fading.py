@@ -13,13 +13,11 @@ import numpy as np
 
 from ...._methods.curve import WHITE, Array, ramp
 from . import trends
-from .photometry import TAILS
+from .specimen import Specimen
 
 FADE = np.dtype([("background", float), ("target", float), ("gain", float)])
-SIGNAL = np.dtype([(name, float) for name in ("background", "signal", "error", "trust")])
 
 STEADYING_RADIUS = 4  # frames over which sampling errors are averaged
-_DARK = len(TAILS) - 1
 _FLASH = 1.15  # a frame this much brighter than the trend keeps its raised background too
 _MOST_GAIN = 100
 _HEADROOM = 2 / 3  # on a dark background, the signal ends this high, so a flash can rise
@@ -31,48 +29,7 @@ def trend_radius(frames: int) -> int:
     return int(np.clip(frames // 4, 1, 10))
 
 
-class Specimen:
-    """How to read the signal of one sequence, learnt from exposures spread over all of it."""
-
-    def __init__(self, samples: Array) -> None:
-        self.tail = _tail_of(samples)
-        signals = samples["tails"]["signal"][:, self.tail]
-        self._clearest = samples["grain"][np.argsort(signals, kind="stable")[-2:]]
-        self._best = float(self._structure(samples).max())
-
-    def _structure(self, exposures: Array) -> Array:
-        # Detail as fine as noise is a specimen if the clearest frames have the same.
-        grains, clearest = exposures["grain"].astype(np.int64), self._clearest.astype(np.int64)
-        norms = np.sqrt((grains**2).sum(axis=1)[:, None] * (clearest**2).sum(axis=1))
-        likeness = (grains @ clearest.T / norms.clip(1)).min(axis=1)
-        structure = exposures["tails"]["structure"][:, self.tail]
-        return np.asarray(np.maximum(structure, ramp(likeness, 0.15, 0.3)))
-
-    def signals(self, exposures: Array) -> Array:
-        """Return each frame's `SIGNAL`. Its trust runs from 0, for noise alone, to 1."""
-        result, tails = np.empty(len(exposures), SIGNAL), exposures["tails"][:, self.tail]
-        result["background"] = exposures["background"]
-        result["signal"], result["error"] = tails["signal"], tails["error"]
-        # If even the best frame looks like noise, that is what this specimen looks like.
-        least = np.maximum(exposures["texture"], ramp(self._best, 0.9, 0.7))
-        share = self._structure(exposures) / max(self._best, 0.1)
-        result["trust"] = share.clip(least, 1) * (tails["signal"] > 0)
-        return result
-
-
-def _tail_of(samples: Array) -> int:
-    """Return which of the `TAILS` is the widest that holds specimen rather than background."""
-    signal, edge = (samples["tails"][name].sum(axis=0, dtype=float) for name in ("signal", "edge"))
-    if signal[_DARK] > 2 * signal[_DARK - 1]:
-        return _DARK
-    for tail in range(_DARK - 1):
-        reaches_background = edge[tail] < max(4.5 * samples["noise"].sum(), signal[tail] / 4)
-        if not (reaches_background and signal[tail + 1] > 1.35 * signal[tail]):
-            return tail
-    return _DARK - 1
-
-
-def without_flashes(signals: Array, own: slice, radius: int) -> Array:
+def _without_flashes(signals: Array, own: slice, radius: int) -> Array:
     """Return each frame's `SIGNAL`, or its neighbourhood's median where that is dimmer.
 
     A running median follows any steady decline exactly, and passes under a flash.
@@ -119,21 +76,21 @@ def fades(
     specimen, radius = Specimen(samples), trend_radius(frames)
     sampled = specimen.signals(samples)
     is_trusted = sampled["trust"] > 0
-    sampled = without_flashes(sampled, slice(0, len(samples)), -(-radius * len(samples) // frames))
+    sampled = _without_flashes(sampled, slice(0, len(samples)), -(-radius * len(samples) // frames))
     strengths = sampled["signal"] * is_trusted
     reference, strongest = sampled[strengths.argmax()], strengths.max()
     weakest = np.where(is_trusted, strengths, strongest).min()
     # Values beyond the range stay white, so other frames have to come near that.
     overflows = ramp(_top(reference), WHITE, 1.05 * WHITE)
     wanted = np.clip(WHITE * (_HEADROOM + overflows * (0.9 - _HEADROOM)), weakest, strongest)
-    wanted = strongest if specimen.tail == _DARK else wanted
+    wanted = strongest if specimen.is_dark else wanted
 
     signals = specimen.signals(window)
     if steadying is not None:
         signals["background"] = line(steadying, signals["background"])
         signals["signal"] *= steadying["gain"]
     actual = signals[own]
-    basis = without_flashes(signals, own, radius) if flashes else actual
+    basis = _without_flashes(signals, own, radius) if flashes else actual
     is_flash = _top(actual) - basis["background"] > _FLASH * basis["signal"]
     background = np.where(is_flash, basis["background"], actual["background"])
     signal, trust = _steadied(signals, own, basis)

@@ -1,9 +1,8 @@
 """The arithmetic of `correct_flicker`: each frame is brought to the trend of its neighbours.
 
-Frames are compared patch by patch with the one before. What most patches agree on is the
-light's doing, and what a few do is the specimen's. A *step* is the straight line from one
-frame's levels to the next one's, so a camera offset need not be known. It is kept as its
-logarithm, (log gain, shift), in which steps add up. All arrays are of one sequence.
+A *step* is the straight line from one frame's levels to the next one's, so a camera offset
+need not be known. It is kept as its logarithm, (log gain, shift), in which steps add up.
+All arrays are of one sequence.
 """
 
 from __future__ import annotations
@@ -12,16 +11,14 @@ import numpy as np
 
 from ...._methods.curve import Array, ramp
 from . import fading, trends
-from .photometry import PATCH_PLACES
+from .comparing import compare, contrasts_of
 
-_RADIUS, _SIGMA = 10, 4.0  # of the trend, in frames
+_RADIUS, _SIGMA = 12, 6.0  # of the trend, in frames
 _GAP = 3  # so many dropped frames in a row are stepped over
 REACH = _RADIUS + _GAP + 1
 """How many frames to each side a frame's fade depends on."""
 
 _MOST_STEP = 3.0  # a frame whose contrast differs by more is dropped, or of another scene
-_RANKED_ERROR = 0.02  # of a gain that is read from the spread of the patches alone
-_LOCAL = 0.25  # objects spread over less of the frame than this may be a single cell
 
 
 def _mean_growth(logs: Array) -> Array:
@@ -30,70 +27,21 @@ def _mean_growth(logs: Array) -> Array:
     return np.where(logs == 0, 1, np.expm1(safe) / safe)
 
 
-def _centred(patches: Array, valid: Array) -> Array:
-    return np.asarray((patches - trends.median(patches, valid)) * valid)
-
-
-def _contrasts(exposures: Array) -> Array:
-    """Return how far each frame's patches, or else its pixels, differ: 0 for a blank one."""
-    valid = np.isfinite(exposures["patches"])
-    centred = _centred(np.nan_to_num(exposures["patches"]).astype(float), valid)
-    return np.asarray(trends.mean(np.abs(centred), valid)[:, 0] + 0.01 * exposures["noise"])
-
-
-def _compare(before: Array, after: Array) -> Array:
-    """Return (pairs, 3) for two (pairs, patches) tables: log gain, shift, and doubt from 0 to 1.
-
-    The doubt is whether the gain is the whole frame's.
-    """
-    valid = np.isfinite(before) & np.isfinite(after)
-    before, after = (np.where(valid, patches, 0).astype(float) for patches in (before, after))
-    old, new = _centred(before, valid), _centred(after, valid)
-    spreads = [trends.mean(np.abs(patches), valid).clip(1e-9) for patches in (old, new)]
-    ranked = np.log(spreads[1] / spreads[0])
-
-    # A patch votes by its lesser contrast, so that a cell gains no say by lighting up.
-    noise = 1.5 * trends.median(np.abs(new - old * np.exp(ranked)), valid)
-    votes = (np.minimum(np.abs(old), np.abs(new)) - 2 * noise).clip(0) * (old * new > 0)
-    votes = np.minimum(votes, trends.median(votes, np.sqrt(votes)))
-    logs = np.log(np.abs(new).clip(1e-9) / np.abs(old).clip(1e-9))
-    agreed = trends.median(logs, votes)
-    scatter = 1.5 * trends.median(np.abs(logs - agreed), votes) + 1e-4
-    agreeing = votes * (1 - ((logs - agreed) / (4 * scatter)) ** 2).clip(0) ** 2
-    placed = trends.mean(logs, agreeing)
-
-    # Where the specimen has moved the patches disagree, but their spread is what it was.
-    voters = 1 / trends.mean(votes, votes).clip(1e-30) * votes.sum(axis=1, keepdims=True)
-    error = np.where(voters > 0, scatter / np.sqrt(voters.clip(1e-9)), 1)
-    moved = ramp(error, _RANKED_ERROR / 4, _RANKED_ERROR)
-    gain = placed + moved * (ranked - placed)
-    offsets = after - np.exp(gain) * before
-    usual = trends.median(offsets, valid)
-    distances = np.abs(offsets - usual)
-    offset = trends.mean(offsets, valid * (distances <= 4 * trends.median(distances, valid)))
-
-    extent = sum(
-        trends.mean((at - trends.mean(at, agreeing)) ** 2, agreeing) for at in PATCH_PLACES
-    )
-    doubt = np.maximum(moved, np.sqrt(extent) < _LOCAL)
-    # How far the background rose, which is the step if the gain turns out to be local.
-    rise = trends.median(after - before, valid)
-    return np.hstack([gain, offset / _mean_growth(gain), doubt, rise])
-
-
-def steps(exposures: Array) -> tuple[Array, Array]:
+def _steps(exposures: Array) -> tuple[Array, Array]:
     """Return the (frames, 4) step that leads to each frame, and each frame's contrast.
 
     A step's columns are its log gain, its shift, its doubt, and the rise of the background.
     """
-    contrasts, patches = _contrasts(exposures), exposures["patches"]
+    contrasts = contrasts_of(exposures)
     result, adjacent = np.zeros((len(exposures), 4)), np.zeros((len(exposures), 4))
     is_linked = contrasts == 0
     for back in range(1, _GAP + 2):
         late = np.flatnonzero(~is_linked[back:]) + back
         lesser, greater = np.sort([contrasts[late], contrasts[late - back]], axis=0)
         late = late[greater < _MOST_STEP * lesser]
-        result[late], is_linked[late] = _compare(patches[late - back], patches[late]), True
+        gain, offset, doubt, rise = compare(exposures[late - back], exposures[late])
+        result[late] = np.stack([gain, offset / _mean_growth(gain), doubt, rise], axis=1)
+        is_linked[late] = True
         if back == 1:
             adjacent = result.copy()
         for skipped in range(1, back):  # dropped frames may have been compared with each other
@@ -115,7 +63,7 @@ def _jitteriness(paths: Array, counts: Array) -> Array:
 
 def fades(window: Array, own: slice) -> Array:
     """Return the `FADE` of the frames at `own` in a `window` of exposures."""
-    all_steps, contrasts = steps(window)
+    all_steps, contrasts = _steps(window)
     near, exists = trends.neighbours(own, _RADIUS, len(window))
     usual = trends.median(contrasts[near], exists)
     counts = exists & (contrasts[near] * _MOST_STEP > usual)

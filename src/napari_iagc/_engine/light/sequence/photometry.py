@@ -33,8 +33,8 @@ EXPOSURE = np.dtype(
 PATCH_PLACES = np.indices((_PATCHES, _PATCHES)).reshape(2, -1) / _PATCHES
 
 
-def exposure(lattice: Array) -> Array:
-    """Return an `EXPOSURE` from two planes: a frame's sampled levels, and those beside them.
+def exposure(lattice: Array, stride: int) -> Array:
+    """Return an `EXPOSURE` from two planes: every `stride`th level, and those beside them.
 
     It is all zeros for a blank frame. Pixels that do not count are NaN.
     """
@@ -57,7 +57,8 @@ def exposure(lattice: Array) -> Array:
         is_dark = i == len(TAILS) - 1
         heights = background - ordered[:count] if is_dark else ordered[-count:] - background
         signal, edge = heights.mean(dtype=float), heights.min()
-        error = math.sqrt((heights.var(dtype=float) + (signal - edge) ** 2) / count)
+        variance = (heights.var(dtype=float) + (signal - edge) ** 2) / count
+        error = math.sqrt(variance * (1 - stride**-2))
         tails[i] = max(signal, 0), edge, error, 0
 
     lattice = np.where(finite, lattice.clip(ordered[0], ordered[-1]), background).astype(float)
