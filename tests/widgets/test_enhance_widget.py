@@ -96,7 +96,7 @@ def test_only_controls_that_apply_are_shown_and_each_has_a_tooltip(viewer, widge
     viewer.add_image(photo())
     click(widget.more.toggleButton())
     settled()
-    optional = settings.scope, settings.smooth, settings.correct_fading, settings.mask, settings.low
+    optional = settings.scope, settings.smooth, settings.correct_fading, settings.like, settings.low
     assert [control.native.isVisible() for control in optional] == [False] * 5
     assert settings.axes.native.placeholderText() == "YX (guessed)"
     viewer.add_labels(photo())
@@ -104,7 +104,6 @@ def test_only_controls_that_apply_are_shown_and_each_has_a_tooltip(viewer, widge
     settings.intensity_range.value, settings.method.value = "typed", "balanced"
     settled()
     assert [control.native.isVisible() for control in optional] == [True] * 5
-    assert settings.parameters["balanced"]["strength"].native.isVisible()
     assert not settings.parameters["iagc"]["tau"].native.isVisible()
     settings.scope.value = "stack"
     settled()
@@ -119,12 +118,12 @@ def test_scrolling_past_a_setting_leaves_it_alone(viewer, widget, settled, click
     layer, settings = viewer.add_image(photo()), widget.settings
     click(widget.more.toggleButton())
     settled()
-    before = settings.options(layer)
+    before = widget.options_for(layer)
     for control in (settings.parameters["iagc"]["tau"], settings.method):
         turn = QPoint(), QPoint(0, -120), Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
         event = QWheelEvent(QPointF(), QPointF(), *turn, Qt.ScrollPhase.NoScrollPhase, False)
         QApplication.sendEvent(control.native, event)
-        assert settings.options(layer) == before
+        assert widget.options_for(layer) == before
 
 
 def test_reset_restores_the_defaults(viewer, widget, settled, click):
@@ -133,7 +132,7 @@ def test_reset_restores_the_defaults(viewer, widget, settled, click):
     widget.settings.parameters["iagc"]["tau"].value = 0.9
     settled()
     click(widget.settings.reset)
-    assert widget.settings.options(viewer.layers[0])["method"] == iagc.IAGC()
+    assert widget.options_for(viewer.layers[0])["method"] == iagc.IAGC()
 
 
 @pytest.mark.parametrize(
@@ -160,7 +159,6 @@ def test_the_preview_follows_sliders_and_parameters(viewer, widget, settled, cli
     frames = stack()
     source = viewer.add_image(wrap(frames), scale=(1, 2, 3), translate=(0, 5, 5))
     settled()
-    click(widget.preview)
     viewer.dims.set_current_step(0, 4)
     settled()
     preview = preview_of(viewer, source)
@@ -178,7 +176,9 @@ def test_the_preview_follows_sliders_and_parameters(viewer, widget, settled, cli
 
 
 def test_the_preview_looks_exactly_like_the_result(viewer, widget, settled, click):
+    widget.preview.value = False
     viewer.add_image(stack(), colormap="green", rotate=20)
+    settled()
     settled()
     original = viewer.screenshot(flash=False)
     click(widget.preview)
@@ -195,7 +195,6 @@ def test_the_preview_in_3d_and_with_rolled_axes(viewer, widget, settled, click):
     frames = stack()
     source, expected = viewer.add_image(frames), iagc.enhance(frames)
     settled()
-    click(widget.preview)
     viewer.dims.order = (1, 0, 2)
     viewer.dims.set_current_step(1, 7)
     settled()
@@ -209,7 +208,6 @@ def test_the_preview_of_a_pyramid_covers_what_is_on_screen(viewer, widget, settl
     image = np.kron(photo((96, 128)), np.ones((32, 32), np.uint8))
     source = viewer.add_image([image[::n, ::n] for n in (1, 4, 16)], multiscale=True)
     settled()
-    click(widget.preview)
     for zoom in (0.1, 3):
         viewer.scene.camera.zoom = zoom
         viewer.screenshot(flash=False)  # drawing is what makes napari choose a level
@@ -224,7 +222,6 @@ def test_the_preview_of_a_pyramid_covers_what_is_on_screen(viewer, widget, settl
 def test_holding_shows_the_original(viewer, widget, settled, click, qtbot):
     source = viewer.add_image(photo(), visible=False)
     settled()
-    click(widget.preview)
     settled()
     qtbot.mousePress(widget.original.native, Qt.MouseButton.LeftButton)
     assert (source.visible, preview_of(viewer, source).visible) == (True, False)
@@ -233,6 +230,7 @@ def test_holding_shows_the_original(viewer, widget, settled, click, qtbot):
 
 
 def test_a_second_try_starts_from_the_source_and_is_in_sight(viewer, widget, settled, click, qtbot):
+    widget.preview.value = False
     source = viewer.add_image(photo())
     settled()
     original = viewer.screenshot(flash=False)
@@ -247,23 +245,15 @@ def test_a_second_try_starts_from_the_source_and_is_in_sight(viewer, widget, set
     qtbot.mouseRelease(widget.original.native, Qt.MouseButton.LeftButton)
     click(widget.apply)
     settled()
-    assert [layer.visible for layer in viewer.layers] == [True] * 3
-    assert_array_equal(viewer.layers[2].data, iagc.enhance(source.data, method="he"))
+    assert [layer.visible for layer in viewer.layers] == [True] * 2
+    assert_array_equal(viewer.layers[1].data, iagc.enhance(source.data, method="he"))
     assert_array_equal(viewer.screenshot(flash=False), previewed)
-
-
-def test_it_says_when_the_selected_layer_is_a_result(viewer, widget, settled):
-    viewer.add_image(photo())
-    iagc.enhance_selected(viewer)
-    settled()
-    assert "enhances a result again" in widget.heading.text()
 
 
 @pytest.mark.parametrize(("mode", "thickness"), [("mean", 2), ("max", 3), ("sum", 4), ("none", 2)])
 def test_the_preview_of_a_thick_slice(viewer, widget, settled, click, mode, thickness):
     source = viewer.add_image(stack())
     settled()
-    click(widget.preview)
     settled()
     viewer.dims.thickness, source.projection_mode = (thickness, 0, 0), mode
     settled()
@@ -276,7 +266,6 @@ def test_the_preview_of_a_thick_slice(viewer, widget, settled, click, mode, thic
 def test_the_preview_follows_the_look_of_its_source(viewer, widget, settled, click):
     source = viewer.add_image(stack())
     settled()
-    click(widget.preview)
     for owner, name, value in [
         (lambda layer: layer, "colormap", "magma"),
         (lambda layer: layer, "interpolation2d", "cubic"),
@@ -300,7 +289,6 @@ def test_apply_stays_in_sight_when_compare_is_docked_below(viewer, widget, settl
 def test_a_preview_is_never_an_input(viewer, widget, settled, click):
     source = viewer.add_image(photo(), name="a")
     settled()
-    click(widget.preview)
     settled()
     viewer.layers.selection.active = preview_of(viewer, source)
     settled()
@@ -312,7 +300,6 @@ def test_a_preview_is_never_an_input(viewer, widget, settled, click):
 def test_the_preview_leaves_nothing_behind(viewer, widget, settled, click, how):
     source = viewer.add_image(photo())
     settled()
-    click(widget.preview)
     settled()
     dock = widget.native.parent()
     {
@@ -351,10 +338,10 @@ def test_statistics_follow_painting(viewer, widget, settled):
     assert "Bright" in widget.live.verdict.text()
     viewer.layers.remove(labels)
     settled()
-    assert widget.settings.options(source)["mask"] is None
+    assert widget.options_for(source)["mask"] is None
 
 
-def test_flicker_is_plotted_and_has_a_remedy(viewer, widget, settled, click):
+def test_brightness_along_the_stack_is_plotted(viewer, widget, settled):
     frames = np.array([paper.rounded(photo(gamma=1.2) * s) for s in np.linspace(1, 0.4, 30)])
     viewer.add_image(frames)
     settled()
@@ -363,10 +350,9 @@ def test_flicker_is_plotted_and_has_a_remedy(viewer, widget, settled, click):
     np.testing.assert_allclose(
         profile.after.getData()[1], [paper.iagc(f).mean() for f in frames], atol=0.2
     )
-    assert "flicker" in widget.live.warning.text()
-    click(widget.live.remedy)
+    assert "fades to" in widget.live.hint.words.text()
+    widget.settings.smooth.value = 5
     settled()
-    assert not widget.live.warning.isVisible()
     assert np.abs(np.diff(profile.after.getData()[1])).max() < 5
 
 
@@ -410,6 +396,7 @@ def test_closing_the_viewer_mid_run(viewer, widget, slow, until, click, notices)
 
 def test_copy_as_python_repeats_the_result(viewer, widget, settled, click):
     shapes = viewer.add_shapes([[(3, 3), (30, 40)]], name='it\'s "here"')
+    click(widget.more.toggleButton())
     source = viewer.add_image(stack(), name="a\\b'", contrast_limits=(390.5, 2000))
     settled()
     settings = widget.settings
@@ -435,9 +422,10 @@ def test_copy_as_command_repeats_the_result(
 ):
     tifffile.imwrite(tmp_path / "a b.tif", stack(), imagej=True, metadata={"axes": "TYX"})
     viewer.open(tmp_path / "a b.tif", plugin="napari")
+    click(widget.more.toggleButton())
     settled()
     settings = widget.settings
-    settings.method.value, settings.parameters["balanced"]["strength"].value = "balanced", 0.6
+    settings.method.value, settings.strength.value = "balanced", 0.6
     settings.intensity_range.value, settings.low.value, settings.correct_fading.value = (
         "typed",
         "-5",
@@ -458,6 +446,7 @@ def test_curves_are_saved_and_applied_to_another_layer(
         monkeypatch.setattr(QFileDialog, name, lambda *arguments: (str(tmp_path / "c.json"), ""))
     control, sample = photo(), photo((20, 30), 0.5)
     viewer.add_image(control)
+    click(widget.more.toggleButton())
     settled()
     click(widget.reuse.save_curves)
     settled()
@@ -469,6 +458,7 @@ def test_curves_are_saved_and_applied_to_another_layer(
     assert viewer.layers[-1].metadata["napari_iagc"]["curves"] == "c.json"
     (tmp_path / "c.json").write_text("{")
     click(widget.reuse.load_curves)
+    settled()
     assert "damaged" in notices[-1][1]
 
 
@@ -518,15 +508,16 @@ def test_a_composite_shows_results_in_place_of_their_channels(
     image, limits = np.array([photo(gamma=6, seed=seed) for seed in range(3)]), (0, 255)
     image *= np.arange(image.shape[-1]) % 3 == np.arange(3)[:, None, None]  # so nothing burns
     enhanced = [paper.iagc(plane) if c in chosen else plane for c, plane in enumerate(image)]
+    widget.preview.value = False
     viewer.add_image(np.array(enhanced), channel_axis=0, contrast_limits=limits)
     settled()
     expected = viewer.export_figure(scale_factor=2, flash=False)
     viewer.layers.clear()
     channels = viewer.add_image(image, channel_axis=0, contrast_limits=limits)
     viewer.layers.selection = {channels[c] for c in chosen}
-    for control in (widget.preview, widget.apply):
-        settled()
-        click(control)
+    widget.preview.value = True
+    for step in (settled, lambda: click(widget.apply)):
+        step()
         settled()
         assert_array_equal(viewer.export_figure(scale_factor=2, flash=False), expected)
 
@@ -549,7 +540,6 @@ def test_a_source_that_would_show_through_is_hidden(viewer, widget, settled, cli
 def test_the_preview_is_not_buried(viewer, widget, settled, click):
     source = viewer.add_image(photo())
     settled()
-    click(widget.preview)
     for bury in (lambda: viewer.layers.move(0, 2), lambda: iagc.enhance_selected(viewer)):
         settled()
         bury()
@@ -563,7 +553,6 @@ def test_holding_shows_linked_originals(viewer, widget, settled, click, qtbot):
     viewer.layers.link_layers(sources, ["visible"])
     viewer.layers.selection = set(sources)
     settled()
-    click(widget.preview)
     settled()
     qtbot.mousePress(widget.original.native, Qt.MouseButton.LeftButton)
     assert [layer for layer in viewer.layers if layer.visible] == sources
@@ -574,7 +563,6 @@ def test_holding_shows_linked_originals(viewer, widget, settled, click, qtbot):
 def test_the_preview_is_clipped_as_its_source_is(viewer, widget, settled, click):
     source = viewer.add_image(stack())
     settled()
-    click(widget.preview)
     settled()
     source.experimental_clipping_planes = [{"position": (1, 2, 3)}]
     settled()

@@ -1,4 +1,5 @@
 from .api import enhance, fit
+from .auto.deciding import Findings
 from .brightness import Brightness
 from .curves import Curves
 from .enhancement import Enhancement
@@ -13,6 +14,7 @@ __all__ = [
     "Brightness",
     "Curves",
     "Enhancement",
+    "Findings",
     "Model",
     "Options",
     "Region",

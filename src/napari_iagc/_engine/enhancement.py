@@ -19,6 +19,7 @@ from .._tasks.graph import Graph
 from .._tasks.running import compute
 from .apply.range_watch import RangeWatch
 from .apply.whole_image import Applier
+from .auto.deciding import Findings, findings_of
 from .brightness import Brightness, along_sequence
 from .correction import Corrections
 from .light.even_blocks import EvenBlocks, Light
@@ -235,6 +236,14 @@ class Enhancement:
             blocks, model, self.options.dtype, watch=watch and watch.of(frames[0])
         ).result()
         return Region(before, after, model, place)
+
+    def findings(self, channel: int) -> Findings:
+        """Return what `auto` would see in a channel, such as fading. This reads a sample."""
+        axes, place = self.layout.axes, self._place(self._measured)
+        mask = mask_at(self.options.mask, axes, self._shapes[0], self._shapes[self._measured])
+        options = Options(axes=axes, mask=mask, nodata=self.chosen(channel).nodata)
+        image, own = one_channel(cut_into_blocks(self.measured, options), options, channel)
+        return findings_of(cut_into_blocks(image, replace(own, axes=axes), place=place), own)
 
     def light(self) -> Any:
         """Return the estimated illumination: lazy float32, shaped like the measured resolution."""

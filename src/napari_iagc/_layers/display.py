@@ -18,7 +18,7 @@ from .source import Source
 _PROBE_SIDE, _GLIMPSE_SIDE, _COMPOSITE_SIDE = 128, 2048, 256
 _FRAMES_IN_MEMORY, _FRAMES_LAZY = 5, 3
 _OF_THE_TYPE = {(0, WHITE), (0, 1)}  # ranges that say nothing of where the values lie
-_BURNT = 250 / WHITE
+_BURNT = 240 / WHITE
 _MOST_BURNT = 0.004  # of the frames looked at; the others may have somewhat more
 _HEADROOM_STEP = 1.04
 

@@ -13,10 +13,12 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image
 
+from .._arrays.axes import PLANE
 from .._arrays.units import Range
-from .._engine import Brightness, Enhancement, Region
+from .._engine import Brightness, Enhancement, Findings, Options, Region
 from .._methods.curve import Array
 from .display import Glimpse, shown_together
+from .outliers import Missed
 from .source import Source
 
 _MOST_SHOWN_PIXELS = 1 << 29
@@ -81,6 +83,32 @@ class Inspection:
     results: list[Any]
     """Each whole resolution, enhanced lazily."""
     provenance: dict[str, Any]
+    chosen: Options
+    """The plain options of the first channel, whoever chose them."""
+    outside: bool
+    """Whether it lies far outside a range that came from a sample."""
+
+    @property
+    def black_and_white(self) -> Range:
+        low, high = self.region.model.ranges[0].tolist()
+        return low, high
+
+    def pixel_at(self, position: Sequence[float]) -> tuple[int, int] | None:
+        """Return (y, x) at the view's resolution for a point of the world, if that is in view."""
+        layer, layout = self.source.layer, self.source.layout
+        point = (
+            layer.world_to_data(position)
+            / layer.downsample_factors[self.view.resolution][: layer.ndim]
+        )
+        y, x = map(round, layout.arrange([*point, 0], 0)[PLANE])
+        rows, columns = layout.arrange(self.view.region, slice(None))[PLANE]
+        inside = rows.start <= y < rows.stop and columns.start <= x < columns.stop
+        return (y, x) if inside else None
+
+    def curve(self, pixel: tuple[int, int] | None = None) -> Array:
+        """Return the output of each level, at a `pixel` or else at the centre of the view."""
+        plane = self.source.layout.arrange(self.view.region, slice(None))[PLANE]
+        return self.region.table_at(*pixel or ((part.start + part.stop) // 2 for part in plane))
 
 
 class _Tuned:
@@ -102,6 +130,7 @@ class Inspector:
         self._source = source
         self._lock = threading.Lock()
         self._tuned: _Tuned | None = None
+        self._findings: dict[int, Findings] = {}
 
     def tuned(self, source: Source) -> _Tuned:
         with self._lock:
@@ -113,6 +142,13 @@ class Inspector:
 
     def enhancement(self, source: Source) -> Enhancement:
         return self.tuned(source).enhancement
+
+    def findings(self, source: Source) -> Findings:
+        """Return what the light is like, in the channel on screen."""
+        channel = source.layout.arrange(source.position, 0)[0]
+        if channel not in self._findings:
+            self._findings[channel] = self.enhancement(source).findings(channel)
+        return self._findings[channel]
 
     def profile(self, source: Source) -> Iterator[Brightness]:
         """Yield the brightness of ever more frames, through the one on screen."""
@@ -132,7 +168,8 @@ def inspect(tasks: Sequence[tuple[Source, Inspector, View]]) -> list[Inspection]
 
     inspections = []
     for (source, _, view), tuned, display in zip(tasks, tunings, displays, strict=True):
-        region = tuned.enhancement.region(view.resolution, view.region)
+        missed = Missed()
+        region = tuned.enhancement.region(view.resolution, view.region, missed)
         channels = source.layout.arrange(view.region, slice(None))[0]
         inspection = Inspection(
             source,
@@ -144,6 +181,8 @@ def inspect(tasks: Sequence[tuple[Source, Inspector, View]]) -> list[Inspection]
             region.histograms(),
             tuned.results,
             tuned.provenance,
+            tuned.enhancement.chosen(channels.start or 0),
+            missed.found,
         )
         inspections.append(inspection)
     return inspections

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+
 from napari.utils import notifications
 
 
@@ -15,8 +17,10 @@ def inform(message: str) -> None:
     notifications.show_info(_plain(message))
 
 
-def warn(message: str) -> None:
-    notifications.show_warning(_plain(message))
+def warn(message: str, buttons: Mapping[str, Callable[[], None]] | None = None) -> None:
+    actions = [(text, lambda _, act=act: act()) for text, act in (buttons or {}).items()]
+    notice = notifications.Notification(_plain(message), "warning", actions)
+    notifications.notification_manager.dispatch(notice)
 
 
 def complain(message: str) -> None:

@@ -130,3 +130,19 @@ def _outline(kind: str, vertices: Array) -> Array:
     angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)[:, None]  # vertices are its box
     across, along = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
     return np.asarray(vertices.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * along)
+
+
+def region_to_draw(image: Image) -> Shapes:
+    """Return an empty Shapes layer that shows on every frame of `image`."""
+    return Shapes(
+        name="region",
+        ndim=2,
+        scale=image.scale[-2:],
+        translate=image.translate[-2:],
+        units=image.units[-2:],
+        axis_labels=image.axis_labels[-2:],
+        face_color="transparent",
+        edge_color="#e8912d",
+        edge_width=max(max(image.data.shape[: image.ndim][-2:]) / 250, 1),
+        opacity=1,
+    )

@@ -19,6 +19,7 @@ from .._engine import PROVENANCE_KEY, Model
 from .._methods import method_of
 from .derived import LOOKS, derived_layer, show_channels, widen_slider
 from .display import Glimpse, shown_together, slider_range
+from .outliers import Missed, watch_range
 from .preview.layer import assign
 from .source import Source
 
@@ -34,6 +35,7 @@ class Making:
     given: dict[str, Any]
     """The options, with any layers in them."""
     model: Callable[[], Model]
+    thorough: bool
     name: str
     """What the layer was called, unless the user has renamed it."""
 
@@ -55,11 +57,14 @@ class Result:
     fitted and compiled here, so that the window does not wait for it.
     """
 
-    def __init__(self, source: Source, *, to_show: bool) -> None:
-        self.source = source
+    def __init__(
+        self, source: Source, *, to_show: bool, measure_again: Callable[[Image], None] | None = None
+    ) -> None:
+        self.source, self._measure_again = source, measure_again
         lazy = len(source.resolutions) > 1 or not _fits_in_memory(source)
         self._enhancement = enhancement = source.open(lazy=lazy)
-        self._resolutions = enhancement.results()
+        self._missed = Missed()
+        self._resolutions = enhancement.results(self._missed)
         finest = self._resolutions[0]
         self._lazy = is_lazy(finest)
         self._judged: Model | None = None
@@ -134,10 +139,11 @@ class Result:
         layer.gamma = source.chosen.get("gamma", self.display.gamma)
         if self._lazy:
             layer.events.set_data.connect(widen_slider)
+            watch_range(layer, self._missed, self._measure_again)
         # The enhancement holds the source's pixels, so let go of it if the curves are known.
         known = self._judged if self._judged_all and not self._lazy else None
         model = (lambda: known) if known else enhancement.model
-        MAKINGS[layer] = Making(source.given, model, layer.name if rename else "")
+        MAKINGS[layer] = Making(source.given, model, source.thorough, layer.name if rename else "")
 
     def notice(self, *, for_python: bool) -> str | None:
         """Why nothing happened to some or all of it, and what to do about that."""

@@ -26,21 +26,28 @@ LABELS = {
 }
 """The control of each option."""
 
-SCOPE_LABELS = {"frame": "Frame", "volume": "Volume", "stack": "Whole stack"}
-
-_ALL_LABELS = {
-    declared.name: declared.metadata["label"]
-    for method in METHODS.values()
-    for declared in fields(method.parameters)
-} | LABELS
+SCOPE_LABELS = {
+    "frame": "Frame",
+    "volume": "Volume",
+    "stack": "Whole stack",
+    "sample": "Stack, sampled",
+}
 
 _QUOTED = r"“[^”]*”|'[^']*'"  # users' text, which is never reworded
+_PARAMETERS = {
+    f"{method.parameters.__name__}'s {declared.name}": f"“{declared.metadata['label']}”"
+    for method in METHODS.values()
+    for declared in fields(method.parameters)
+}
 _PHRASES = {
+    **{rf"\b{name}\b": label for name, label in _PARAMETERS.items()},
+    r"leave out (?=correct_)": "untick ",
+    r"The shading size": "“Largest object”",
     r"intensity_range must have low below high; got \((.*), (.*)\)": (
         r"“Black” must be below “White”; got \1 and \2"
     ),
-    r"fit with scope 'stack' and without correcting fading": (
-        "set “One curve per” to “Whole stack”, and untick “Bleaching”"
+    r"fit with scope 'stack' and without correcting fading or flicker": (
+        "set “One curve per” to “Whole stack”, and untick “Bleaching” and “Flicker”"
     ),
     r"\baxes ('\w*') name\b": r"“Axes” \1 names",
     r"The mask layer\b": "The “Statistics from” layer",
@@ -52,7 +59,7 @@ _PHRASES = {
 # Names that are ordinary words too count only as the subject of a sentence.
 _NAMES = "|".join(
     rf"\b{name}\b" if "_" in name or name == "nodata" else rf"(?:^|(?<=[.:] )|(?<=In )){name}\b"
-    for name in _ALL_LABELS
+    for name in LABELS
 )
 
 
@@ -65,6 +72,6 @@ def in_widget_words(error: Exception | str) -> str:
         message = re.sub(phrase, replacement, message)  # type: ignore[call-overload]
     return re.sub(
         f"{_QUOTED}|({_NAMES})",
-        lambda found: f"“{_ALL_LABELS[found[1]]}”" if found[1] else found[0],
+        lambda found: f"“{LABELS[found[1]]}”" if found[1] else found[0],
         message,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any
 
@@ -13,14 +13,13 @@ from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from .._layers.api import add_results, same_selection, tell_of
 from .._layers.notices import complain
+from .._layers.panel.state import Request
 from .._layers.result import Result, balance
 from .._layers.sharing.references import share_curves
 from .._layers.source import Source
 from .._layers.wording import in_widget_words
 from .canvas import guard_removals
 from .jobs import Job, Work
-
-Request = tuple[Image, Mapping[str, Any]]
 
 
 class Progress(QWidget):  # type: ignore[misc]
@@ -104,11 +103,16 @@ def enhance_layers(
         complain(in_widget_words(error))
         sources = []
 
+    def measure_again(result: Image) -> None:
+        from .enhance import show_enhance_widget  # which imports this module
+
+        show_enhance_widget(viewer).measure_everything(result)
+
     def work() -> Iterator[Result | str]:
         results = []
         for source in sources:
             try:
-                results.append(Result(source, to_show=True))
+                results.append(Result(source, to_show=True, measure_again=measure_again))
             except Exception as error:
                 yield _failure(source.name, error)
         balance(results)

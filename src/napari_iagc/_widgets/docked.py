@@ -22,7 +22,8 @@ from qtpy.QtWidgets import (
 
 from .._arrays.grid import spread
 from .._layers.api import selection
-from .._layers.derived import LOOKS, preview_source
+from .._layers.derived import LOOKS, preview_source, results_of
+from .._layers.preview.layer import Preview
 from .._layers.source import unwrapped
 from .canvas import guard_removals
 
@@ -157,6 +158,10 @@ class Docked(Container[Any]):
         """Stop all background work that only feeds the widget."""
         raise NotImplementedError
 
+    def also_heard(self) -> list[tuple[Any, Callable[..., None]]]:
+        """Return further events to listen to while open, each with its callback."""
+        return []
+
     def schedule(self, *ignored: object) -> None:
         if self.is_open:
             self._soon.request()
@@ -204,14 +209,21 @@ class Docked(Container[Any]):
             edits += [layer.events[name] for name in _EDITS if name in layer.events.emitters]
         for layer in self.layers:
             emitters += [layer.events[name] for name in (*_SHOWN, *LOOKS)]
+            for each in results_of(layer, layers):
+                emitters.append(each.events.visible)
+            if preview := Preview.of(layer):
+                emitters += [preview.events[name] for name in ("visible", *LOOKS)]
             emitters += [layer.plane.events, layer.experimental_clipping_planes.events]
         if any(layer.multiscale and not layer.visible for layer in self.layers):
             # Drawing chooses its resolution, which a hidden layer does not announce.
             emitters.append(viewer.window._qt_viewer.canvas.events.draw)
-        self._listen([(e, self.schedule) for e in emitters] + [(e, self._edited) for e in edits])
+        connections = [(e, self.schedule) for e in emitters] + [(e, self._edited) for e in edits]
+        self._listen([*connections, *self.also_heard()])
         self.refresh()
 
     def _edited(self, event: Any) -> None:
+        if getattr(event, "action", "") in _UNDER_WAY:
+            return
         key = hash(event.source.unique_id)
         self._edits[key] = self._edits.get(key, 0) + 1
         self.schedule()
@@ -233,5 +245,6 @@ def _unannounced(layer: Layer) -> Hashable:
     return layer.data.flat[spread(layer.data.size, 64)].tobytes() if in_memory else None
 
 
+_UNDER_WAY = ("adding", "changing", "removing")  # a shape that is still being dragged
 _EDITS = ("data", "paint", "scale", "translate", "rotate", "shear", "affine")
 _SHOWN = ("set_data", "contrast_limits", "gamma", "axis_labels", "visible")

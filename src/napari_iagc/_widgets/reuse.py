@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from magicgui.widgets import PushButton
@@ -10,10 +10,13 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
 from .._engine import Model
 from .._layers.notices import complain, inform
-from .._layers.snippets import MASK_PLACEHOLDER, console_line, shell_command
-from .._layers.source import Source
-from .applying import Progress, Request
-from .docked import row
+from .._layers.panel.choices import Kept
+from .._layers.panel.state import Panel
+from .._layers.sharing.saving import channels_to_save, model_of
+from .._layers.snippets import console_line, shell_command, things_to_save
+from .._layers.wording import in_widget_words
+from .applying import Progress
+from .docked import quoted, row
 
 _FILTER = "Curves (*.json)"
 
@@ -31,16 +34,11 @@ def ask_where_to_save(
 
 
 class Reuse(QWidget):  # type: ignore[misc]
-    """Four buttons. `requests` gives the selected layers with their options, topmost last."""
+    """Four buttons. `on_loaded` is called once saved curves are among the panel's choices."""
 
-    def __init__(
-        self,
-        requests: Callable[[], list[Request]],
-        add_layers: Callable[[Sequence[Request], Model], None],
-        progress: Progress,
-    ) -> None:
+    def __init__(self, panel: Panel, progress: Progress, on_loaded: Callable[[], None]) -> None:
         super().__init__()
-        self._requests, self._add_layers, self._progress = requests, add_layers, progress
+        self._panel, self._progress, self._on_loaded = panel, progress, on_loaded
         self.copy_python = self._button(
             "Copy as Python", "Copy the console line that gives exactly this result.", self._python
         )
@@ -51,7 +49,7 @@ class Reuse(QWidget):  # type: ignore[misc]
         )
         self.save_curves = self._button(
             "Save curves…",
-            "Save the topmost selected layer's range and curves. With one curve per stack, "
+            "Save the range and curves of the selected channels. With one curve per stack, "
             "they can treat any other image alike.",
             self._save,
         )
@@ -65,51 +63,54 @@ class Reuse(QWidget):  # type: ignore[misc]
         layout.addWidget(row(self.copy_python, self.copy_command))
         layout.addWidget(row(self.save_curves, self.load_curves))
 
-    def _button(
-        self, text: str, tooltip: str, action: Callable[[list[Request]], None]
-    ) -> PushButton:
+    def _button(self, text: str, tooltip: str, action: Callable[[], None]) -> PushButton:
         def on_click() -> None:
             try:
-                if requests := self._requests():
-                    action(requests)
-            except (OSError, TypeError, ValueError) as error:
-                complain(str(error))
+                self._panel.follow_selection()
+                if self._panel.layers:
+                    action()
+            except (TypeError, ValueError) as error:
+                complain(in_widget_words(error))
 
         button = PushButton(text=text, tooltip=tooltip)
         button.clicked.connect(on_click)
         return button
 
-    def _python(self, requests: list[Request]) -> None:
-        QApplication.clipboard().setText(console_line(requests))
+    def _python(self) -> None:
+        QApplication.clipboard().setText(console_line(self._panel.sources()))
         inform("Copied. Paste it into napari's console.")
 
-    def _command(self, requests: list[Request]) -> None:
-        QApplication.clipboard().setText(shell_command(*requests[-1]))
-        mask = (
-            f" Save the mask as labels, to {MASK_PLACEHOLDER}." if requests[-1][1]["mask"] else ""
-        )
-        inform(f"Copied. In it, name the files or the folder to enhance.{mask}")
+    def _command(self) -> None:
+        source = self._panel.sources()[-1]
+        QApplication.clipboard().setText(shell_command(source))
+        inform(" ".join(["Copied. In it, name the files to enhance.", *things_to_save(source)]))
 
-    def _save(self, requests: list[Request]) -> None:
-        source = Source(*requests[-1])
+    def _save(self) -> None:
+        sources = channels_to_save(self._panel.sources())
         if not (path := ask_where_to_save(self, "Save curves", "curves.json", _FILTER)):
             return
+        names = quoted([source.layer for source in sources])
 
         def work() -> Iterator[Model]:
-            yield source.open(lazy=False).model()
+            yield model_of(sources)
 
-        def write(model: Model) -> None:
+        def write(model: Model) -> None:  # not in the thread, so that cancelling saves nothing
             try:
                 model.save(path)
-                inform(f"Saved the curves of “{source.name}” to {path}.")
+                inform(f"Saved the curves of {names} to {path}.")
             except OSError as error:
                 complain(f"The curves were not saved: {error}")
 
         self._progress.start(work, write)
 
-    def _load(self, requests: list[Request]) -> None:
+    def _load(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self, "Apply saved curves", "", _FILTER)
+
+        def work() -> Iterator[Model]:
+            yield Model.load(name)
+
+        def use(model: Model) -> None:
+            self._panel.choices.set("like", Kept(str(model.origin), model))
+
         if name:
-            curves = Model.load(name)
-            axes_only = [(layer, {"axes": options["axes"]}) for layer, options in requests]
-            self._add_layers(axes_only, curves)
+            self._progress.start(work, use, self._on_loaded)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 from napari.components import ViewerModel
@@ -30,6 +30,7 @@ class Previews:
         self._sources: list[Image] = []
         self._hidden: dict[Image, list[Image]] = {}  # for each source, what its preview hid
         self._chosen: WeakKeyDictionary[Image, dict[str, Any]] = WeakKeyDictionary()
+        self._suspended: WeakSet[Preview] = WeakSet()
         self._withheld = False
         self._was_visible: dict[Image, bool] = {}  # before the previews were withheld
 
@@ -48,7 +49,7 @@ class Previews:
         planes = source.plane.model_dump(), _clipping(source)
         looks = [getattr(source, name) for name in (*LOOKS, "contrast_limits", "gamma")]
         preview = Preview.of(source)
-        return source.name, planes, looks, preview and preview.chosen()
+        return source.name, planes, looks, preview.chosen() if preview else {}
 
     def show(self, inspection: Inspection) -> None:
         source, view = inspection.source.layer, inspection.view
@@ -66,7 +67,9 @@ class Previews:
             preview.data = data
             _dress(preview, inspection)
         if not self._withheld:
-            assign(preview, "visible", True)
+            if preview in self._suspended:  # and not hidden by the user
+                self._suspended.remove(preview)
+                preview.visible = True
             self._hide_beneath(source)
 
     def _add(self, inspection: Inspection, data: Any) -> Preview:
@@ -93,7 +96,7 @@ class Previews:
 
     def _hide_beneath(self, source: Image) -> None:
         """Hide what would mix with the preview. What the user then shows again stays shown."""
-        if not shows_through(self._layers[source]):
+        if not (shows_through(self._layers[source]) and self._layers[source].visible):
             self._restore(source)
         elif source not in self._hidden:
             beneath = [source, *results_of(source, self._viewer.layers)]
@@ -118,7 +121,7 @@ class Previews:
             wanted = dict.fromkeys([*self.layers, *results], False) | dict.fromkeys(sources, True)
             self._was_visible = {layer: layer.visible for layer in wanted}
         else:
-            wanted |= dict.fromkeys(self.layers, True)
+            wanted = dict.fromkeys(self.layers, True) | wanted
         for layer, visible in wanted.items():
             assign(layer, "visible", visible)
         for source in () if withheld else self._layers:
@@ -127,8 +130,10 @@ class Previews:
     def suspend(self) -> None:
         """Show what is beneath the previews, until they are up to date again."""
         for source, preview in self._layers.items():
-            assign(preview, "visible", False)
-            self._restore(source)
+            if preview.visible:
+                self._suspended.add(preview)
+                preview.visible = False
+                self._restore(source)
 
     def keep(self, sources: Sequence[Image]) -> None:
         """Remove the previews of all other layers. `sources` go from the bottom up."""
@@ -136,6 +141,10 @@ class Previews:
         for source in [source for source in self._layers if source not in sources]:
             self._remove(source)
         self._restack()
+        for source in () if self._withheld else self._layers:
+            self._hide_beneath(
+                source
+            )  # the user may have hidden a preview, or changed its blending
 
     def _restack(self) -> None:
         """Raise any preview that a source, a result or a lower source's preview has covered."""

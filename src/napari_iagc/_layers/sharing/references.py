@@ -117,7 +117,9 @@ def _reference(group: Sequence[Image], members: Sequence[Source], layers: list[L
         return _Shared(lambda: replace(_pooled(sources), origin=f"shared by {names}"))
     if any(member.frames != sources[0].frames for member in members):
         sources = [Source(group[0], {**options, "scope": "stack"})]  # no frame has a partner
-    return _Shared(lambda: replace(sources[0].open(lazy=True).model(), origin=f"like {names}"))
+    return _Shared(
+        lambda: replace(sources[0].open(lazy=True).model(), origin=f"taken from {names}")
+    )
 
 
 def _check_alike(one: Source, other: Source) -> None:
@@ -167,7 +169,7 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
             f"original, “{record.get('source')}”, and take the curve from that."
         )
     look = {"contrast_limits": tuple(map(float, result.contrast_limits)), "gamma": result.gamma}
-    origin = f"like “{result.name}”"
+    origin = f"taken from “{result.name}”"
     return _Shared(lambda: replace(fit(), origin=origin), look)
 
 

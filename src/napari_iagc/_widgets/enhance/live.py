@@ -1,156 +1,190 @@
-"""Keeping the previews, the verdict and the plots up to date, in the background."""
+"""Keeping the previews, the verdict, the hint and the plots up to date, in the background."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 
-from magicgui.widgets import PushButton
-from napari import Viewer
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
-from ..._engine import Brightness
+from ..._engine import Brightness, Findings
 from ..._layers.inspection import Inspection, Inspector, View, inspect
+from ..._layers.panel.hints import Evidence, Hint, hint_for, verdict_of
+from ..._layers.panel.state import Panel
 from ..._layers.preview.previews import Previews
 from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
-from ..docked import Text
+from ..._methods import method_of
 from ..jobs import Latest
-from .plots import HistogramPlot, ProfilePlot
+from .plots import Plots
+from .verdict import HintLine, Lines
 
 _SLOW_MS = 300  # after this long, say so, and stop showing the last preview
 _PATIENCE = 0.04  # seconds; a preview that is ready by then shares a repaint with its cause
-_PROFILE_DELAY_MS = 200  # the preview goes first
+_SURVEY_DELAY_MS = 200  # the preview goes first
 
 
 class Live(QWidget):  # type: ignore[misc]
-    """Shows what the settings do. The verdict and the plots are of the topmost source."""
+    """Shows what the settings do. It calls `on_news` when it has changed the panel or layers.
 
-    def __init__(self, viewer: Viewer, remedy_flicker: Callable[[], None]) -> None:
+    Two jobs feed it: one inspects what is on screen, and then one surveys the stack.
+    """
+
+    def __init__(self, panel: Panel, on_news: Callable[[], None]) -> None:
         super().__init__()
-        self._viewer, self.previews, self._previewing = viewer, Previews(viewer), False
+        self._panel, self._on_news, self._viewer = panel, on_news, panel.viewer
+        self.previews, self._previewing = Previews(panel.viewer), False
         self._inspectors: dict[Hashable, Inspector] = {}
+        self._tasks: list[tuple[Source, Inspector, View]] = []
         self._inspected: object = None
-        self._profiled: object = None
-        self._top: tuple[Source, Inspector] | None = None
+        self._surveyed: object = None
+        self._evidence = Evidence()
 
-        self.verdict, self.warning = Text(), Text()
-        self.histogram, self.profile = HistogramPlot(), ProfilePlot()
-        self.remedy = PushButton(
-            text="Smooth over neighbouring frames",
-            tooltip="Turn on smoothing. The Balanced method, or one curve per stack, also helps.",
-        )
-        self.remedy.clicked.connect(lambda: remedy_flicker())
+        self.verdict, self.hint, self.plots = Lines(3), HintLine(self._follow), Plots()
+        self.histogram, self.profile = self.plots.histogram, self.plots.profile
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        for part in (self.verdict, self.histogram, self.profile, self.warning, self.remedy.native):
+        layout.setSpacing(2)
+        for part in (self.verdict, self.hint, self.plots):
             layout.addWidget(part)
-        self._warn(False)
 
         self._inspections = Latest(self, self._show, self._inspection_ended)
-        self._profiles = Latest(self, self._show_profile, lambda error: None)
+        self._surveys = Latest(self, self._show_survey, lambda error: None)
         self._slow = QTimer(self, interval=_SLOW_MS)
         self._slow.timeout.connect(self._still_working)
-        self._profile_soon = QTimer(self, singleShot=True, interval=_PROFILE_DELAY_MS)
-        self._profile_soon.timeout.connect(self._start_profile)
+        self._survey_soon = QTimer(self, singleShot=True, interval=_SURVEY_DELAY_MS)
+        self._survey_soon.timeout.connect(self._start_survey)
 
     @property
     def busy(self) -> bool:
-        return bool(self._inspections.job or self._profiles.job or self._profile_soon.isActive())
+        return bool(self._inspections.job or self._surveys.job or self._survey_soon.isActive())
 
-    def update_for(
-        self, sources: Sequence[tuple[Source, Hashable]], tuning: object, previewing: bool
-    ) -> None:
-        """Inspect each source. Its key changes when it has to be measured again."""
-        for plot in (self.histogram, self.profile):
-            plot.set_theme(self._viewer.theme)
-        self._previewing = previewing
-        self.previews.keep([source.layer for source, _ in sources if previewing])
-        sources = sources if previewing else sources[-1:]
-        self._inspectors = {key: self._inspectors.get(key) or Inspector(s) for s, key in sources}
-        tasks = [(s, self._inspectors[key], View.of(s, self._viewer.dims)) for s, key in sources]
-        top, inspector, _ = tasks[-1]
-        self._top = top, inspector
+    def update_for(self, sources: Sequence[Source], previewing: bool) -> None:
+        """Inspect the panel's focus, and all of `sources` if they are to be previewed."""
+        panel, self._previewing = self._panel, previewing
+        self.previews.keep([source.layer for source in sources if previewing])
+        keys = [panel.measurement(source) for source in sources]
+        if keys != list(self._inspectors):
+            self._evidence.outside = False
+        if [source.layer for source in sources] != [source.layer for source, *_ in self._tasks]:
+            self._evidence = Evidence()
+        known = self._inspectors
+        self._inspectors = {
+            key: known.get(key) or Inspector(source)
+            for key, source in zip(keys, sources, strict=True)
+        }
+        self._tasks = [
+            (source, self._inspectors[key], View.of(source, self._viewer.dims))
+            for key, source in zip(keys, sources, strict=True)
+        ]
+        tasks = self._tasks if previewing else [self._focus]
+        states = [panel.state(source) for source in sources]
+        self._update_survey(states)
+        self.hint.offer(hint_for(panel, self._evidence))
 
-        looks = [self.previews.look_of(source.layer) for source, _ in sources if previewing]
-        state = list(self._inspectors), tuning, [view for *_, view in tasks], looks
-        self._update_profile(top, (sources[-1][1], tuning))
+        looks = [self.previews.look_of(source.layer) for source in sources if previewing]
+        state = states, [view for *_, view in tasks], looks, self._focus[0].layer
         if state != self._inspected:
             self._inspected = state
-            self._inspections.request(lambda: inspect(tasks), shares=tuple(self._inspectors))
+            self._inspections.request(lambda: inspect(tasks), shares=tuple(keys))
             self._slow.start()
             if previewing and self._inspections.job:
                 self._inspections.job.wait(_PATIENCE)
 
-    def _update_profile(self, source: Source, settings: object) -> None:
+    @property
+    def _focus(self) -> tuple[Source, Inspector, View]:
+        focus = (task for task in self._tasks if task[0].layer is self._panel.focus)
+        return next(focus, self._tasks[-1])
+
+    def _update_survey(self, states: object) -> None:
+        source = self._focus[0]
         axis = source.layout.sequence
-        frames = source.layout.arrange(source.resolutions[0].shape, 1)[axis] if axis else 1
+        frames = source.frames[axis] if axis else 1
         position = list(source.layout.arrange(source.position, 0)[:-3])
-        self.profile.mark(position.pop(axis or 0))
-        if (settings, position) != self._profiled:
-            self._stop_profile()
-            self._profiled = settings, position
+        self.profile.mark(position.pop(axis) if axis else 0)
+        if (state := (states, position, source.layer)) != self._surveyed:
+            self._stop_survey()
+            self._surveyed = state
+            self.profile.setVisible(frames > 1)
             if frames > 1:
                 self.profile.start(frames)
-                self._profile_soon.start()
-            else:
-                self.profile.hide()
-
-    def stop_previewing(self) -> None:
-        self._previewing, self._inspected = False, None
-        self.previews.keep([])
+            self._survey_soon.start()
 
     def clear(self, message: str = "") -> None:
         """Stop, and show `message` in place of any result."""
         self._inspections.cancel()
         self._slow.stop()
-        self._stop_profile()
-        self._inspected = self._top = None
-        self._inspectors = {}
+        self._stop_survey()
+        self._inspected, self._inspectors, self._tasks = None, {}, []
+        self._evidence = Evidence()
         self.previews.keep([])
-        self.histogram.hide()
-        self.profile.hide()
+        self.histogram.clear()
+        self.profile.clear()
+        self.hint.offer(None)
         self.verdict.say(message)
 
-    def _stop_profile(self) -> None:
-        self._profiles.cancel()
-        self._profile_soon.stop()
-        self._profiled = None
-        self._warn(False)
+    def point_at(self, position: Sequence[float] | None) -> None:
+        """Plot the curve at a point of the world, where it varies, or else the central one."""
+        if inspection := self._evidence.inspection:
+            local = method_of(inspection.chosen.method).tables is not None
+            pixel = inspection.pixel_at(position) if local and position else None
+            place = " under the cursor" if pixel else " at the centre"
+            self.plots.name_curve("curve" + place * local)
+            self.histogram.draw_curve(inspection.curve(pixel))
+
+    def _stop_survey(self) -> None:
+        self._surveys.cancel()
+        self._survey_soon.stop()
+        self._surveyed, self._evidence.classes = None, frozenset()
+
+    def _follow(self, hint: Hint) -> None:
+        hint.follow(self._panel)
+        self._on_news()
 
     def _show(self, inspection: Inspection) -> None:
-        if self._previewing and inspection.source.layer in self._viewer.layers:
+        layer = inspection.source.layer
+        if self._previewing and layer in self._viewer.layers:
             self.previews.show(inspection)
-        if self._top and inspection.source.layer is self._top[0].layer:
-            model = inspection.region.model
-            advice = ". To change it anyway, choose Balanced, or “Treat as” under More settings."
-            self.verdict.say(model.summary + advice * model.left_alone)
-            self.histogram.draw(inspection)
+        self._evidence.outside |= inspection.outside
+        if layer is self._focus[0].layer:
+            self._evidence.inspection = inspection
+            self._panel.choices.suggest(inspection.chosen)
+            self.verdict.say(verdict_of(inspection, named=len(self._tasks) > 1))
+            self.histogram.draw(inspection.histograms, inspection.black_and_white)
+            self.point_at(None)
 
     def _inspection_ended(self, error: Exception | None) -> None:
         self._slow.stop()
         if error:
+            inspected = self._inspected  # so that the same failure is not tried for ever
             self.clear(in_widget_words(error))
+            self._inspected = inspected
+        else:
+            self._on_news()
 
     def _still_working(self) -> None:
         fraction = self._inspections.job and self._inspections.job.fraction
         self.verdict.say("Measuring…" + (f" {fraction:.0%}" if fraction else ""))
         self.previews.suspend()
 
-    def _start_profile(self) -> None:
+    def _start_survey(self) -> None:
         if self._inspections.job:
-            self._profile_soon.start()
-        elif self._top:
-            source, inspector = self._top
-            self._profiles.request(lambda: inspector.profile(source))
+            self._survey_soon.start()
+        elif self._evidence.inspection:
+            tasks, (focus, inspector, _) = self._tasks, self._focus
+            own = [task for task in tasks if not task[0].options.auto]
+            is_stack = not self.profile.isHidden()
 
-    def _show_profile(self, profile: Brightness) -> None:
-        self.profile.draw(profile)
-        if self._top:
-            source = self._top[0]
-            smoothed = source.options.smooth or source.options.correct_fading
-            self._warn(len(profile.classes) > 1 and not smoothed)
+            def survey() -> Iterator[list[Findings] | Brightness]:
+                yield [inspector.findings(source) for source, inspector, _ in own]
+                yield from inspector.profile(focus) if is_stack else ()
 
-    def _warn(self, flicker: bool) -> None:
-        self.warning.say("Frames fall in different classes, so the result will flicker." * flicker)
-        self.remedy.native.setVisible(flicker)
+            self._surveys.request(survey)
+
+    def _show_survey(self, news: list[Findings] | Brightness) -> None:
+        if isinstance(news, list):
+            self._evidence.findings = news
+        elif inspection := self._evidence.inspection:
+            self._evidence.classes = news.classes
+            self.profile.draw(news, inspection.black_and_white)
+        self.hint.offer(hint_for(self._panel, self._evidence))

@@ -1,7 +1,11 @@
-"""Two small plots in napari's theme: the histogram with the curve, and brightness per frame."""
+"""Two small plots in napari's theme: the histogram with the curve, and brightness per frame.
+
+Both are labelled in the image's own values, as the verdict and napari's controls are.
+"""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,71 +14,79 @@ import qtpy  # noqa: F401  (first, so that pyqtgraph takes the Qt that napari to
 import pyqtgraph as pg  # isort: skip
 from napari.utils.theme import get_theme
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
+from ..._arrays.units import Range
 from ..._engine import Brightness
-from ..._layers.inspection import Inspection
-from ..._methods.curve import LEVELS, WHITE
+from ..._methods.curve import LEVELS, WHITE, Array
 
-_AFTER, _CURVE = "#3d9be9", "#e8912d"  # both read on dark and on light
+_BEFORE, _AFTER, _CURVE = "#8c9199", "#3d9be9", "#e8912d"  # all read on dark and on light
+_HEIGHT = 116
+
+
+def _ticks(levels: tuple[float, ...], black_and_white: Range) -> list[list[tuple[float, str]]]:
+    """Return ticks at `levels`, labelled with the values that they stand for."""
+    black, white = black_and_white
+    decimals = max(2 - math.floor(math.log10(white - black)), 0)
+    values = [black + level / WHITE * (white - black) for level in levels]
+    labels = [f"{value:.{decimals}f}" for value in values]
+    if max(map(len, labels)) > 6:
+        labels = [f"{value:.3g}" for value in values]
+    return [list(zip(levels, labels, strict=True))]
 
 
 class _Plot(QWidget):  # type: ignore[misc]
-    """A caption that doubles as the legend, over a plot of levels."""
+    """A title over a plot of levels."""
 
-    def __init__(self, height: int, title: str, tooltip: str, extra: str = "") -> None:
+    def __init__(self, title: str, tooltip: str, margins: tuple[int, int]) -> None:
         super().__init__(toolTip=tooltip)
-        self._title, self._extra, self._theme = title, extra, ""
-        self._caption = QLabel(wordWrap=True)
+        self.caption = QLabel(title, indent=4)
+        self.caption.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         # A bare view and axes, since PlotWidget makes menus that outlive it.
         self._canvas = pg.GraphicsLayoutWidget()
-        self._canvas.setFixedHeight(height)
+        self._canvas.setFixedHeight(_HEIGHT)
         self._canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._canvas.setAntialiasing(True)
-        self._canvas.ci.setContentsMargins(0, 8, 14, 0)
+        self._canvas.ci.setContentsMargins(0, 7, margins[1], 0)
         self._canvas.ci.setSpacing(0)
         self.box = pg.ViewBox(enableMenu=False, enableMouse=False)
         self.axes = [pg.AxisItem(side, linkView=self.box) for side in ("left", "bottom")]
-        self.axes[0].setWidth(32)
+        self.axes[0].setWidth(margins[0])
+        self.axes[1].setHeight(20)
         for item, place in ((self.axes[0], (0, 0)), (self.box, (0, 1)), (self.axes[1], (1, 1))):
             self._canvas.addItem(item, *place)
-        self.axes[1].setStyle(hideOverlappingLabels=False)
-        self.set_top(WHITE)
+        for axis in self.axes:
+            axis.setStyle(hideOverlappingLabels=False, textFillLimits=[(0, 1.0)])
+            axis.setTicks([[]])
+        self.box.setYRange(0, WHITE, padding=0.02)
         self.before, self.after = self.line(), self.line()
+        for item, name in ((self.before, _BEFORE), (self.after, _AFTER)):
+            colour = QColor(name)
+            item.setPen(colour, width=1.5)
+            colour.setAlpha(70)
+            item.setBrush(colour)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(0)
-        layout.addWidget(self._caption)
+        layout.addWidget(self.caption)
         layout.addWidget(self._canvas)
-        self.hide()
-
-    def set_top(self, top: int) -> None:
-        self.axes[0].setTicks([[(level, str(level)) for level in (0, -(-top // 2), top)]])
-        self.box.setYRange(0, top, padding=0.02)
 
     def line(self, **style: Any) -> Any:
         item = pg.PlotCurveItem(**style)
         self.box.addItem(item)
         return item
 
-    def set_theme(self, name: str) -> None:
-        if name == self._theme:
-            return
-        self._theme, theme = name, get_theme(name)
-        grey = theme.secondary.as_hex()
+    def clear(self) -> None:
+        for item in self.box.addedItems:
+            item.setData([], [], stepMode=None)
+        for axis in self.axes:
+            axis.setTicks([[]])
+
+    def set_theme(self, theme: Any) -> None:
         self._canvas.setBackground(QColor(theme.background.as_hex()))
         for axis in self.axes:
-            axis.setPen(QColor(grey))
+            axis.setPen(QColor(theme.secondary.as_hex()))
             axis.setTextPen(QColor(theme.text.as_hex()))
-        for item, colour in ((self.before, QColor("#8c9199")), (self.after, QColor(_AFTER))):
-            item.setPen(colour, width=1.5)
-            colour.setAlpha(70)
-            item.setBrush(colour)
-        legend = {"before": "#8c9199", "after": _AFTER, self._extra: _CURVE}
-        keys = (
-            f'<span style="color:{c}">■</span>&nbsp;{word}' for word, c in legend.items() if word
-        )
-        self._caption.setText(f"{self._title} &nbsp;{' '.join(keys)}")
 
 
 class HistogramPlot(_Plot):
@@ -82,47 +94,79 @@ class HistogramPlot(_Plot):
 
     def __init__(self) -> None:
         tooltip = (
-            "How many pixels on screen have each level, on a square-root scale. "
-            "The curve takes a level along the bottom to one at the left."
+            "How many pixels on screen have each value, on a square-root scale. The curve takes "
+            "a value along the bottom to a brightness, from black up to white."
         )
-        super().__init__(130, "Histogram", tooltip, "curve")
+        super().__init__("Histogram", tooltip, margins=(20, 20))
         self.curve = self.line(pen=pg.mkPen(_CURVE, width=2))
-        self.axes[1].setTicks([[(level, str(level)) for level in (0, 64, 128, 192, WHITE)]])
         self.box.setXRange(0, WHITE, padding=0.01)
 
-    def draw(self, inspection: Inspection) -> None:
+    def draw(self, histograms: tuple[Array, Array], black_and_white: Range) -> None:
         # In bins of four levels, which hides the comb that any curve makes of whole numbers.
-        heights = np.sqrt(np.reshape(inspection.histograms, (2, -1, 4)).sum(axis=-1))
+        heights = np.sqrt(np.reshape(histograms, (2, -1, 4)).sum(axis=-1))
         heights *= WHITE / max(heights.max(), 1)
         edges = np.linspace(0, WHITE, heights.shape[1] + 1)
         for item, height in zip((self.before, self.after), heights, strict=True):
             item.setData(edges, height, stepMode="center", fillLevel=0)
-        model = inspection.region.model
-        self.curve.setData(LEVELS, np.array(model.tables[(0, *(n // 2 for n in model.frames[1:]))]))
-        self.show()
+        self.axes[1].setTicks(_ticks((0, WHITE / 2, WHITE), black_and_white))
+
+    def draw_curve(self, table: Array) -> None:
+        self.curve.setData(LEVELS, np.array(table))
 
 
 class ProfilePlot(_Plot):
     """Mean brightness along the stack, before and after."""
 
     def __init__(self) -> None:
-        tooltip = "Mean brightness of each frame, out of 255. A jump in it shows as flicker."
-        super().__init__(100, "Brightness per frame", tooltip)
+        tooltip = "The mean value of each frame. A slope is fading, and a jump shows as flicker."
+        super().__init__("Mean of each frame", tooltip, margins=(42, 14))
         self._marker = self.line(pen=pg.mkPen(_CURVE))
 
     def start(self, frames: int) -> None:
-        ticks = np.unique(np.linspace(0, frames - 1, 5).round().astype(int)).tolist()
+        ticks = sorted({0, (frames - 1) // 2 * (frames < 1000), frames - 1})
         self.axes[1].setTicks([[(tick, str(tick)) for tick in ticks]])
         self.box.setXRange(0, frames - 1, padding=0.01)
         self.before.clear()
         self.after.clear()
-        self.show()
 
     def mark(self, frame: int) -> None:
         self._marker.setData([frame, frame], [0, WHITE])
 
-    def draw(self, profile: Brightness) -> None:
+    def draw(self, profile: Brightness, black_and_white: Range) -> None:
         highest = max(profile.before.max(), profile.after.max())
-        self.set_top(next((top for top in (16, 32, 64, 128) if highest <= top), WHITE))
+        top = next((top for top in (16, 32, 64, 128) if highest <= top), WHITE)
+        self.box.setYRange(0, top, padding=0.02)
+        self.axes[0].setTicks(_ticks((0, top), black_and_white))
         self.before.setData(profile.frames, profile.before)
         self.after.setData(profile.frames, profile.after)
+
+
+class Plots(QWidget):  # type: ignore[misc]
+    """Both side by side, over their legend. Their height never changes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.histogram, self.profile, self._theme = HistogramPlot(), ProfilePlot(), ""
+        self.legend = QLabel(indent=4)
+        self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.name_curve("curve")
+        both, column = QHBoxLayout(), QVBoxLayout(self)
+        both.addWidget(self.histogram, 1)
+        both.addWidget(self.profile, 1)
+        column.addLayout(both)
+        column.addWidget(self.legend)
+        for layout in (both, column):
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.setSpacing(0)
+        self.profile.hide()
+
+    def name_curve(self, name: str) -> None:
+        legend = {"before": _BEFORE, "after": _AFTER, name: _CURVE}
+        keys = (f'<span style="color:{c}">■</span>&nbsp;{word}' for word, c in legend.items())
+        self.legend.setText(" &nbsp;".join(keys))
+
+    def set_theme(self, name: str) -> None:
+        if name != self._theme:
+            self._theme = name
+            for plot in (self.histogram, self.profile):
+                plot.set_theme(get_theme(name))

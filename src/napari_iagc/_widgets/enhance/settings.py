@@ -1,48 +1,86 @@
-"""The controls that make up the options, built from the options' one definition."""
+"""The controls of the settings. They show `Choices`, which decides everything about them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import fields
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, PushButton, Widget
-from napari.layers import Image, Layer
+from magicgui.widgets import (
+    CheckBox,
+    ComboBox,
+    FloatSlider,
+    FloatSpinBox,
+    LineEdit,
+    PushButton,
+    Widget,
+)
+from napari.layers import Image, Labels, Layer, Shapes
 from qtpy.QtCore import QEvent, Qt
-from qtpy.QtWidgets import QComboBox, QFormLayout, QSizePolicy, QWidget
+from qtpy.QtWidgets import QComboBox, QFormLayout, QHBoxLayout, QSizePolicy, QWidget
 
-from ..._arrays.axes import Layout, parse_axes
-from ..._engine import OPTIONS, Options
+from ..._engine import OPTIONS
+from ..._layers.panel.choices import FROM_LIMITS, PERCENTILES, TOGETHER, TYPED, Kept, parameters_of
+from ..._layers.panel.state import Panel
 from ..._layers.source import layer_axes
+from ..._layers.wording import LABELS, SCOPE_LABELS
 from ..._methods import METHODS
-from ..._methods.method import Method
 
-_DEFAULTS = Options()
-_FROM_LIMITS, _TYPED = "limits", "typed"
+Entries = list[tuple[str, Any]]
+
 _RANGE_TITLES = {"auto": "Automatic", "dtype": "Whole data type", "image": "Minimum to maximum"}
-_SCOPE_TITLES = {"frame": "Frame", "volume": "Volume", "stack": "Whole stack"}
+_RANGES = [
+    (_RANGE_TITLES.get(name, f"{name[4:]}-bit camera"), name)
+    for name in OPTIONS["intensity_range"].choices
+    if name in _RANGE_TITLES or name.startswith("uint")
+]
+_RANGES += [("Percentiles", PERCENTILES), ("Contrast limits", FROM_LIMITS), ("Typed in", TYPED)]
+_TYPES = [("Same as input", ""), *((name, name) for name in OPTIONS["dtype"].choices)]
+_HELP = {name: about.help for name, about in OPTIONS.items()} | {
+    "auto": "Look at each channel and choose the settings. Change any of them to overrule it.",
+    "correct_shading": "Even out the illumination. More settings can take it from a flat field.",
+    "like": "Give these layers the range and curve of another, or one for all, so that their "
+    "brightness can be compared. Channels are matched to channels.",
+    "mask": f"{OPTIONS['mask'].help} Shapes count in every frame; labels only where painted.",
+    "axes": f"{OPTIONS['axes'].help} Leave empty to guess.",
+    "light": "Where the illumination is known from. A layer is taken as a measured flat field.",
+    "dark": "An image taken with no light, which holds the camera's offset.",
+    "low": "The value that counts as black.",
+    "high": "The value that counts as white.",
+    "low_percent": "This share of the pixels is darker than black.",
+    "high_percent": "This share of the pixels is darker than white.",
+}
+_LABELS = LABELS | {"light": "Light from", "dark": "Dark frame", "low": "Black", "high": "White"}
+_LABELS |= {"low_percent": "Black at, %", "high_percent": "White at, %"}
 
 
 class Form(QWidget):  # type: ignore[misc]
     """Labelled controls, each of which can be hidden with its label."""
 
-    def __init__(self, on_change: Callable[[], None]) -> None:
+    def __init__(self, on_change: Callable[[], None] = lambda: None) -> None:
         super().__init__()
         self._on_change = on_change
         self._form = QFormLayout(self)
         self._form.setContentsMargins(0, 0, 0, 0)
+        self._form.setVerticalSpacing(4)
         self._form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
 
-    def add(self, label: str, control: Any, tooltip: str) -> Any:
+    def add(self, label: str, control: Any, tooltip: str, beside: Widget | None = None) -> Any:
         control.tooltip, native = tooltip, control.native
         native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         if isinstance(native, QComboBox):  # its list may be wider than it is
             native.view().setMinimumWidth(200)
-        native.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-        native.installEventFilter(self)
-        self._form.addRow(label, native)
-        if caption := self._form.labelForField(native):
+        for part in (native, *native.findChildren(QWidget) * isinstance(control, FloatSlider)):
+            part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+            part.installEventFilter(self)
+        field = native
+        if beside:
+            field = QWidget()
+            layout = QHBoxLayout(field)
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.addWidget(native, 1)
+            layout.addWidget(beside.native)
+        self._form.addRow(label, field)
+        if caption := self._form.labelForField(field):
             caption.setToolTip(tooltip)
         control.changed.connect(lambda: self._on_change())
         return control
@@ -55,7 +93,9 @@ class Form(QWidget):  # type: ignore[misc]
         return True
 
     def reveal(self, control: Widget, applies: bool) -> None:
-        self._form.setRowVisible(control.native, applies)
+        native = control.native
+        field = native if native.parent() is self else native.parent()
+        self._form.setRowVisible(field, applies)
 
 
 def set_choices(box: ComboBox, choices: Sequence[tuple[str, Any]]) -> None:
@@ -72,159 +112,157 @@ def set_choices(box: ComboBox, choices: Sequence[tuple[str, Any]]) -> None:
     box._default_choices = list(choices)  # napari resets to these when layers come and go
 
 
-def _number(control: LineEdit, what: str) -> float:
-    text = control.value.strip()
-    with suppress(ValueError):
-        return int(text)
-    try:
-        return float(text)
-    except ValueError:
-        raise ValueError(f"{what} must be a number, such as 0 or 12.5; got “{text}”.") from None
+def _entries(layers: Sequence[Layer]) -> Entries:
+    return [(layer.name, layer) for layer in layers]
 
 
 class Settings:
-    """Two forms: `main`, which is always in sight, and `more`, which is folded away."""
+    """Two forms: `main`, which is always in sight, and `more`, which is folded away.
 
-    def __init__(self, on_change: Callable[[], None]) -> None:
-        self.main, self.more = main, more = Form(on_change), Form(on_change)
+    Each control is an attribute, named as in `Choices`.
+    """
+
+    def __init__(self, panel: Panel, on_change: Callable[[str], None]) -> None:
+        self._panel, self._on_change = panel, on_change
+        self._controls: dict[str, Any] = {}
+        self._forms: dict[str, Form] = {}
+        self.main, self.more = main, more = Form(), Form()
+
+        self.auto = self._bind("auto", CheckBox(text="Auto", tooltip=_HELP["auto"]))
         methods = [(method.title, method.name) for method in METHODS.values()]
-        self.method = main.add(
-            "Method", ComboBox(choices=methods, name="method"), OPTIONS["method"].help
+        self.method = self._add(main, "method", ComboBox(choices=methods), beside=self.auto)
+        self.strength = self._add(main, "strength", FloatSlider(min=0, max=1, step=0.05))
+        self.correct_shading, self.correct_fading, self.correct_flicker = (
+            CheckBox(text=LABELS[name], tooltip=_HELP[name])
+            for name in ("correct_shading", "correct_fading", "correct_flicker")
         )
-        self.scope = main.add(
-            "One curve per", ComboBox(choices=[], name="scope"), OPTIONS["scope"].help
+        self._add(main, "correct_shading", self.correct_shading, label="Correct")
+        self._bind("correct_flicker", self.correct_flicker)
+        self._add(
+            main, "correct_fading", self.correct_fading, label="", beside=self.correct_flicker
         )
+        self.scope = self._add(main, "scope", ComboBox(choices=[]))
+        self.like = self._add(main, "like", ComboBox(choices=[]))
+        self.draw = PushButton(
+            text="Draw", tooltip="Drag a rectangle on the image, to take the statistics from it."
+        )
+        self.mask = self._add(main, "mask", ComboBox(choices=[]), beside=self.draw)
 
-        self.parameters = {name: self._parameters(method) for name, method in METHODS.items()}
+        self.parameters = {name: self._parameters(name) for name in METHODS}
         self.reset = more.add(
             "", PushButton(text="Reset parameters"), "Restore this method's defaults."
         )
         self.reset.clicked.connect(self._reset)
-
-        self.axes = more.add(
-            "Axes", LineEdit(name="axes"), f"{OPTIONS['axes'].help} Leave empty to guess."
+        self.show_light = PushButton(text="Show", tooltip="Add the illumination as a layer.")
+        self.light = self._add(more, "light", ComboBox(choices=[]), beside=self.show_light)
+        self.dark = self._add(more, "dark", ComboBox(choices=[]))
+        self.shading_size = self._add(more, "shading_size", LineEdit())
+        self.shading_size.native.setPlaceholderText("automatic; in pixels")
+        self.axes = self._add(more, "axes", LineEdit())
+        self.intensity_range = self._add(more, "intensity_range", ComboBox(choices=_RANGES))
+        self.low, self.high = (self._add(more, name, LineEdit()) for name in ("low", "high"))
+        self.low_percent, self.high_percent = (
+            self._add(more, name, FloatSpinBox(max=100, step=0.01))
+            for name in ("low_percent", "high_percent")
         )
-        ranges = [
-            (_RANGE_TITLES.get(n, f"{n[4:]}-bit camera"), n)
-            for n in OPTIONS["intensity_range"].choices
-        ]
-        ranges += [("This layer's contrast limits", _FROM_LIMITS), ("Typed in", _TYPED)]
-        self.intensity_range = more.add(
-            "Intensity range",
-            ComboBox(choices=ranges, name="intensity_range"),
-            OPTIONS["intensity_range"].help,
-        )
-        self.low = more.add("Black", LineEdit(value="0"), "The value that counts as black.")
-        self.high = more.add("White", LineEdit(value="4095"), "The value that counts as white.")
-        self.mask = more.add(
-            "Statistics from",
-            ComboBox(choices=[], name="mask"),
-            f"{OPTIONS['mask'].help} Shapes count in every frame; labels only where they are "
-            "painted.",
-        )
-        self.nodata = more.add("Ignore value", LineEdit(name="nodata"), OPTIONS["nodata"].help)
+        self.nodata = self._add(more, "nodata", LineEdit())
         self.nodata.native.setPlaceholderText("none")
-        types = [("Same as input", ""), *((name, name) for name in OPTIONS["dtype"].choices)]
-        self.dtype = more.add(
-            "Output type", ComboBox(choices=types, name="dtype"), OPTIONS["dtype"].help
-        )
-        smooth = FloatSpinBox(
-            value=_DEFAULTS.smooth, max=OPTIONS["smooth"].most, step=1, name="smooth"
-        )
-        self.smooth = more.add("Smoothing", smooth, OPTIONS["smooth"].help)
-        self.correct_fading = more.add(
-            "",
-            CheckBox(text="Correct fading", name="correct_fading"),
-            OPTIONS["correct_fading"].help,
-        )
+        self.dtype = self._add(more, "dtype", ComboBox(choices=_TYPES))
+        self.smooth = self._add(more, "smooth", FloatSpinBox(max=OPTIONS["smooth"].most, step=1))
 
-    def _parameters(self, method: Method) -> dict[str, Any]:
+    def _bind(self, name: str, control: Any) -> Any:
+        def changed(value: Any) -> None:
+            self._panel.choices.set(name, value)
+            self._on_change(name)
+
+        control.name, self._controls[name] = name.rpartition(".")[-1], control
+        control.changed.connect(changed)
+        return control
+
+    def _add(
+        self,
+        form: Form,
+        name: str,
+        control: Any,
+        *,
+        label: str | None = None,
+        tooltip: str = "",
+        beside: Widget | None = None,
+    ) -> Any:
+        self._forms[name] = form
+        form.add(_LABELS[name] if label is None else label, control, tooltip or _HELP[name], beside)
+        return self._bind(name, control)
+
+    def _parameters(self, method: str) -> dict[str, Any]:
         controls = {}
-        for declared in fields(method.parameters):
-            about: Any = declared.metadata
-            default: Any = declared.default
+        for name, declared in parameters_of(method).items():
+            about = declared.metadata
             if about["choices"]:
-                control: Any = ComboBox(choices=about["choices"], value=default, name=declared.name)
-            else:
+                control: Any = ComboBox(choices=about["choices"])
+            elif about["limits"]:
                 low, high = about["limits"]
-                step = 0.05 if high <= 10 else 1
-                control = FloatSpinBox(
-                    value=default, min=low, max=high, step=step, name=declared.name
-                )
-            controls[declared.name] = self.more.add(about["label"], control, about["help"])
+                step = 0.05 if high <= 10 else 0.5
+                control = FloatSpinBox(value=declared.default, min=low, max=high, step=step)
+            else:
+                control = LineEdit()
+                control.native.setPlaceholderText("automatic; in pixels")
+            controls[name] = self._add(
+                self.more, f"{method}.{name}", control, label=about["label"], tooltip=about["help"]
+            )
         return controls
 
     def _reset(self) -> None:
-        for declared in fields(METHODS[self.method.value].parameters):
-            self.parameters[self.method.value][declared.name].value = declared.default
+        self._panel.choices.reset_parameters()
+        self._on_change("method")
 
-    def _layouts(self, layers: Sequence[Image]) -> list[tuple[Layout, tuple[int, ...]]]:
-        layouts = []
-        for layer in layers:
-            try:
-                layout = Layout.of(parse_axes(self.axes.value.strip()) or "", layer.data.shape)
-            except ValueError:
-                layout = Layout(layer_axes(layer))
-            layouts.append((layout, layout.arrange(layer.data.shape, 1)[:-3]))
-        return layouts
+    def _lists(self) -> dict[str, Entries]:
+        """Return the entries of the drop-downs that depend on the viewer's layers."""
+        panel = self._panel
+        images = panel.candidates(Image)
+        others = _entries([layer for layer in images if layer not in panel.layers])
+        # One of several selected layers can lend its curve to the rest.
+        lenders = _entries(images) if len(panel.layers) > 1 else others
+        together = [("One for all selected", TOGETHER)] * (len(images) > 1)
+        return {
+            "scope": [(SCOPE_LABELS[s], s) for s in panel.choices.scopes(panel.layers)],
+            "like": [("No other layer", ""), *together, *lenders],
+            "mask": [("Whole image", ""), *_entries(panel.candidates(Labels, Shapes))],
+            "light": [("Each frame", "frame"), ("Whole stack", "stack"), *others],
+            "dark": [("None", ""), *others],
+            "intensity_range": _RANGES,
+        }
 
-    def adapt(self, layers: Sequence[Image], masks: Sequence[tuple[str, Layer]]) -> None:
-        """Show just the controls that apply to these layers and to the other settings."""
-        main, more, method = self.main, self.more, self.method.value
-        self.method.tooltip = METHODS[method].summary
-        for name, controls in self.parameters.items():
-            for control in controls.values():
-                more.reveal(control, name == method)
-        more.reveal(self.reset, bool(self.parameters[method]))
-
-        layouts = self._layouts(layers)
-        stacks = [(layout, frames) for layout, frames in layouts if max(frames[1:], default=1) > 1]
-        # "Volume" is on offer only where it differs from both other choices.
-        volumes = any(
-            layout.shared("volume") and sum(length > 1 for length in frames[1:]) > 1
-            for layout, frames in stacks
-        )
-        set_choices(
-            self.scope, [(t, s) for s, t in _SCOPE_TITLES.items() if volumes or s != "volume"]
-        )
-        sequences = [layout for layout, frames in stacks if frames[layout.sequence or 0] > 1]
-        smoothable = any(
-            layout.sequence not in layout.shared(self.scope.value) for layout in sequences
-        )
-        set_choices(self.mask, [("Whole image", ""), *masks])
-        typed = self.intensity_range.value == _TYPED
-        main.reveal(self.scope, bool(stacks))
-        for control, applies in (
-            (self.smooth, smoothable),
-            (self.correct_fading, sequences),
-            (self.mask, masks),
-            (self.low, typed),
-            (self.high, typed),
-        ):
-            more.reveal(control, bool(applies))
+    def show(self) -> None:
+        """Bring the controls up to date, showing just those that apply."""
+        choices, layers, lists = self._panel.choices, self._panel.layers, self._lists()
+        idle = choices.idle(layers)
+        for name, entries in lists.items():
+            value = choices[name]
+            if value not in [entry for _, entry in entries]:
+                entries = [*entries, (_title(value), value)]
+            set_choices(self._controls[name], entries)
+        for name, control in self._controls.items():
+            if control.value != choices[name]:
+                with control.changed.blocked():
+                    control.value = choices[name]
+            control.enabled = not choices.is_locked(name)
+        for name, form in self._forms.items():
+            # Strength stays, greyed out, or the front would shift as Auto chooses.
+            form.reveal(self._controls[name], name not in idle or name == "strength")
+        self.strength.enabled &= "strength" not in idle
+        self.main.reveal(self.like, self.like.native.count() > 1)
+        self.more.reveal(self.reset, bool(self.parameters[choices["method"]]))
+        self.reset.enabled = self.method.enabled
+        self.draw.enabled = self.mask.enabled and bool(layers)
+        self.method.tooltip = METHODS[choices["method"]].summary
         guesses = ", ".join(dict.fromkeys(map(layer_axes, layers)))
         self.axes.native.setPlaceholderText(f"{guesses} (guessed)" if guesses else "guessed")
 
-    def options(self, layer: Image | None) -> dict[str, Any]:
-        """Return the options for one layer. Hidden controls have no say."""
-        values = {
-            name: control.value for name, control in self.parameters[self.method.value].items()
-        }
-        options = {
-            "method": METHODS[self.method.value].parameters(**values),
-            "axes": self.axes.value.strip() or None,
-            "intensity_range": self.intensity_range.value,
-            "mask": self.mask.value or None,
-            "nodata": _number(self.nodata, "Ignore value") if self.nodata.value.strip() else None,
-            "dtype": self.dtype.value or None,
-        }
-        if options["intensity_range"] == _FROM_LIMITS:
-            options["intensity_range"] = (
-                tuple(map(float, layer.contrast_limits)) if layer else "auto"
-            )
-        elif options["intensity_range"] == _TYPED:
-            options["intensity_range"] = _number(self.low, "Black"), _number(self.high, "White")
-        for control in (self.scope, self.smooth, self.correct_fading):
-            if not control.native.isHidden():
-                options[control.name] = control.value
-        return options
+
+def _title(value: Any) -> str:
+    """Return a drop-down's entry for a value that is not among its usual ones."""
+    if isinstance(value, Kept):
+        return value.title
+    if isinstance(value, Layer):
+        return str(value.name)
+    return SCOPE_LABELS.get(value, "One for all selected")

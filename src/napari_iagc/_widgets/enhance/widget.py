@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
-from weakref import WeakSet
 
 from magicgui.widgets import CheckBox, PushButton
-from napari.layers import Image, Labels, Shapes
+from napari.layers import Image, Shapes
 from napari.utils.theme import get_theme
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
-from superqt import QCollapsible
+from qtpy.QtWidgets import QSizePolicy, QStackedWidget
+from superqt import QCollapsible, QElidingLabel
 
-from ..._engine import OPTIONS, Model, provenance_in
+from ..._engine import provenance_in
+from ..._layers.api import same_selection
+from ..._layers.light import Illumination
 from ..._layers.notices import complain
-from ..._layers.source import Source, layer_axes
+from ..._layers.panel.memory import recall, remember
+from ..._layers.panel.state import Panel
+from ..._layers.regions import region_to_draw
 from ..._layers.wording import in_widget_words
-from ..._methods import method_of
-from ..applying import Progress, Request, enhance_layers
-from ..docked import Docked, Text, quoted, row
+from ..applying import Progress, enhance_layers
+from ..docked import Docked, quoted, row
 from ..reuse import Reuse
 from .live import Live
 from .settings import Settings
+from .shortcuts import Shortcuts
 
-_SMOOTHING_AGAINST_FLICKER = 5
 _DOCK_NAME = "Enhance (IAGC contrast)"
-
-_TUNING = [name for name, about in OPTIONS.items() if about.tuning]
 
 
 def _arrow(symbol: str, colour: QColor) -> QIcon:
@@ -46,101 +47,124 @@ class EnhanceWidget(Docked):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, delay_ms=0)
-        self._last_images: WeakSet[Image] = WeakSet()
-        self.heading = Text()
-        self.settings = Settings(self.schedule)
-        self.preview = CheckBox(text="Preview", tooltip="Show the result on the frame on screen.")
+        self.panel = Panel(self.viewer, self.edits_of)
+        self.panel.choices.choose(recall(self.viewer))
+        self.heading = QElidingLabel()
+        self.heading.setTextFormat(Qt.TextFormat.PlainText)
+        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.settings = Settings(self.panel, self._changed)
+        self.preview = CheckBox(
+            value=True, text="Preview", tooltip="Show the result on the frame on screen."
+        )
         self.original = PushButton(
-            text="Hold for original", tooltip="Hold down to see the image without the preview."
+            text="Hold for original", tooltip="Hold down to see the image as it was."
         )
         self.apply = PushButton(
-            text="Apply", tooltip="Add an enhanced copy of each selected layer."
+            text="Apply", tooltip="Add an enhanced copy of each layer, or update its last one."
+        )
+        self.keep_both = PushButton(
+            text="Keep both", tooltip="Apply as a new layer, and keep the last result too."
         )
         self.progress = Progress(lambda busy: self._enable())
-        self.live = Live(self.viewer, self._smooth)
-        self.reuse = Reuse(self._requests, self._add_layers, self.progress)
+        self._buttons = QStackedWidget()  # progress takes their place, so nothing shifts
+        self._buttons.addWidget(row(self.apply, self.keep_both))
+        self._buttons.addWidget(self.progress)
+        self._buttons.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+        self.live = Live(self.panel, self.schedule)
+        self.shortcuts = Shortcuts(self.viewer)
+        self.reuse = Reuse(self.panel, self.progress, self._apply)
         self.more = QCollapsible("More settings")
         self.more.toggleButton().setToolTip(
-            "The method's parameters, axes, intensity range and more."
+            "The method's parameters, the intensity range, saved curves and more."
         )
         self.more.setDuration(0)
         self._arrow_colour = None
         self.more.layout().setContentsMargins(0, 0, 0, 0)
         self.more.content().layout().setContentsMargins(0, 4, 0, 4)
         self.more.addWidget(self.settings.more)
+        self.more.addWidget(self.reuse)
 
-        buttons = row(self.preview, self.original), self.apply.native, self.progress
-        for part in (self.heading, self.settings.main, *buttons, self.live, self.more, self.reuse):
+        self.column.setSpacing(4)
+        front = self.heading, self.settings.main, row(self.preview, self.original), self._buttons
+        for part in (*front, self.live, self.shortcuts, self.more):
             self.column.addWidget(part)
         self.column.addStretch()
 
-        self.preview.changed.connect(self._preview_toggled)
+        self.preview.changed.connect(self.schedule)
         # Methods, not lambdas, which PySide would hold on to with the whole widget.
         self.original.native.pressed.connect(self._show_original)
         self.original.native.released.connect(self._show_preview)
         self.apply.clicked.connect(self._apply)
+        self.keep_both.clicked.connect(self._apply_as_new)
+        self.settings.draw.clicked.connect(self._draw_region)
+        self.settings.show_light.clicked.connect(self._show_light)
         self._set_open(True)
+
+    def options_for(self, layer: Image | None = None, trying: str | None = None) -> dict[str, Any]:
+        """Return the options for a layer, or for any image; as they would be on `trying` one."""
+        return self.panel.options_for(layer, trying)
+
+    def try_method(self, name: str) -> None:
+        """Preview a method, or "auto"."""
+        self.panel.try_method(name)
+        self.preview.value = True
+        self.settings.show()
+        self._changed("method")
+
+    def measure_everything(self, result: Image) -> None:
+        """Make a lazy result again, with a range from all of its data."""
+        if result in self.viewer.layers and self.progress.job is None:
+            self.viewer.layers.selection.active = result
+            self.panel.reopen()
+            self.follow_selection()
+            self.panel.thorough.update(self.layers)
+            self._apply()
+
+    def follow_selection(self) -> None:
+        self.panel.follow_selection()
+        self.layers = self.panel.layers
+
+    def also_heard(self) -> list[tuple[Any, Callable[..., None]]]:
+        like = self.panel.like
+        looks = [like.events.contrast_limits, like.events.gamma] if isinstance(like, Image) else []
+        pointing = self.viewer.cursor.events.position, self._cursor_moved
+        return [pointing, *((emitter, self.schedule) for emitter in looks)]
 
     def refresh(self) -> None:
         if self.live.previews.deleted_by_user:
             self.preview.value = False
-        self.settings.adapt(self.layers, self.candidates(Labels, Shapes))
+        self.settings.show()
         self._enable()
-        self._theme_arrow()
+        self._follow_theme()
         if not self.layers:
-            self.heading.say("Select an image layer in the layer list, or open an image.")
+            self.heading.setText("Select an image layer, or open an image.")
             self.live.clear()
             return
         again = any(provenance_in(layer.metadata) for layer in self.layers)
-        note = "\nThat enhances a result again. To start afresh, select its original."
-        self.heading.say(f"Enhance {quoted(self.layers)}{note * again}")
+        self.heading.setText(f"Enhance {'again ' * again}{quoted(self.layers)}")
         try:
-            requests = self._requests()
-            sources = [(Source(*request), self._measurement(*request)) for request in requests]
+            sources = self.panel.sources()
         except (TypeError, ValueError) as error:
             self.live.clear(in_widget_words(error))
             return
-        tuning = [getattr(sources[-1][0].options, name) for name in _TUNING]
-        self.live.update_for(sources, tuning, self.preview.value)
-
-    def options_for(self, layer: Image | None = None, trying: str | None = None) -> dict[str, Any]:
-        """Return the settings as options of `enhance`, for a layer or else for any image."""
-        options = self.settings.options(layer)
-        if trying == "auto":
-            return {"auto": True, "axes": options["axes"], "mask": options["mask"]}
-        return options | {"method": trying} if trying else options
-
-    def try_method(self, name: str) -> None:
-        """Preview a method."""
-        self.settings.method.value, self.preview.value = name, True
-
-    def follow_selection(self) -> None:
-        """Stay with the images while their mask is selected, as it must be to draw in it."""
-        super().follow_selection()
-        if self.layers:
-            self._last_images = WeakSet(self.layers)
-        elif self.settings.mask.value in self.viewer.layers.selection:
-            self.layers = [layer for layer in self.viewer.layers if layer in self._last_images]
+        self.live.update_for(sources, self.preview.value and not self.panel.is_applied(sources))
 
     def closed(self) -> None:
-        self.preview.value = False
         self.live.clear()
+        self.panel.reopen()
 
-    def _requests(self) -> list[Request]:
-        self.follow_selection()
-        self.settings.adapt(self.layers, self.candidates(Labels, Shapes))
-        return [(layer, self.settings.options(layer)) for layer in self.layers]
+    def _changed(self, control: str) -> None:
+        if control in ("method", "auto"):
+            values = self.panel.choices.values
+            remember(self.viewer, "auto" if values["auto"] else values["method"])
+        self.schedule()
 
-    def _measurement(self, layer: Image, options: Mapping[str, Any]) -> Hashable:
-        """Return a key that changes when the layer has to be measured again."""
-        key = {name: value for name, value in options.items() if name not in _TUNING}
-        key["mask"] = options["mask"] and self.edits_of(options["mask"])
-        key["axes"] = options["axes"] or layer_axes(layer)
-        spatial = method_of(options["method"]).survey is not None
-        return self.edits_of(layer), spatial, *key.items()
+    def _cursor_moved(self) -> None:
+        self.live.point_at(self.viewer.cursor.position)
 
-    def _theme_arrow(self) -> None:
-        """Superqt would draw it in the system's text colour, which napari does not use."""
+    def _follow_theme(self) -> None:
+        self.live.plots.set_theme(self.viewer.theme)
+        # Superqt would draw the arrow in the system's text colour, which napari does not use.
         colour = QColor(get_theme(self.viewer.theme).text.as_hex())
         if colour != self._arrow_colour:
             self._arrow_colour = colour
@@ -148,16 +172,14 @@ class EnhanceWidget(Docked):
             self.more.setExpandedIcon(_arrow("▼", colour))
 
     def _enable(self) -> None:
-        idle = bool(self.layers) and self.progress.job is None
-        self.apply.enabled = idle
-        self.reuse.setEnabled(idle)
-        self.preview.enabled = bool(self.layers)
-        self.original.enabled = bool(self.layers and self.preview.value)
-
-    def _preview_toggled(self) -> None:
-        if not self.preview.value:
-            self.live.stop_previewing()
-        self.schedule()
+        busy = self.progress.job is not None
+        self._buttons.setCurrentIndex(int(busy))
+        ready, has_results = bool(self.layers) and not busy, self.panel.has_results()
+        self.apply.enabled = ready
+        self.keep_both.enabled = ready and has_results
+        self.reuse.setEnabled(ready)
+        self.settings.show_light.enabled = ready
+        self.original.enabled = bool(self.layers) and (self.preview.value or has_results)
 
     def _show_original(self) -> None:
         self.live.previews.withhold(True, self.layers)
@@ -165,21 +187,59 @@ class EnhanceWidget(Docked):
     def _show_preview(self) -> None:
         self.live.previews.withhold(False, self.layers)
 
-    def _smooth(self) -> None:
-        self.settings.smooth.value = _SMOOTHING_AGAINST_FLICKER
+    def _draw_region(self) -> None:
+        self.viewer.dims.ndisplay = 2
+        region = self.settings.mask.value
+        if not isinstance(region, Shapes):
+            region = self.viewer.add_layer(region_to_draw(self.layers[-1]))
+            self.panel.choices.set("mask", region)
+        self.viewer.layers.selection.active = region
+        region.visible, region.mode = True, "add_rectangle"
+        self.schedule()
 
-    def _apply(self) -> None:
+    def _show_light(self) -> None:
         try:
-            requests = self._requests()
+            source = next(each for each in self.panel.sources() if each.layer is self.panel.focus)
         except (TypeError, ValueError) as error:
             complain(in_widget_words(error))
             return
-        self._add_layers(requests, None)
 
-    def _add_layers(self, requests: Sequence[Request], curves: Model | None) -> None:
-        requests = [(layer, {**options, "like": curves}) for layer, options in requests]
-        enhance_layers(self.viewer, requests, self.progress)
-        self.preview.value = False  # the result takes its place
+        def work() -> Iterator[Illumination]:
+            yield Illumination(source)
+
+        def add(light: Illumination) -> None:
+            with same_selection(self.viewer):
+                self.viewer.layers.append(light.layer())
+
+        self.progress.start(work, add)
+
+    def _apply(self) -> None:
+        self._enhance(update=True)
+
+    def _apply_as_new(self) -> None:
+        self._enhance(update=False)
+
+    def _enhance(self, *, update: bool) -> None:
+        self.follow_selection()
+        try:
+            requests, states = self.panel.requests(), self.panel.states()
+        except (TypeError, ValueError) as error:
+            complain(in_widget_words(error))
+            return
+
+        def on_added(results: list[Image]) -> None:
+            self.panel.mark_current(results, states)
+            if self.is_open:
+                self._refresh_now()  # so the previews go before the next repaint
+
+        enhance_layers(
+            self.viewer,
+            requests,
+            self.progress,
+            update=update,
+            thorough=self.panel.thorough,
+            on_added=on_added,
+        )
 
 
 def find_enhance_widget(viewer: Viewer) -> EnhanceWidget | None:

@@ -1,0 +1,103 @@
+"""One line on what the data needs, with the one click that sees to it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..._engine import Findings, Model
+from ..api import separately_enhanced
+from ..inspection import Inspection
+from ..wording import in_widget_words
+from .choices import TOGETHER
+from .state import Panel
+
+_SMOOTHING_AGAINST_JUMPS = 5.0
+
+
+@dataclass(frozen=True)
+class Hint:
+    """What was noticed, and the button's text with the controls that it sets."""
+
+    text: str
+    button: str
+    changes: Mapping[str, Any] = field(default_factory=dict)
+    measure_everything: bool = False
+
+    def follow(self, panel: Panel) -> None:
+        if self.measure_everything:
+            panel.thorough.update(panel.layers)
+        for control, value in self.changes.items():
+            panel.choices.set(control, value)
+
+
+@dataclass
+class Evidence:
+    """What has been seen of the selected layers so far."""
+
+    inspection: Inspection | None = None
+    outside: bool = False
+    """Whether a frame has turned up far outside a range that came from a sample."""
+    findings: Sequence[Findings] = ()
+    classes: frozenset[str] = frozenset()
+    """What the method took the frames along the stack for."""
+
+
+def hint_for(panel: Panel, evidence: Evidence) -> Hint | None:
+    """Return the most pressing hint."""
+    choices = panel.choices
+    if evidence.outside:
+        text = "A frame lies far outside the range, which came from a sample."
+        return Hint(text, "Measure everything", measure_everything=True)
+    if panel.like is None and (alike := separately_enhanced(panel.viewer, panel.layers)):
+        others = [layer for layer in alike if layer not in panel.layers]
+        if not others:
+            text = "Each gets its own curve, so their brightness cannot be compared."
+            return Hint(text, "One curve for all", {"like": TOGETHER})
+        text = f"To compare it with “{others[0].name}”, it needs the same curve."
+        borrowing = Hint(text, "Use that curve", {"like": others[0]})
+    else:
+        borrowing = None
+    if choices["auto"] or "method" in choices.locked:
+        return borrowing
+    return borrowing or _about_light(panel, evidence.findings) or _about_method(panel, evidence)
+
+
+def _about_light(panel: Panel, findings: Sequence[Findings]) -> Hint | None:
+    choices, found = panel.choices, {}
+    if fading := [each.fades_to for each in findings if each.fades_to is not None]:
+        found["correct_fading"] = f"fades to {min(fading):.0%}"
+    if any(each.flickers for each in findings):
+        found["correct_flicker"] = "flickers"
+    if any(each.is_uneven for each in findings):
+        found["correct_shading"] = "is unevenly lit"
+    beyond_reach = choices.locked | choices.idle(panel.layers)
+    found = {k: words for k, words in found.items() if not choices[k] and k not in beyond_reach}
+    if not found:
+        return None
+    *first, last = found.values()
+    words = " and ".join(filter(None, [", ".join(first), last]))
+    return Hint(f"The image {words}.", "Correct it", dict.fromkeys(found, True))
+
+
+def _about_method(panel: Panel, evidence: Evidence) -> Hint | None:
+    choices = panel.choices
+    steadied = choices["smooth"] or choices["correct_fading"] or "smooth" in choices.locked
+    if len(evidence.classes) > 1 and not steadied:
+        text = "Frames are treated differently, so the result will flicker."
+        return Hint(text, "Smooth it", {"smooth": _SMOOTHING_AGAINST_JUMPS})
+    if evidence.inspection and evidence.inspection.region.model.left_alone:
+        return Hint("IAGC leaves normal brightness alone.", "Use Auto", {"auto": True})
+    return None
+
+
+def verdict_of(inspection: Inspection, *, named: bool) -> str:
+    """Return what was found and done, and whose curve it is if not the layer's own."""
+    source, origin = inspection.source, inspection.provenance["curves"]
+    summary = in_widget_words(inspection.region.model.summary)
+    if origin and isinstance(source.given["like"], Model):
+        return f"Curves from {origin}. {summary}"
+    if origin:
+        return f"Curve {origin}. {summary}"
+    return f"“{source.name}”: {summary}" if named else summary

@@ -1,0 +1,69 @@
+"""What the widget says: the verdict, and a hint with its button. Neither changes its height."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from qtpy.QtCore import QEvent, Qt
+from qtpy.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QWidget
+
+from ..._layers.panel.hints import Hint
+from ..docked import Text
+
+
+class Lines(QScrollArea):  # type: ignore[misc]
+    """Room for so many lines of plain text. More can be scrolled to."""
+
+    def __init__(self, count: int, *, centred: bool = False) -> None:
+        super().__init__(widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
+        self._count, self._label = count, Text()
+        self._label.setAlignment(
+            Qt.AlignmentFlag.AlignVCenter if centred else Qt.AlignmentFlag.AlignTop
+        )
+        self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setWidget(self._label)
+        self._fit()
+
+    def _fit(self) -> None:
+        self.setFixedHeight(self._count * self.fontMetrics().lineSpacing() + 6)
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange:  # napari's style arrives with the dock
+            self._fit()
+
+    def say(self, text: str) -> None:
+        self._label.say(text)
+
+    def text(self) -> str:
+        return str(self._label.text())
+
+
+class HintLine(QWidget):  # type: ignore[misc]
+    """A hint and its button, or as much empty room."""
+
+    def __init__(self, follow: Callable[[Hint], None]) -> None:
+        super().__init__()
+        self._follow = follow
+        self.hint: Hint | None = None
+        self.words = Lines(2, centred=True)
+        self.words.setStyleSheet("QLabel { font-weight: bold }")
+        self.button = QPushButton(toolTip="Change the settings to see to this.")
+        self.button.clicked.connect(self._clicked)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.words, 1)
+        layout.addWidget(self.button)
+        self.offer(None)
+
+    def offer(self, hint: Hint | None) -> None:
+        self.hint = hint
+        self.words.say(hint.text if hint else "")
+        self.button.setText(hint.button if hint else "")
+        self.button.setVisible(hint is not None)
+
+    def _clicked(self) -> None:
+        if self.hint:
+            self._follow(self.hint)
