@@ -1,0 +1,205 @@
+"""From a file's series to layers: lazy, calibrated, and one for each channel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from napari.layers._source import layer_source
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
+
+from .._arrays.accepting import indexable
+from .._arrays.units import Range
+from .._engine import PROVENANCE_KEY, Enhancement, Options
+from .._io import formats
+from .._io.physical_units import converted, symbol
+from .._io.picture import Notify, Picture
+from .._io.registry import is_store, split_name
+from .._io.streaming import load
+
+FILE_KEY = "napari_iagc_file"
+"""In a layer's metadata: its "series" and "channel" in its file, and the stage's "position"."""
+
+MOST_CHANNELS_SHOWN = 6
+_COLOURS = ("cyan", "magenta", "yellow", "green", "red", "blue")
+_PRINTERS_DEFAULTS = (72, 96)  # dots per inch, which programs write when they know no size
+_LARGEST_PLAIN_FRAME, _OVERVIEW_SIDE, _OVERVIEW_BYTES = 1 << 26, 2048, 1 << 28
+
+
+@dataclass(frozen=True)
+class Series:
+    """One image of a file, with no pixel read yet."""
+
+    path: Path
+    index: int
+    name: str
+    picture: Picture
+    record: dict[str, Any] | None
+
+    @property
+    def description(self) -> str:
+        picture, words = self.picture, {"C": "channels", "T": "time points", "Z": "planes"}
+        parts = [f"{picture.length('X')} x {picture.length('Y')}"]
+        for letter, length in zip(picture.axes, picture.shape, strict=True):
+            if length > 1 and letter not in "YXS":
+                parts.append(f"{length} {words.get(letter, 'frames')}")
+        return ", ".join(parts)
+
+
+def store_of(path: Path) -> Path:
+    """Return the OME-Zarr that a chosen file describes, since file dialogs take no folders."""
+    describes = path.name in ("zarr.json", ".zattrs", ".zgroup") and is_store(path.parent)
+    return path.parent if describes else path
+
+
+def series_in(path: Path, notify: Notify) -> list[Series]:
+    """Read a file's headers. Notes that only matter when it is written again are left out."""
+    notes: list[str] = []
+    pictures = formats.read(path, notes.append)
+    for note in dict.fromkeys(notes):
+        if not any(words in note for words in ("carried over", "written", "enhanced colours")):
+            notify(note)
+    records: Sequence[Any] = formats.provenance_of(path)
+    records = records if len(records) == len(pictures) else [None] * len(pictures)
+    stem, found = split_name(path)[0], []
+    for index, (picture, record) in enumerate(zip(pictures, records, strict=True)):
+        name = f"{stem} {picture.name or index + 1}" if len(pictures) > 1 else stem
+        found.append(Series(path, index, name, picture, record))
+    return found
+
+
+def _tidied(picture: Picture) -> Picture:
+    """Return it lazy, as (C, Q..., T, Z, Y, X, S), without other axes of length 1."""
+    axes, samples = picture.axes, picture.length("S")
+    index: list[Any] = [slice(None)] * len(axes)
+    if samples not in (1, 2, 3, 4):  # no colour, but channels side by side
+        axes = axes.replace("S", "Q" if "C" in axes else "C")
+    for axis, (letter, length) in enumerate(zip(axes, picture.shape, strict=True)):
+        if (length == 1 and letter not in "CYX") or (letter == "S" and length == 2):  # 2: alpha
+            index[axis] = 0
+    axes = "".join(letter for letter, part in zip(axes, index, strict=True) if part != 0)
+    if "C" not in axes:
+        axes, index = f"C{axes}", [None, *index]
+    arrays = [indexable(array)[tuple(index)] for array in picture.levels]
+    return replace(picture, levels=arrays, axes=axes).arranged("CQTZYXS")
+
+
+def _calibration(picture: Picture, axes: str) -> tuple[dict[str, Any], dict[str, float]]:
+    """Return the layer's settings, and its position by letter, with all lengths in one unit."""
+    scale, units, origin = dict(picture.scale), dict(picture.units), dict(picture.origin)
+    if "X" in units:
+        dots_per_inch = 1 / converted(scale.get("X", 1), units["X"], "inch")
+        if round(dots_per_inch, 1) in _PRINTERS_DEFAULTS:
+            for letter in "YX":
+                scale.pop(letter, None), units.pop(letter, None)
+    unit = "nanometer" if units.get("X") in ("nanometer", "angstrom") else "micrometer"
+    for letter in units.keys() & set("ZYX"):
+        factor, units[letter] = converted(1, units[letter], unit), unit
+        scale[letter] = scale.get(letter, 1) * factor
+        origin[letter] = origin.get(letter, 0) * factor
+    others = iter(range(1, len(axes)))
+    settings = {
+        "scale": [scale.get(letter) or 1 for letter in axes],
+        "units": [units.get(letter, "pixel") for letter in axes],
+        "axis_labels": [f"axis {next(others)}" if a == "Q" else a.lower() for a in axes],
+    }
+    return settings, {letter: float(origin[letter]) for letter in axes if origin.get(letter)}
+
+
+def _colormap(picture: Picture, channel: int) -> Any:
+    colours, channels = picture.channel_colours, picture.length("C")
+    # Some files give every channel the same colour, which says nothing.
+    told = len(colours) == channels and (channels == 1 or len(set(colours)) > 1)
+    if not (told and (colour := colours[channel]) and any(colour)):
+        palette = {1: ("gray",), 2: ("magenta", "green")}.get(channels, _COLOURS)
+        return palette[channel % len(palette)]
+    end = np.append(np.divide(colour, 255), 1)
+    for name in ("gray", *_COLOURS):
+        if np.allclose(AVAILABLE_COLORMAPS[name].colors[-1], end):
+            return name
+    return Colormap([[0, 0, 0, 1], end], name="#{:02x}{:02x}{:02x}".format(*colour))
+
+
+def _with_overviews(resolutions: list[Any], axes: str) -> list[Any]:
+    """Give a huge frame coarser copies, or napari would read it whole before each repaint."""
+    height, width = (resolutions[0].shape[axes.index(letter)] for letter in "YX")
+    if len(resolutions) > 1 or height * width <= _LARGEST_PLAIN_FRAME:
+        return resolutions
+    halvings = math.ceil(math.log2(max(height, width) / _OVERVIEW_SIDE))
+    half = tuple(slice(None, None, 2 if letter in "YX" else 1) for letter in axes)
+    for _ in range(halvings):
+        coarser = resolutions[-1][half]
+        resolutions = [
+            *resolutions,
+            load(coarser) if coarser.nbytes <= _OVERVIEW_BYTES else coarser,
+        ]
+    return resolutions
+
+
+def _limits(series: Series, channel: int, coarsest: Any, axes: str) -> Range:
+    """Return black and white: a result's own, so that those of one curve stay comparable."""
+    ranges = series.record["intensity_range"] if series.record else []
+    if series.record and len(ranges) == series.picture.length("C"):
+        options = Options(dtype=series.record["options"]["dtype"])
+        return options.display_ranges(np.array(ranges, float))[channel]
+    if coarsest.dtype == bool:
+        return 0, 1
+    low, high = Enhancement([coarsest], Options(axes=axes), lazy=True).ranges[0].tolist()
+    return low, high
+
+
+def layer_settings(series: Series) -> list[tuple[Any, dict[str, Any]]]:
+    """Return each channel's data and settings. This samples the pixels, so it may be slow."""
+    picture = _tidied(series.picture)
+    axes, channels = picture.axes[1:], picture.length("C")
+    common, position = _calibration(picture, axes.removesuffix("S"))
+    # Stage positions would scatter samples over the canvas; OME-Zarr's are meant for viewers.
+    if picture.origin_format == "ome-zarr":
+        common["translate"] = [position.pop(letter, 0) for letter in axes.removesuffix("S")]
+    names = picture.channel_names if len(picture.channel_names) == channels else [None] * channels
+    layers = []
+    for channel, name in enumerate(names):
+        resolutions = _with_overviews([array[channel] for array in picture.levels], axes)
+        metadata: dict[str, Any] = {
+            FILE_KEY: {"series": series.index, "channel": channel, "position": position}
+        }
+        if series.record and channels == 1:
+            metadata[PROVENANCE_KEY] = series.record
+        suffix = f": {name or f'channel {channel + 1}'}" if channels > 1 else ""
+        settings = common | {
+            "name": series.name + suffix,
+            "rgb": "S" in axes,
+            "multiscale": len(resolutions) > 1,
+            "contrast_limits": _limits(series, channel, resolutions[-1], axes),
+            "blending": "additive" if channel else "translucent_no_depth",
+            "visible": channel < MOST_CHANNELS_SHOWN,
+            "metadata": metadata,
+        }
+        if "S" not in axes:
+            settings["colormap"] = _colormap(picture, channel)
+        layers.append((resolutions if settings["multiscale"] else resolutions[0], settings))
+    return layers
+
+
+def add_layer(viewer: ViewerModel, path: Path, data: Any, settings: dict[str, Any]) -> Image:
+    with layer_source(path=str(path)):
+        layer = Image(data, **settings)
+    low, high = layer.contrast_limits
+    if layer.dtype.kind in "iu" and layer.dtype.itemsize <= 2:  # let the slider reach all values
+        layer.contrast_limits_range = np.iinfo(layer.dtype).min, np.iinfo(layer.dtype).max
+    else:
+        layer.contrast_limits_range = 2 * low - high, 2 * high - low
+    viewer.add_layer(layer)
+    return layer
+
+
+def pixel_size_of(layer: Image) -> str:
+    """Return words that confirm a calibration, or tell of its absence."""
+    unit = str(layer.units[-1])
+    return "no pixel size" if unit == "pixel" else f"{layer.scale[-1]:.4g} {symbol(unit)} pixels"
