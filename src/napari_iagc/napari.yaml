@@ -2,7 +2,12 @@ name: napari-iagc
 display_name: IAGC contrast
 categories: [Image Processing, Visualization]
 contributions:
+  # The command palette searches titles alone, so each has the words that people look for.
   commands:
+    - id: napari-iagc.enhance_automatically
+      title: Enhance automatically
+      python_name: napari_iagc._widgets.commands:enhance_automatically
+      enablement: num_selected_image_layers > 0
     - id: napari-iagc.enhance_frames
       title: Enhance per frame
       python_name: napari_iagc._widgets.commands:enhance_frames
@@ -11,6 +16,35 @@ contributions:
       title: Enhance with one curve per stack
       python_name: napari_iagc._widgets.commands:enhance_stacks
       enablement: num_selected_image_layers > 0
+    - id: napari-iagc.enhance_clahe
+      title: Enhance local contrast with CLAHE
+      python_name: napari_iagc._widgets.commands:enhance_clahe
+      enablement: num_selected_image_layers > 0
+    - id: napari-iagc.correct_bleaching
+      title: Correct photobleaching or fading with depth
+      python_name: napari_iagc._widgets.commands:correct_bleaching
+      enablement: num_selected_image_layers > 0
+    - id: napari-iagc.correct_flicker
+      title: Correct lamp flicker
+      python_name: napari_iagc._widgets.commands:correct_flicker
+      enablement: num_selected_image_layers > 0
+    - id: napari-iagc.correct_illumination
+      title: Correct uneven illumination (shading, flat field)
+      python_name: napari_iagc._widgets.commands:correct_illumination
+      enablement: num_selected_image_layers > 0
+    - id: napari-iagc.open_with_calibration
+      title: Open with calibration…
+      python_name: napari_iagc._widgets.files.open_dialog:open_with_calibration
+    - id: napari-iagc.open_zarr_with_calibration
+      title: Open OME-Zarr with calibration…
+      python_name: napari_iagc._widgets.files.open_dialog:open_zarr_with_calibration
+    - id: napari-iagc.export_figure
+      title: Export figure or movie (PNG, TIFF, MP4)…
+      python_name: napari_iagc._widgets.files.export_dialog:export_figure
+      enablement: num_selected_image_layers > 0
+    - id: napari-iagc.process_folder
+      title: Process folder (batch)…
+      python_name: napari_iagc._widgets.files.folder_dialog:process_folder
     - id: napari-iagc.enhance_widget
       title: Open the Enhance widget
       python_name: napari_iagc._widgets.enhance:EnhanceWidget
@@ -26,18 +60,37 @@ contributions:
     - id: napari-iagc.bleaching_time_lapse
       title: Open a synthetic time-lapse that bleaches
       python_name: napari_iagc._layers.samples:bleaching_time_lapse
+    - id: napari-iagc.unevenly_lit_cells
+      title: Open synthetic cells that are unevenly lit
+      python_name: napari_iagc._layers.samples:unevenly_lit_cells
     - id: napari-iagc.write_ome_tiff
       title: Save an image layer as OME-TIFF
-      python_name: napari_iagc._layers.writers:write_ome_tiff
+      python_name: napari_iagc._widgets.files.writer_commands:write_ome_tiff
     - id: napari-iagc.write_ome_zarr
       title: Save an image layer as OME-Zarr
-      python_name: napari_iagc._layers.writers:write_ome_zarr
+      python_name: napari_iagc._widgets.files.writer_commands:write_ome_zarr
+
+  submenus:
+    - id: napari-iagc/one_step
+      label: More from IAGC contrast
 
   menus:
     napari/layers/filter:
-      - command: napari-iagc.enhance_frames
-      - command: napari-iagc.enhance_stacks
-      - command: napari-iagc.enhance_widget
+      - { command: napari-iagc.enhance_widget, group: iagc@1 }
+      - { command: napari-iagc.enhance_automatically, group: iagc@2 }
+      - { submenu: napari-iagc/one_step, group: iagc@3 }
+    napari-iagc/one_step:
+      - { command: napari-iagc.correct_bleaching, group: 1_light@1 }
+      - { command: napari-iagc.correct_flicker, group: 1_light@2 }
+      - { command: napari-iagc.correct_illumination, group: 1_light@3 }
+      - { command: napari-iagc.enhance_frames, group: 2_curve@1 }
+      - { command: napari-iagc.enhance_stacks, group: 2_curve@2 }
+      - { command: napari-iagc.enhance_clahe, group: 2_curve@3 }
+    napari/file/io_utilities:
+      - { command: napari-iagc.open_with_calibration, group: iagc@1 }
+      - { command: napari-iagc.open_zarr_with_calibration, group: iagc@2 }
+      - { command: napari-iagc.export_figure, group: iagc@3 }
+      - { command: napari-iagc.process_folder, group: iagc@4 }
     napari/layers/measure:
       - command: napari-iagc.compare_widget
 
@@ -57,6 +110,9 @@ contributions:
     - command: napari-iagc.bleaching_time_lapse
       key: bleaching_time_lapse
       display_name: Bleaching time-lapse (synthetic, 16-bit)
+    - command: napari-iagc.unevenly_lit_cells
+      key: unevenly_lit_cells
+      display_name: Uneven illumination (synthetic, 16-bit)
 
   # napari has no graph layers. Allowing one ranks these after napari's own image writers,
   # which would otherwise be the default or not by the order in which plugins are found.

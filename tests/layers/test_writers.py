@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import dask.array as da
 import npe2
@@ -11,7 +13,7 @@ from numpy.testing import assert_array_equal
 from synthetic import photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._layers.writers import write_ome_zarr
+from napari_iagc._widgets.files.writer_commands import write_ome_zarr
 
 FRAMES = stack(5)
 
@@ -96,3 +98,12 @@ def test_something_else_under_our_metadata_key_is_no_provenance(stranger, tmp_pa
     assert iagc.enhance_layer(source).metadata["napari_iagc"]["options"]["axes"] == "CYX"
     source.save(str(tmp_path / "a.ome.tif"))
     assert_array_equal(tifffile.imread(tmp_path / "a.ome.tif"), FRAMES)
+
+
+def test_a_script_with_no_viewer_can_save(tmp_path):
+    script = (
+        "import numpy as np, napari.layers, napari_iagc as iagc;"
+        "iagc.enhance_layer(napari.layers.Image(np.eye(8, dtype='u1'))).save('a.ome.tif')"
+    )
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    assert tifffile.imread(tmp_path / "a.ome.tif").shape == (8, 8)

@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 from synthetic import photo
 
-import napari_iagc as iagc
+from napari_iagc._widgets.enhance import find_enhance_widget, show_enhance_widget
 
 REFERENCE = paper.pattern()
 DIMMED = paper.distort(REFERENCE, 2)
@@ -22,58 +22,108 @@ def widget(viewer):
 @pytest.fixture
 def compared(widget, until, qtbot):
     def wait():
-        qtbot.wait(300)
-        until(lambda: widget.status.text() not in ("", "Comparing…"))
+        qtbot.wait(500)
+        until(lambda: not widget.busy)
 
     return wait
 
 
-def find_row(widget, title):
-    return widget.table.findItems(title, Qt.MatchFlag.MatchExactly)[0].row()
+@pytest.fixture
+def choose(widget, qtbot):
+    def choose(name):
+        gallery = widget.gallery
+        gallery.scrollToItem(gallery.tile(name))
+        middle = gallery.visualItemRect(gallery.tile(name)).center()
+        qtbot.mouseClick(gallery.viewport(), Qt.MouseButton.LeftButton, pos=middle)
+
+    return choose
 
 
-def scores(widget, title):
-    return [widget.table.item(find_row(widget, title), column).text() for column in (1, 2, 3)]
-
-
-def test_every_method_on_the_current_frame_against_a_reference(viewer, widget, compared):
-    reference = viewer.add_image(REFERENCE)
-    viewer.add_image(np.stack([photo(DIMMED.shape), DIMMED]))
+def test_every_method_is_shown_in_the_layer_s_colour(viewer, widget, compared):
+    viewer.add_image(np.stack([photo(DIMMED.shape), DIMMED]), colormap="green")
     viewer.dims.set_current_step(0, 1)
     compared()
-    assert widget.table.rowCount() == 8
-    assert scores(widget, "Original") == ["0.123", "0.000", "1.000"]
-    widget.reference.value = reference
-    compared()
-    assert scores(widget, "AGCWD") == ["0.138", "0.108", "1.048"]
-    assert all(not widget.table.item(row, 0).icon().isNull() for row in range(8))
-    assert all(widget.table.horizontalHeaderItem(column).toolTip() for column in (1, 2, 3))
+    assert {"input", "auto", "clahe", "iagc", "sece"} < set(widget.thumbnails)
+    assert set(widget.thumbnails) == set(widget.gallery.names)
+    expected = np.dstack([0 * DIMMED, paper.iagc(DIMMED), 0 * DIMMED])
+    assert_array_equal(widget.thumbnails["iagc"].picture, expected)
+    assert not widget.rows
+    assert widget.gallery.gridSize().width() >= 140
     assert widget.native.parent().width() <= 380
 
 
-def test_a_method_is_added_or_sent_to_enhance(viewer, widget, compared, click, until):
+def test_zooming_in_shows_that_region_under_the_whole_frame_s_curve(viewer, widget, compared):
+    layer = viewer.add_image(DIMMED)
+    getattr(viewer, "scene", viewer).camera.zoom *= 4
+    compared()
+    (top, left), (bottom, right) = layer.corner_pixels
+    assert right - left < DIMMED.shape[1] / 2
+    expected = paper.iagc(DIMMED)[top : bottom + 1, left : right + 1]
+    assert_array_equal(widget.thumbnails["iagc"].picture[..., 0], expected)
+
+
+def test_a_side_view_and_a_volume_give_planes(viewer, widget, compared):
+    volume = viewer.add_image(photo((20, 30, 40))).data
+    viewer.dims.order = 1, 2, 0
+    compared()
+    assert_array_equal(widget.thumbnails["input"].plane, volume[:, viewer.dims.current_step[1]].T)
+    viewer.dims.order, viewer.dims.ndisplay = (0, 1, 2), 3
+    compared()
+    assert_array_equal(widget.thumbnails["input"].plane, volume[10])
+    assert "middle plane" in widget.status.text()
+
+
+def test_a_click_previews_and_apply_adds_the_layer(viewer, widget, compared, choose, click, until):
+    viewer.add_image(DIMMED, name="a")
+    compared()
+    assert not widget.apply.enabled
+    choose("agcwd")
+    expected = paper.agc(DIMMED, 0.75, 0)
+    until(lambda: np.array_equal(np.asarray(viewer.layers[-1].data), expected))
+    assert not widget.native.visibleRegion().isEmpty()
+    choose("input")
+    until(lambda: len(viewer.layers) == 1)
+    choose("agcwd")
+    click(widget.apply)
+    until(lambda: "a (agcwd)" in viewer.layers)
+    assert_array_equal(viewer.layers["a (agcwd)"].data, expected)
+
+
+@pytest.mark.parametrize("name", ["auto", "clahe"])
+def test_a_thumbnail_is_what_its_click_previews(viewer, widget, compared, choose, until, name):
+    viewer.open_sample("napari-iagc", "unevenly_lit_cells")
+    compared()
+    plane = widget.thumbnails[name].plane
+    choose(name)
+    until(lambda: np.array_equal(np.asarray(viewer.layers[-1].data), plane))
+
+
+def test_behind_the_enhance_tab_it_rests(viewer, widget, compared):
+    show_enhance_widget(viewer)
     viewer.add_image(DIMMED)
     compared()
-    assert not widget.add.enabled
-    widget.table.selectRow(find_row(widget, "AGCWD"))
-    click(widget.add)
-    until(lambda: len(viewer.layers) == 2)
-    assert_array_equal(viewer.layers[1].data, paper.agc(DIMMED, 0.75, 0))
-    assert viewer.layers.selection.active is viewer.layers[0]
+    assert not widget.thumbnails
+    widget.native.parent().raise_()
     compared()
-    widget.table.selectRow(find_row(widget, "Balanced"))
-    click(widget.send)
-    enhance = viewer.window.dock_widgets["Enhance (IAGC contrast)"]
-    assert enhance.settings.options(viewer.layers[0])["method"] == iagc.Balanced()
+    assert widget.thumbnails
+    assert find_enhance_widget(viewer).is_open
 
 
-def test_the_table_as_csv_keeps_names_as_text(
-    viewer, widget, compared, click, tmp_path, monkeypatch
-):
-    monkeypatch.setattr(
-        QFileDialog, "getSaveFileName", lambda *arguments: (str(tmp_path / "t"), "")
-    )
+def test_the_metrics_against_a_reference(viewer, widget, compared, click):
+    reference = viewer.add_image(REFERENCE)
+    viewer.add_image(DIMMED)
+    click(widget.metrics)
+    compared()
+    assert widget.gallery.note("input").split() == ["0.123", "0.000", "1.000"]
+    widget.reference.value = reference
+    compared()
+    assert widget.gallery.note("agcwd").split() == ["0.138", "0.108", "1.048"]
+
+
+def test_the_csv_keeps_names_as_text(viewer, widget, compared, click, tmp_path, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "t"), ""))
     viewer.add_image(DIMMED, name='=SUM(1,"é")')
+    click(widget.metrics)
     compared()
     click(widget.save)
     rows = list(csv.DictReader((tmp_path / "t.csv").read_text("utf-8-sig").splitlines()))
@@ -81,19 +131,12 @@ def test_the_table_as_csv_keeps_names_as_text(
     assert float(rows[0]["emeg"]) == pytest.approx(0.123352, abs=1e-6)
 
 
-def test_an_unusable_reference_is_named(viewer, widget, compared):
+def test_an_unusable_reference_is_named(viewer, widget, compared, click):
     reference = viewer.add_image(photo((20, 20)))
     viewer.add_image(DIMMED)
+    click(widget.metrics)
     compared()
     widget.reference.value = reference
     compared()
     assert "differ in shape" in widget.status.text()
     assert not widget.save.enabled
-
-
-def test_it_says_when_its_frame_is_not_the_plane_on_screen(viewer, widget, compared):
-    viewer.add_image(photo((20, 30, 40)))
-    for order in [(0, 1, 2), (1, 0, 2)]:
-        viewer.dims.order = order
-        compared()
-        assert ("not the plane on screen" in widget.heading.text()) == (order[0] != 0)

@@ -1,6 +1,7 @@
 import numpy as np
 import paper
 import pytest
+from napari._qt.widgets.qt_command_palette import QCommandPalette
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QDialog, QPushButton
 from synthetic import Store, photo, stack
@@ -31,7 +32,7 @@ def test_actions_add_a_layer_for_each_selected_image(viewer, until, title, scope
         viewer.add_labels(photo()),
     )
     viewer.layers.selection = {first, second, labels}
-    action(viewer, "Filter", title).trigger()
+    action(viewer, "Filter", "More from", title).trigger()
     until(lambda: len(viewer.layers) == 5)
     assert_array_equal(viewer.layers[3].data, iagc.enhance(first.data, scope=scope))
     assert_array_equal(viewer.layers[4].data, paper.iagc(second.data))
@@ -47,17 +48,63 @@ def test_actions_open_the_widgets(viewer, menu, title, name):
     assert any(key.startswith(name) for key in viewer.window.dock_widgets)
 
 
+@pytest.mark.parametrize(
+    ("path", "options"),
+    [
+        (["automatically"], {"auto": True}),
+        (["More from", "CLAHE"], {"method": "clahe"}),
+        (["More from", "bleaching"], {"method": "none", "correct_fading": True}),
+        (["More from", "flicker"], {"method": "none", "correct_flicker": True}),
+        (["More from", "illumination"], {"method": "none", "correct_shading": True}),
+    ],
+)
+def test_each_action_is_its_options(viewer, until, path, options):
+    movie = viewer.open_sample("napari-iagc", "bleaching_time_lapse")[0]
+    movie.data = movie.data[::4, :128, :128]
+    action(viewer, "Filter", *path).trigger()
+    until(lambda: len(viewer.layers) == 2)
+    assert_array_equal(viewer.layers[1].data, iagc.enhance(movie.data, axes="TYX", **options))
+
+
+def test_bleaching_needs_more_than_a_frame(viewer, notices):
+    viewer.add_image(photo(), name="still")
+    action(viewer, "Filter", "More from", "bleaching").trigger()
+    assert len(viewer.layers) == 1
+    assert "Skipped “still”" in notices[0][1]
+
+
+def test_the_palette_finds_each_job_by_its_word(viewer):
+    commands = QCommandPalette(viewer.window._qt_window)._list
+    for words, command in {
+        "automatic": "enhance_automatically",
+        "bleaching": "correct_bleaching",
+        "illumination": "correct_illumination",
+        "flat field": "correct_illumination",
+        "clahe": "enhance_clahe",
+        "export movie": "export_figure",
+        "folder": "process_folder",
+        "batch": "process_folder",
+        "calibration": "open_with_calibration",
+    }.items():
+        assert f"napari-iagc.{command}" in [hit.id for hit in commands.iter_top_hits(words)]
+
+
+def test_the_unevenly_lit_sample_is_much_darker_in_a_corner(viewer):
+    image = viewer.open_sample("napari-iagc", "unevenly_lit_cells")[0].data - 400.0
+    assert np.median(image[-100:, -100:]) < 0.4 * np.median(image[200:300, 200:300])
+
+
 @pytest.mark.parametrize("menu_first", [True, False])
-def test_compare_and_the_menu_share_one_enhance_widget(viewer, until, click, menu_first):
+def test_compare_and_the_menu_share_one_enhance_widget(viewer, menu_first):
     viewer.add_image(photo())
+    if menu_first:
+        action(viewer, "Filter", "Enhance (IAGC").trigger()
     compare = viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")[1]
-    until(lambda: compare.save.enabled)
-    compare.table.selectRow(2)
-    steps = [action(viewer, "Filter", "Enhance (IAGC").trigger, lambda: click(compare.send)]
-    for step in steps if menu_first else reversed(steps):
-        step()
+    compare.gallery.tile("balanced").setSelected(True)
+    if not menu_first:
+        action(viewer, "Filter", "Enhance (IAGC").trigger()
     (enhance,) = (each for each in viewer.window.dock_widgets.values() if each is not compare)
-    assert enhance.settings.method.value == "balanced"
+    assert enhance.options_for()["method"] == iagc.Balanced()
 
 
 def test_a_bad_layer_is_named_and_the_others_finish(viewer, until, notices):
@@ -65,7 +112,7 @@ def test_a_bad_layer_is_named_and_the_others_finish(viewer, until, notices):
         viewer.add_image(photo() > 9, name="flags"),
         viewer.add_image(photo(), name="good"),
     }
-    action(viewer, "Filter", "per frame").trigger()
+    action(viewer, "Filter", "More from", "per frame").trigger()
     until(lambda: notices and "good (iagc)" in viewer.layers)
     ((severity, message),) = notices
     assert severity == "error"
@@ -76,8 +123,8 @@ def test_a_bad_layer_is_named_and_the_others_finish(viewer, until, notices):
 def test_a_slow_action_shows_progress_and_can_be_cancelled(viewer, until, click, qtbot):
     store = Store(np.tile(photo((1, 20, 20)), (3000, 1, 1)), (1, 20, 20), delay=0.01)
     viewer.add_image(store)
-    action(viewer, "Filter", "one curve per stack").trigger()
-    until(lambda: len(store.reads) > 30)
+    action(viewer, "Filter", "More from", "one curve per stack").trigger()
+    until(lambda: len(store.reads) > 30 and dialog(viewer).isVisible())
     click(dialog(viewer).findChild(QPushButton))
     until(
         lambda: (

@@ -18,6 +18,7 @@ from .sharing.channels import Channel, comparable
 from .sharing.references import share_curves
 from .source import Source, unwrapped
 from .stacking import place_for_results, replace_in_picture
+from .writers import find_writers
 
 Like: TypeAlias = "Image | Sequence[Image] | None"
 
@@ -50,6 +51,7 @@ def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
     share_curves([source])
     result = Result(source, to_show=False)
     tell_of([result], for_python=True)
+    find_writers()
     return result.layer()
 
 

@@ -1,4 +1,4 @@
-"""Sample data that needs no download: two of scikit-image's pictures, and a simulation."""
+"""Sample data that needs no download: two of scikit-image's pictures, and two simulations."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from skimage import data, exposure
 from .._methods.curve import Array
 
 LayerData = list[tuple[Array, dict[str, Any], str]]
+
+_CELL_SPACING, _OFFSET = 96, 400
 
 
 def dim_photograph() -> LayerData:
@@ -25,10 +27,9 @@ def bright_histology() -> LayerData:
     return [(image, {"name": "bright histology"}, "image")]
 
 
-def bleaching_time_lapse() -> LayerData:
-    """Simulated cells that drift and bleach, on a 12-bit camera with an offset."""
-    rng = np.random.default_rng(7)
-    frames, side, offset = 30, 384, 400
+def _cells(rng: np.random.Generator, across: int, faintest: float) -> Array:
+    """Return a square of `across` by `across` simulated cells, of brightness up to about 1."""
+    side = _CELL_SPACING * across
 
     def texture(sigma: float) -> Array:
         smooth = ndimage.gaussian_filter(rng.normal(size=(side, side)), sigma, mode="wrap")
@@ -37,16 +38,37 @@ def bleaching_time_lapse() -> LayerData:
     fibres = np.exp(-((texture(3) / 0.3) ** 2))
     y, x = np.mgrid[:side, :side] + 5 * np.stack([texture(14), texture(14)])
     scene = np.zeros((side, side))
-    for row, column in np.ndindex(4, 4):
-        centre = (np.array([row, column]) + 0.5) * side / 4 + rng.uniform(-18, 18, 2)
+    for row, column in np.ndindex(across, across):
+        centre = (np.array([row, column]) + 0.5) * side / across + rng.uniform(-18, 18, 2)
         distance = np.hypot(y - centre[0], x - centre[1]) / rng.uniform(28, 42)
         cell = np.exp(-(distance**8)) * (0.15 + 0.5 * fibres) + 0.6 * np.exp(-((3 * distance) ** 4))
-        scene += cell * np.exp(rng.uniform(np.log(0.04), 0))
+        scene += cell * np.exp(rng.uniform(np.log(faintest), 0))
+    return scene
 
+
+def _camera(rng: np.random.Generator, photons: Array) -> Array:
+    """Return what a 12-bit camera with an offset and read noise makes of them."""
+    counts = rng.poisson(photons) + rng.normal(_OFFSET, 2, photons.shape)
+    return np.asarray(counts.clip(0, 4095), np.uint16)
+
+
+def bleaching_time_lapse() -> LayerData:
+    """Simulated cells that drift and bleach, on a 12-bit camera with an offset."""
+    rng = np.random.default_rng(7)
+    scene = _cells(rng, 4, faintest=0.04)
     movie = [
-        rng.poisson(2500 * (0.07 + 0.93 * np.exp(-t / 8)) * np.roll(scene, t // 2, axis=1) + 4)
-        for t in range(frames)
+        2500 * (0.07 + 0.93 * np.exp(-t / 8)) * np.roll(scene, t // 2, axis=1) + 4
+        for t in range(30)
     ]
-    image = (np.array(movie) + rng.normal(offset, 2, (frames, side, side))).astype(np.uint16)
     settings = {"name": "synthetic bleaching time-lapse", "axis_labels": ("t", "y", "x")}
-    return [(image, settings, "image")]
+    return [(_camera(rng, np.array(movie)), settings, "image")]
+
+
+def unevenly_lit_cells() -> LayerData:
+    """Simulated cells in a glowing medium, under a lamp that is off centre."""
+    rng = np.random.default_rng(11)
+    scene = _cells(rng, 7, faintest=0.5)
+    y, x = np.mgrid[: len(scene), : len(scene)] / len(scene)
+    light = 1 / (1 + ((y - 0.38) ** 2 + (x - 0.36) ** 2) / 0.65**2) ** 2  # the cos^4 law
+    settings = {"name": "synthetic unevenly lit cells", "axis_labels": ("y", "x")}
+    return [(_camera(rng, light * (2200 * scene + 500)), settings, "image")]

@@ -11,7 +11,7 @@ from .._arrays.accepting import accept
 from .._engine import Options, provenance_in
 from .._io import formats
 from .._io.picture import Picture
-from .notices import inform
+from .opening import FILE_KEY
 from .source import axes_of
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
@@ -29,6 +29,8 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
             picture.calibrate(letter, step, unit)
             if start:
                 picture.origin[letter] = float(start)
+    for letter, place in state["metadata"].get(FILE_KEY, {}).get("position", {}).items():
+        picture.origin[letter] = picture.origin.get(letter, 0) + place
 
     picture.display_ranges = [state["contrast_limits"]]
     picture.provenance = record = provenance_in(state["metadata"])
@@ -46,15 +48,16 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     return picture
 
 
-def _write(path: str, layers: LayerData, format_name: str) -> list[str]:
-    ((data, state, _),) = layers
-    formats.write([_picture(data, state)], Path(path), format_name, inform)
-    return [path]
+def save_layers(path: Path, layers: LayerData, format_name: str) -> list[str]:
+    """Write each layer as a series of one file. Return notes on what the format cannot hold."""
+    notes: list[str] = []
+    pictures = [_picture(data, state) for data, state, _ in layers]
+    formats.write(pictures, path, format_name, notes.append)
+    return list(dict.fromkeys(notes))
 
 
-def write_ome_tiff(path: str, layers: LayerData) -> list[str]:
-    return _write(path, layers, "ome-tiff")
+def find_writers() -> None:
+    """Let `layer.save` work in a script. napari looks for plugins only when it makes a viewer."""
+    from napari.plugins import _initialize_plugins
 
-
-def write_ome_zarr(path: str, layers: LayerData) -> list[str]:
-    return _write(path, layers, "ome-zarr")
+    _initialize_plugins()

@@ -3,50 +3,66 @@
 from typing import Any
 
 from napari import Viewer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QDialog, QLabel, QVBoxLayout
+from napari.layers import Image
 
+from .._arrays.axes import Layout
 from .._layers.api import selected_images
-from .._layers.source import unwrapped
-from .applying import Progress, enhance_layers
+from .._layers.notices import inform
+from .._layers.source import layer_axes, unwrapped
+from .applying import enhance_layers
+from .docked import quoted
+from .files.waiting import Waiting
 
-_PATIENCE = 0.2  # seconds; what is done by then needs no dialog
+_PATIENCE = 0.2  # seconds; a script that runs a quick command finds its layers added
+
+
+def enhance_automatically(viewer: Viewer) -> None:
+    """Enhance the selected layers, with the corrections and the method that their data call for."""
+    _enhance(viewer, auto=True)
 
 
 def enhance_frames(viewer: Viewer) -> None:
     """Enhance the selected layers, each frame with its own curve."""
-    _enhance(unwrapped(viewer), scope="frame")
+    _enhance(viewer, scope="frame")
 
 
 def enhance_stacks(viewer: Viewer) -> None:
     """Enhance the selected layers, with one curve for each channel's whole stack."""
-    _enhance(unwrapped(viewer), scope="stack")
+    _enhance(viewer, scope="stack")
 
 
-def _enhance(viewer: Viewer, **options: Any) -> None:
+def enhance_clahe(viewer: Viewer) -> None:
+    """Enhance the selected layers' local contrast."""
+    _enhance(viewer, method="clahe")
+
+
+def correct_bleaching(viewer: Viewer) -> None:
+    """Even out the selected stacks' fading, with no tone curve."""
+    _enhance(viewer, stacks_only="Bleaching", method="none", correct_fading=True)
+
+
+def correct_flicker(viewer: Viewer) -> None:
+    """Even out the selected stacks' flicker, with no tone curve."""
+    _enhance(viewer, stacks_only="Flicker", method="none", correct_flicker=True)
+
+
+def correct_illumination(viewer: Viewer) -> None:
+    """Even out the selected layers' shading, with no tone curve."""
+    _enhance(viewer, method="none", correct_shading=True)
+
+
+def _is_sequence(layer: Image) -> bool:
+    layout = Layout(layer_axes(layer))
+    return layout.sequence is not None and layout.arrange(layer.data.shape, 1)[layout.sequence] > 1
+
+
+def _enhance(viewer: Viewer, stacks_only: str = "", **options: Any) -> None:
+    viewer = unwrapped(viewer)
     layers = selected_images(viewer)
-    if not layers:
-        return
-    dialog = QDialog(
-        viewer.window._qt_window, windowTitle="IAGC", objectName="napari-iagc", minimumWidth=320
-    )
-    dialog.setAttribute(Qt.WidgetAttribute.WA_ShowWithoutActivating)
-
-    def on_change(busy: bool) -> None:
-        if not busy:
-            dialog.hide()
-            dialog.deleteLater()
-
-    progress = Progress(on_change)
-    dialog.rejected.connect(progress.cancel)
-    names = ", ".join(f"“{layer.name}”" for layer in layers)
-    layout = QVBoxLayout(dialog)
-    layout.addWidget(
-        QLabel(f"Enhancing {names}…", textFormat=Qt.TextFormat.PlainText, wordWrap=True)
-    )
-    layout.addWidget(progress)
-
-    job = enhance_layers(viewer, [(layer, options) for layer in layers], progress, select=True)
-    job.wait(_PATIENCE)
-    if job.running:
-        dialog.show()
+    if stacks_only and (single := [layer for layer in layers if not _is_sequence(layer)]):
+        inform(f"Skipped {quoted(single)}. {stacks_only} takes a movie or a z-stack to correct.")
+        layers = [layer for layer in layers if layer not in single]
+    if layers:
+        progress = Waiting(viewer, f"Enhancing {quoted(layers)}…").progress
+        requests = [(layer, options) for layer in layers]
+        enhance_layers(viewer, requests, progress, select=True).wait(_PATIENCE)

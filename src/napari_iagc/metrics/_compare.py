@@ -77,11 +77,21 @@ class Comparison(Sequence[Row]):
         width = max(len(row.method) for row in self._rows) + 2
         titles = ("EMEG", "GMSD", "Pc", "Ps", "Pi", "PCQI")
         lines = ["method".ljust(width) + "".join(f"{title:>7}" for title in titles) + "       ms"]
-        for method, *scores, seconds in self._rows:
-            cells = "".join(f"{score:7.3f}" for score in scores)
+        for method, *values, seconds in self._rows:
+            cells = "".join(f"{score:7.3f}" for score in values)
             lines.append(f"{method:{width}}{cells}{1000 * seconds:9.1f}")
         against = "the reference" if self._has_reference else "the input: no reference was given"
         return "\n".join([*lines, f"GMSD and PCQI are measured against {against}."])
+
+
+def scores(name: str, pixels: Array, reference: Array, scale: Range, seconds: float) -> Row:
+    return Row(
+        name,
+        emeg(pixels, intensity_range=scale),
+        gmsd(pixels, reference, intensity_range=scale),
+        *pcqi(pixels, reference, intensity_range=scale),
+        seconds,
+    )
 
 
 def trials(image: Any, reference: Any, methods: Sequence[Any], options: Options) -> Iterator[Trial]:
@@ -96,12 +106,7 @@ def trials(image: Any, reference: Any, methods: Sequence[Any], options: Options)
         scale = shared_range([image, reference], options)
 
     def scored(name: str, pixels: Array, seconds: float) -> Trial:
-        scores = (
-            emeg(pixels, intensity_range=scale),
-            gmsd(pixels, reference, intensity_range=scale),
-            *pcqi(pixels, reference, intensity_range=scale),
-        )
-        return Trial(Row(name, *scores, seconds), pixels, scale)
+        return Trial(scores(name, pixels, reference, scale, seconds), pixels, scale)
 
     yield scored(INPUT, image, 0.0)
     Enhancement([image], options).results()  # so that no method's time includes compiling

@@ -1,0 +1,122 @@
+"""The region on screen under each method: its picture, and its scores. No Qt is needed."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from napari.components import Dims
+
+from ..._arrays.units import Range
+from ..._layers.export.look import Look, blended
+from ..._layers.inspection import Inspector, View, inspect
+from ..._layers.source import Source
+from ..._methods.curve import Array
+from ...metrics._compare import INPUT, Row, scores
+from ...metrics._planes import check_same_units
+
+LONGEST_SIDE = 4096
+"""Of a larger region, the centre is taken."""
+_MOST_DRAWN = 1024
+
+
+def view_on_screen(source: Source, dims: Dims) -> View:
+    """Return the part of one plane that is on the canvas. Of a volume, that is the middle one."""
+    view, layer = View.of(source, dims), source.layer
+    region, plane = list(view.region), view.displayed[-2:]
+    for axis in view.displayed:
+        start, stop = region[axis].start, region[axis].stop
+        if axis not in plane:
+            start, stop = (middle := stop // 2), middle + 1
+        elif dims.ndisplay == 2 and np.ptp(layer.corner_pixels[:, plane], axis=0).all():
+            first, last = layer.corner_pixels[:, axis].clip(0, stop - 1).tolist()
+            start, stop = first, last + 1
+        start += max(stop - start - LONGEST_SIDE, 0) // 2
+        region[axis] = slice(start, min(stop, start + LONGEST_SIDE))
+    return replace(view, region=tuple(region), displayed=plane)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One layer's part in a thumbnail."""
+
+    source: Source
+    inspector: Inspector
+    view: View
+    look: Look
+
+
+@dataclass(frozen=True)
+class Thumbnail:
+    """A method's picture, with the plane of the topmost layer behind it."""
+
+    picture: Array
+    """(Y, X, 3) uint8."""
+    plane: Array
+    scale: Range
+    """Black and white of the input."""
+    seconds: float
+
+
+def _plane(pixels: Array, source: Source, view: View) -> Array:
+    """Return a view's pixels as (Y, X) or (Y, X, S), the way up that they are on screen."""
+    pixels = np.moveaxis(pixels, view.displayed, (0, 1))
+    plane: Array = pixels.reshape(*pixels.shape[:2], -1)
+    return plane if "S" in source.layout.axes else plane[..., 0]
+
+
+def _as_it_is(source: Source, view: View) -> Array:
+    pixels = np.asarray(source.resolutions[view.resolution][view.region])
+    ndim = len(view.region) - source.layout.axes.endswith("S")
+    return _plane(view.project(pixels, ndim), source, view)
+
+
+def _drawn(planes: Sequence[Array], looks: Sequence[Look]) -> Array:
+    stride = math.ceil(max(planes[-1].shape[:2]) / _MOST_DRAWN)
+    thinned = [plane[::stride, ::stride] for plane in planes]
+    layers = [(look, look.scaled(each), None) for look, each in zip(looks, thinned, strict=True)]
+    return blended(thinned[-1].shape[:2], layers)
+
+
+def thumbnail(method: str, subjects: Sequence[Subject]) -> Thumbnail:
+    """Return the layers as they are, or as the preview of their options shows them."""
+    top, start = subjects[-1], time.perf_counter()
+    if method == INPUT:
+        planes, looks = [_as_it_is(s.source, s.view) for s in subjects], [s.look for s in subjects]
+    else:
+        inspections = inspect([(s.source, s.inspector, s.view) for s in subjects])
+        planes = [_plane(each.pixels, each.source, each.view) for each in inspections]
+        looks = [
+            replace(subject.look, limits=each.limits, gamma=each.gamma)
+            for subject, each in zip(subjects, inspections, strict=True)
+        ]
+    seconds = (time.perf_counter() - start) * (method != INPUT)
+    channel = top.source.layout.arrange(top.view.region, slice(0, 1))[0].start
+    low, high = top.inspector.enhancement(top.source).ranges[channel].tolist()
+    return Thumbnail(_drawn(planes, looks), planes[-1], (low, high), seconds)
+
+
+def reference_plane(reference: Source, view: View, top: Subject, original: Thumbnail) -> Array:
+    """Return the same region of a reference, given the `view` of it that is on screen."""
+    own, theirs = (
+        [source.resolutions[each.resolution].shape[axis] for axis in each.displayed]
+        for source, each in ((top.source, top.view), (reference, view))
+    )
+    if own != theirs:
+        raise ValueError(
+            f"The image and the reference differ in shape: {tuple(own)} and {tuple(theirs)}."
+        )
+    region = list(view.region)
+    for axis, like in zip(view.displayed, top.view.displayed, strict=True):
+        region[axis] = top.view.region[like]
+    plane = _as_it_is(reference, replace(view, region=tuple(region)))
+    check_same_units(original.plane, plane)
+    return plane
+
+
+def scored(method: str, result: Thumbnail, original: Thumbnail, reference: Array | None) -> Row:
+    against = original.plane if reference is None else reference
+    return scores(method, result.plane, against, original.scale, result.seconds)

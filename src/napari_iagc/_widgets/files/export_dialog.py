@@ -1,0 +1,263 @@
+"""“Export figure or movie…”: the selected layers as they look."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
+from napari import Viewer
+from napari.layers import Image
+from qtpy.QtCore import QSize, Qt
+from qtpy.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout
+
+from ..._batch.events import cause
+from ..._layers.derived import preview_source
+from ..._layers.export.encoders import plays_everywhere
+from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
+from ..._layers.export.scene import Scene
+from ..._layers.export.selecting import in_sight, separate_images, shown_images
+from ..._layers.notices import complain, inform
+from ..._layers.source import unwrapped
+from ..._methods.curve import Array
+from ..docked import Text, quoted
+from ..enhance.settings import Form, set_choices
+from ..jobs import Latest
+from .pixmaps import pixmap_of
+from .places import ask_for_folder, ask_for_new_file, refusal_to_replace, starting_folder
+from .waiting import Waiting, overall_progress
+
+_TITLES = {"png": "PNG figure", "tiff": "TIFF figure", "mp4": "MP4 movie"}
+_PREVIEW = QSize(280, 280)
+_SMALLEST_OFFERED = 500  # pixels along the longer side
+_PROJECTIONS = {"max": "maximum", "min": "minimum", "mean": "mean"}
+
+
+def export_figure(viewer: Viewer) -> None:
+    """Ask how and where to export the selected layers."""
+    viewer = unwrapped(viewer)
+    if layers := shown_images(viewer, "export"):
+        ExportDialog(viewer, layers).open()
+
+
+class ExportDialog(QDialog):  # type: ignore[misc]
+    """The choices, and the picture that they give. Writing goes on after it has closed."""
+
+    def __init__(self, viewer: Viewer, layers: Sequence[Image]) -> None:
+        super().__init__(viewer.window._qt_window, windowTitle="Export figure or movie")
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._viewer = viewer
+        images = list(map(in_sight, separate_images(viewer, layers)))
+        self._groups = {
+            "merged": [in_sight(layers)],
+            "images": images,
+            "layers": [[layer] for layer in layers],
+        }
+        self._scenes = {
+            split: [Scene(viewer, group) for group in groups]
+            for split, groups in self._groups.items()
+        }
+        self._sizes_for: object = None
+        self._previews = Latest(self, self._show_preview, self._preview_ended)
+        self._add_controls(len(images), len(layers))
+
+        self.picture = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
+        self.picture.setFixedSize(_PREVIEW)
+        self.summary = Text()
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.ok = buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
+        self.ok.setDefault(True)
+        buttons.accepted.connect(self._export)
+        buttons.rejected.connect(self.reject)
+        column, both = QVBoxLayout(), QHBoxLayout(self)
+        column.addWidget(self._form)
+        column.addWidget(self.summary)
+        column.addStretch()
+        column.addWidget(buttons)
+        both.addWidget(self.picture, 0, Qt.AlignmentFlag.AlignTop)
+        both.addLayout(column, 1)
+        self.setMinimumSize(700, 360)
+        self._update()
+
+    def _add_controls(self, images: int, layers: int) -> None:
+        dims, whole = self._viewer.dims, Scene(self._viewer, self._groups["merged"][0])
+        sliders = {
+            axis - dims.ndim: str(dims.axis_labels[axis])
+            for axis in sorted(dims.not_displayed)
+            if any(len(s.points_along(axis - dims.ndim)) > 1 for s in self._scenes["layers"])
+        }
+        time = [axis for axis, label in sliders.items() if label.lower() in ("t", "time")]
+        formats = [(title, name) for name, title in _TITLES.items() if sliders or name != "mp4"]
+        splits = [("One, merged as on screen", "merged")]
+        splits += [(f"One for each of the {images} images", "images")] * (images > 1)
+        splits += [(f"One for each of the {layers} layers", "layers")] * (layers > images)
+
+        self._form = form = Form(self._update)
+        self.format = form.add(
+            "Save as",
+            ComboBox(choices=formats, value="mp4" if time and images == 1 else "png"),
+            "A figure is of the frame on screen, and a movie of every frame.",
+        )
+        self.split = form.add(
+            "Files",
+            ComboBox(choices=splits, value="images" if images > 1 else "merged"),
+            "Channels of one image are merged. An image that hides another gets its own file.",
+        )
+        form.reveal(self.split, len(splits) > 1)
+        self.area = form.add(
+            "Area",
+            ComboBox(choices=[("The whole image", False), ("The part on screen", True)]),
+            "To crop, zoom in before you export.",
+        )
+        form.reveal(self.area, whole.grid().shape != whole.grid(on_screen=True).shape)
+        self.shrink = form.add(
+            "Size", ComboBox(choices=[]), "Smaller sizes average neighbouring pixels."
+        )
+        named = [(f"Slider “{label}”", axis) for axis, label in sliders.items()] or [("", -3)]
+        self.axis = form.add(
+            "Play along",
+            ComboBox(choices=named, value=time[0] if time else named[0][1]),
+            "The other sliders stay where they are.",
+        )
+        self.rate = form.add(
+            "Frames a second",
+            FloatSpinBox(value=Export.rate, min=1, max=120, step=1),
+            "How fast the movie plays.",
+        )
+        self.scale_bar = form.add(
+            "", CheckBox(text="Scale bar"), "Draw it in the bottom right corner."
+        )
+
+    @property
+    def scenes(self) -> list[Scene]:
+        return self._scenes[self.split.value]
+
+    @property
+    def export(self) -> Export:
+        return Export(
+            format=self.format.value,
+            shrink=self.shrink.value or 1,
+            on_screen=self.area.value,
+            scale_bar=self.scale_bar.value,
+            axis=self.axis.value,
+            rate=self.rate.value,
+        )
+
+    def _update(self) -> None:
+        movie, calibrated = self.format.value == "mp4", [s.micrometres for s in self.scenes]
+        self._form.reveal(self.axis, movie and len(self.axis.choices) > 1)
+        self._form.reveal(self.rate, movie)
+        self.scale_bar.enabled = any(calibrated)
+        self.scale_bar.text = "Scale bar" + " (no pixel size is known)" * (not any(calibrated))
+        self._offer_sizes()
+        export, scene = self.export, self.scenes[-1]
+        obstacle = next(filter(None, map(export.obstacle, self.scenes)), None)
+        self.ok.setEnabled(not obstacle)
+        self.summary.say(obstacle or " ".join(self._sentences(export)))
+        longest = max(scene.grid(on_screen=export.on_screen).shape)
+        small = replace(export, shrink=max(longest // (2 * _PREVIEW.width()), 1))
+        self._previews.request(lambda: [np.vstack(list(small.bands(scene, scene.point)))])
+
+    def _offer_sizes(self) -> None:
+        """Offer halvings. Choose full size, unless it is a movie that players would refuse."""
+        if (state := (self.format.value, self.split.value, self.area.value)) == self._sizes_for:
+            return
+        self._sizes_for = state
+        grids = (scene.grid(on_screen=self.area.value) for scene in self.scenes)
+        height, width = max((grid.shape for grid in grids), key=math.prod)
+        halvings = max(int(math.log2(max(height, width) / _SMALLEST_OFFERED)), 0)
+        shapes = {2**n: (max(height >> n, 1), max(width >> n, 1)) for n in range(halvings + 1)}
+        sizes = [
+            (f"{f'1/{shrink}' if shrink > 1 else 'Full'}: {x:,} x {y:,} pixels", shrink)
+            for shrink, (y, x) in shapes.items()
+        ]
+        set_choices(self.shrink, sizes)
+        movie = self.format.value == "mp4"
+        with self.shrink.changed.blocked():
+            self.shrink.value = min(n for n in shapes if not movie or plays_everywhere(shapes[n]))
+
+    def _sentences(self, export: Export) -> Iterator[str]:
+        groups, scene = self._groups[self.split.value], self.scenes[-1]
+        layers = [layer for group in groups for layer in group]
+        files = f"{len(groups)} files" if len(groups) > 1 else "One file"
+        yield f"{files} of {quoted(layers)}, with the colours and contrast on screen."
+        if export.format == "mp4":
+            frames = max(len(export.points(each)) for each in self.scenes)
+            yield f"{frames:,} frames make {frames / export.rate:,.1f} seconds."
+            if not all(plays_everywhere(export.grid(each).shape) for each in self.scenes):
+                yield "Many players refuse a movie this large."
+            elif not plays_everywhere(scene.grid(on_screen=export.on_screen).shape):
+                yield "It is made smaller, since many players refuse its full size."
+        if self._viewer.dims.ndisplay == 3:
+            kind = _PROJECTIONS.get(scene.sheets[-1].projection, "maximum")
+            yield f"A volume gives its {kind} projection."
+            yield "For the angle on screen, use File > Save Screenshot."
+        if export.scale_bar and not all(each.micrometres for each in self.scenes):
+            yield "Images with no pixel size get no scale bar."
+
+    def _show_preview(self, pixels: Array) -> None:
+        self.picture.setPixmap(pixmap_of(pixels, _PREVIEW, self.devicePixelRatioF()))
+
+    def _preview_ended(self, error: Exception | None) -> None:
+        if error:
+            self.summary.say(f"The layers cannot be read: {cause(error)}")
+
+    def _paths(self, export: Export) -> list[Path]:
+        groups, suffixes = self._groups[self.split.value], SUFFIXES[export.format]
+        stems = [file_stem([_name(layer) for layer in group]) for group in groups]
+        start = starting_folder(self._viewer)
+        if len(stems) > 1:
+            folder = ask_for_folder(self, f"Choose a folder for the {len(stems)} files", start)
+            return free_paths(folder, stems, suffixes[0]) if folder else []
+        (suggestion,) = free_paths(start, stems, suffixes[0])
+        path = ask_for_new_file(self, "Export", suggestion, _TITLES[export.format], suffixes)
+        return [path] if path else []
+
+    def _export(self) -> None:
+        export = self.export
+        try:
+            paths = self._paths(export)
+        except OSError as error:
+            self.summary.say(cause(error))
+            return
+        refusals = (refusal_to_replace(self._viewer, path) for path in paths)
+        if refusal := next(filter(None, refusals), None):
+            self.summary.say(refusal)
+        elif paths:
+            self.accept()
+            _write(self._viewer, export, self.scenes, paths)
+
+
+def _name(layer: Image) -> str:
+    source = preview_source(layer)
+    return f"{source.name} enhanced" if source else str(layer.name)
+
+
+def _write(viewer: Viewer, export: Export, scenes: Sequence[Scene], paths: Sequence[Path]) -> None:
+    written: list[Path] = []
+
+    def work() -> Iterator[Path | str]:
+        with overall_progress() as advance:
+            for index, (scene, path) in enumerate(zip(scenes, paths, strict=True)):
+
+                def report(fraction: float, done: int = index) -> None:
+                    advance((done + fraction) / len(paths))
+
+                try:
+                    export.write(scene, path, report)
+                    yield path
+                except Exception as error:
+                    yield f"{path.name} was not exported: {cause(error)}"
+
+    def note(item: Path | str) -> None:
+        written.append(item) if isinstance(item, Path) else complain(item)
+
+    def tell() -> None:
+        if written:
+            inform(f"Exported {', '.join(path.name for path in written)} to {written[0].parent}.")
+
+    what = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+    Waiting(viewer, f"Exporting {what}…").progress.start(work, note, tell)

@@ -1,0 +1,305 @@
+"""“Process folder…”: the batch, with the Enhance widget's settings."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from magicgui.widgets import ComboBox, LineEdit
+from napari import Viewer
+from qtpy.QtCore import QModelIndex, QTimer, QUrl
+from qtpy.QtGui import QDesktopServices
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QDialog,
+    QHBoxLayout,
+    QHeaderView,
+    QProgressBar,
+    QPushButton,
+    QTableView,
+    QVBoxLayout,
+)
+
+from ..._batch.events import BatchEvent, Item, Outcome, Started, cause
+from ..._batch.plan import Request, plan
+from ..._batch.run import Batch
+from ..._engine import Options
+from ..._io.controls import spelled
+from ..._io.registry import FORMATS, WRITERS
+from ..._layers.notices import inform
+from ..._layers.source import unwrapped
+from ..._layers.wording import in_widget_words
+from ..._tasks.running import current_monitor
+from ..docked import Text
+from ..enhance.settings import Form
+from ..jobs import Job
+from . import folder_request
+from .folder_table import FolderTable
+from .open_dialog import open_paths
+from .places import ask_for_folder, starting_folder
+
+_RELATIONS = [
+    ("Separate images: each gets its own curve", ""),
+    ("Samples to compare: one curve for all", "shared"),
+    ("Frames of one movie or z-stack", "sequence"),
+]
+_MOST_REMARKS = 3
+_STEPS = 1000
+
+
+def process_folder(viewer: Viewer) -> None:
+    """Show the viewer's folder dialog. A new one first asks for the folder."""
+    from ..enhance import show_enhance_widget
+
+    viewer = unwrapped(viewer)
+    show_enhance_widget(viewer)
+    dialog = viewer.window._qt_window.findChild(FolderDialog) or FolderDialog(viewer)
+    dialog.show()
+    dialog.raise_()
+    if not dialog.folder.value:
+        dialog.choose_folder()
+
+
+class _Run:
+    """One batch in a job's thread. Stopping it lets it finish its report."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.stopped = request, threading.Event()
+        self._batch: Batch | None = None
+
+    def stop(self) -> None:
+        self.stopped.set()
+        if self._batch:
+            self._batch.cancel()
+
+    def events(self) -> Iterator[list[Item] | BatchEvent]:
+        with spelled(folder_request.control_named):
+            remarks: list[str] = []
+            items = plan(self.request, remarks.append)
+            yield items
+            yield from remarks
+            self._batch = Batch(self.request, items)
+            if not self.stopped.is_set():
+                with closing(self._batch.run(current_monitor())) as events:
+                    yield from events
+
+
+class FolderDialog(QDialog):  # type: ignore[misc]
+    """Leaves the viewer usable. Closing it hides it, and a batch under way goes on."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        super().__init__(viewer.window._qt_window, windowTitle="Process folder")
+        self._viewer = viewer
+        self.job: Job | None = None
+        self._run: _Run | None = None
+        self._remarks: list[str] = []
+        self._suggested = ""
+        self._add_controls()
+
+        self.settings, self.status, self.remarks = Text(), Text(), Text()
+        self.rows, self.table = FolderTable(self), QTableView(wordWrap=False)
+        self.table.setModel(self.rows)
+        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        self.table.verticalHeader().hide()
+        self.table.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
+        self.table.setColumnWidth(0, 220)
+        self.table.setColumnWidth(1, 80)
+        self.detail = Text()
+        self.bar = QProgressBar(textVisible=False, maximum=_STEPS)
+        self.start = QPushButton("Start", default=True, minimumWidth=80)
+        self.cancel = QPushButton("Cancel", toolTip="Stop. Finished files stay, to resume from.")
+        self.show_results = QPushButton("Show results", toolTip="Open the folder of results.")
+        buttons, column = QHBoxLayout(), QVBoxLayout(self)
+        buttons.addWidget(self.bar, 1)
+        for button in (self.show_results, self.cancel, self.start):
+            buttons.addWidget(button)
+        for part in (self._form, self.settings, self.table, self.detail, self.remarks, self.status):
+            column.addWidget(part)
+        column.addLayout(buttons)
+        self.resize(680, 520)
+
+        self.start.clicked.connect(self._start)
+        self.cancel.clicked.connect(self._cancel)
+        self.show_results.clicked.connect(self._show_results)
+        self.table.doubleClicked.connect(self._open_result)
+        self.table.selectionModel().currentRowChanged.connect(self._show_detail)
+        self._timer = QTimer(self, interval=200)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start()
+        self._enable()
+
+    def _add_controls(self) -> None:
+        self._form = form = Form(self._changed)
+        self.folder = form.add(
+            "Folder", LineEdit(), "Its images are enhanced, with those in its subfolders."
+        )
+        self.output = form.add("Results to", LineEdit(), "Another folder. It is made if need be.")
+        self.choosers = [
+            _beside(form, self.folder, "Choose…"),
+            _beside(form, self.output, "Choose…"),
+        ]
+        self.choosers[0].clicked.connect(self.choose_folder)
+        self.choosers[1].clicked.connect(self._choose_output)
+        formats = [("Each file's own format; OME-TIFF for a microscope's", "")]
+        formats += [(FORMATS[name].title, name) for name in WRITERS]
+        self.format = form.add(
+            "Save as",
+            ComboBox(choices=formats),
+            "OME-TIFF and OME-Zarr keep calibration, channel names and colours.",
+        )
+        self.relation = form.add(
+            "Files are",
+            ComboBox(choices=_RELATIONS),
+            "With a curve each, a faint sample comes out as bright as a strong one.",
+        )
+        self.replace = form.add(
+            "Earlier results",
+            ComboBox(choices=[("Keep them, and do the rest", False), ("Replace them", True)]),
+            "Keeping them resumes a batch that was cut off. The inputs are never changed.",
+        )
+
+    def choose_folder(self) -> None:
+        start = Path(self.folder.value or starting_folder(self._viewer))
+        if folder := ask_for_folder(self, "Choose the folder of images to process", start):
+            self.folder.value = str(folder)
+
+    def _choose_output(self) -> None:
+        start = Path(self.output.value).parent if self.output.value else Path.home()
+        if folder := ask_for_folder(self, "Choose a folder for the results", start):
+            self.output.value = str(folder)
+
+    def _changed(self) -> None:
+        self.start.setText("Start")
+        if self.output.value == self._suggested and (
+            folder := self.folder.value.strip().strip('"')
+        ):
+            self._suggested = str(folder_request.default_output(Path(folder).expanduser()))
+            self.output.value = self._suggested
+
+    def _options(self) -> Options:
+        from ..enhance import find_enhance_widget
+
+        widget = find_enhance_widget(self._viewer)
+        return folder_request.options_for_files({} if widget is None else widget.options_for())
+
+    def _tick(self) -> None:
+        if self.job:
+            done, total = len(self.rows.outcomes), len(self.rows.items)
+            self.bar.setMaximum(_STEPS if done else 0)
+            self.bar.setValue(_STEPS * done // max(total, 1))
+        elif self.isVisible():
+            self._describe_settings()
+
+    def _describe_settings(self) -> None:
+        try:
+            words = folder_request.described(self._options())
+            self.settings.say(f"Settings, from the Enhance widget: {words}")
+        except (TypeError, ValueError) as error:
+            self.settings.say(in_widget_words(error))
+
+    def _enable(self) -> None:
+        busy = self.job is not None
+        self._form.setEnabled(not busy)
+        self.start.setEnabled(not busy)
+        self.cancel.setEnabled(busy)
+        self.show_results.setEnabled(bool(self._run and Path(self._run.request.output).is_dir()))
+        self._describe_settings()
+
+    def _start(self) -> None:
+        choices = self.format.value, self.relation.value
+        try:
+            request = folder_request.request_for(
+                self.folder.value,
+                self.output.value,
+                self._options(),
+                *choices,
+                replace=self.replace.value,
+            )
+        except (OSError, TypeError, ValueError) as error:
+            self.status.say(in_widget_words(error))
+            return
+        self._run, self._remarks = _Run(request), []
+        self.rows.list_items(Path(), [])
+        for text in (self.remarks, self.detail):
+            text.say("")
+        self.status.say("Looking for images…")
+        self.job = Job(self, self._run.events, self._show, self._ended)
+        self._enable()
+
+    def _cancel(self) -> None:
+        if self._run:
+            self._run.stop()
+            self.cancel.setEnabled(False)
+            self.status.say("Stopping…")
+
+    def _show(self, event: list[Item] | BatchEvent) -> None:
+        assert self._run
+        match event:
+            case list():
+                self.rows.list_items(Path(self._run.request.inputs[0]), event)
+            case Started(item, finished, total, measuring) if not self._run.stopped.is_set():
+                doing = "Measuring" if measuring else "Enhancing"
+                self.status.say(f"{doing} file {finished + 1:,} of {total:,}…")
+                if not measuring:
+                    place = self.rows.activate(item)
+                    if not self.table.underMouse():
+                        self.table.scrollTo(place)
+            case Outcome():
+                self.rows.record(event)
+            case str():
+                self._remarks.append(event.removeprefix(self._run.request.inputs[0]).lstrip("/\\"))
+                others = len(self._remarks) - _MOST_REMARKS
+                more = [f"And {others:,} earlier remarks."] * (others > 0)
+                self.remarks.say("\n".join([*self._remarks[-_MOST_REMARKS:], *more]))
+
+    def _ended(self, error: Exception | None) -> None:
+        assert self._run
+        self.job = None
+        self.rows.stop()
+        done, total = len(self.rows.outcomes), len(self.rows.items)
+        self.bar.setMaximum(_STEPS)
+        self.bar.setValue(_STEPS * done // max(total, 1))
+        tally = ", ".join(f"{count:,} {status}" for status, count in self.rows.statuses.items())
+        if error:
+            message = in_widget_words(cause(error))
+        elif done < total:
+            message = f"Cancelled, with {total - done:,} of {total:,} files still to do."
+            with self.replace.changed.blocked():  # or resuming would start from the first again
+                self.replace.value = self.replace.value and not self._run.request.overwrite
+        else:
+            message = f"Finished: {tally}. Double-click a file to open its result."
+        self.start.setText("Resume" if done < total and not error else "Start")
+        self.status.say(message)
+        self._enable()
+        if not self.isVisible():
+            inform(f"Process folder: {message if error else tally}")
+
+    def _show_detail(self, index: QModelIndex) -> None:
+        self.detail.say(self.rows.cells(index.row())[-1] if index.isValid() else "")
+
+    def _open_result(self, index: QModelIndex) -> None:
+        if (target := self.rows.items[index.row()].target).exists():
+            open_paths(self._viewer, [target])
+
+    def _show_results(self) -> None:
+        if self._run:
+            QDesktopServices.openUrl(QUrl.fromLocalFile(self._run.request.output))
+
+    def reject(self) -> None:
+        if self.job:
+            inform("The folder is still being processed. “Process folder…” shows it again.")
+        super().reject()
+
+
+def _beside(form: Form, control: LineEdit, text: str) -> QPushButton:
+    """Put a button at the end of a control's row."""
+    layout, button, both = form.layout(), QPushButton(text, autoDefault=False), QHBoxLayout()
+    row, role = layout.getWidgetPosition(control.native)
+    layout.removeWidget(control.native)
+    both.addWidget(control.native, 1)
+    both.addWidget(button)
+    layout.setLayout(row, role, both)
+    return button

@@ -1,0 +1,170 @@
+"""“Open with calibration…”: whatever the command reads, as layers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from napari import Viewer
+from napari.layers import Image
+from napari.utils import history
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QDialog,
+    QDialogButtonBox,
+    QFileDialog,
+    QLabel,
+    QListWidget,
+    QVBoxLayout,
+)
+
+from ..._batch.events import cause
+from ..._io.registry import FORMATS
+from ..._layers import opening
+from ..._layers.notices import complain, inform
+from ..._layers.opening import Series
+from ..._layers.source import unwrapped
+from .places import ask_for_folder, starting_folder
+from .waiting import Waiting
+
+_TITLE = "Open with calibration"
+
+
+def open_with_calibration(viewer: Viewer) -> None:
+    """Ask for files, and open them."""
+    viewer = unwrapped(viewer)
+    patterns = " ".join(f"*{suffix}" for each in FORMATS.values() for suffix in each.suffixes)
+    names, _ = QFileDialog.getOpenFileNames(
+        viewer.window._qt_window,
+        f"{_TITLE} (for an OME-Zarr, choose any file at the top of its folder)",
+        str(starting_folder(viewer)),
+        f"Images ({patterns} zarr.json .zattrs);;All files (*)",
+    )
+    open_paths(viewer, [opening.store_of(Path(name)) for name in names])
+
+
+def open_zarr_with_calibration(viewer: Viewer) -> None:
+    """Ask for an OME-Zarr, and open it. No system's dialog takes both files and folders."""
+    viewer = unwrapped(viewer)
+    title = f"{_TITLE}: choose an OME-Zarr folder"
+    if folder := ask_for_folder(viewer.window._qt_window, title, starting_folder(viewer)):
+        open_paths(viewer, [folder])
+
+
+def _failure(name: str, error: Exception) -> str:
+    return f"“{name}” was not opened: {cause(error)}"
+
+
+def open_paths(viewer: Viewer, paths: Sequence[Path]) -> None:
+    """Read the headers in the background, ask which series if there is a choice, and add them."""
+    if not paths:
+        return
+    history.update_open_history(str(paths[0]))
+    found: list[Series] = []
+    notes: list[str] = []
+    failures: list[str] = []
+
+    def work() -> Iterator[Series]:
+        covered: set[Path] = set()  # each file of a multi-file set stands for all of it
+        for path in paths:
+            if path.resolve() in covered:
+                continue
+            try:
+                own_notes: list[str] = []
+                series = opening.series_in(path, own_notes.append)
+            except Exception as error:
+                failures.append(_failure(path.name, error))
+                continue
+            notes.extend(f"{path.name}: {note}" for note in own_notes)
+            covered |= {file for each in series for file in each.picture.files}
+            yield from series
+
+    def choose() -> None:
+        for failure in failures:
+            complain(failure)
+        if any(series.index for series in found):
+            SeriesDialog(viewer, found, notes).open()
+        elif found:
+            _add(viewer, found, notes)
+
+    what = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+    Waiting(viewer, f"Opening {what}…").progress.start(work, found.append, choose)
+
+
+class SeriesDialog(QDialog):  # type: ignore[misc]
+    """Asks which images to open, since a plate's would fill the layer list."""
+
+    def __init__(self, viewer: Viewer, found: Sequence[Series], notes: Sequence[str]) -> None:
+        super().__init__(viewer.window._qt_window, windowTitle=_TITLE, minimumWidth=520)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self._viewer, self._found, self._notes = viewer, found, notes
+        self.list = QListWidget()
+        self.list.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        for row, series in enumerate(found):
+            self.list.addItem(f"{series.name}   ({series.description})")
+            self.list.item(row).setSelected(not series.index)
+        buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.all = buttons.addButton("Select all", QDialogButtonBox.ButtonRole.ActionRole)
+        self.ok = buttons.addButton("Open", QDialogButtonBox.ButtonRole.AcceptRole)
+        self.ok.setDefault(True)
+        layout = QVBoxLayout(self)
+        layout.addWidget(QLabel(f"There are {len(found)} images. Choose those to open."))
+        layout.addWidget(self.list)
+        layout.addWidget(buttons)
+
+        self.all.clicked.connect(self.list.selectAll)
+        self.list.itemSelectionChanged.connect(self._enable)
+        self.list.itemDoubleClicked.connect(self.accept)
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        self.accepted.connect(self._open)
+
+    def _enable(self) -> None:
+        self.ok.setEnabled(bool(self.list.selectedItems()))
+
+    def _open(self) -> None:
+        rows = sorted(index.row() for index in self.list.selectedIndexes())
+        _add(self._viewer, [self._found[row] for row in rows], self._notes)
+
+
+def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None:
+    added: list[Image] = []
+    opened: list[str] = []
+
+    def work() -> Iterator[tuple[Series, Any]]:
+        for series in chosen:
+            try:
+                yield series, opening.layer_settings(series)
+            except Exception as error:
+                yield series, error
+
+    def add(item: tuple[Series, Any]) -> None:
+        series, channels = item
+        try:
+            if isinstance(channels, Exception):
+                raise channels
+            added.extend(opening.add_layer(viewer, series.path, *each) for each in channels)
+        except Exception as error:  # napari reads the first frame here
+            complain(_failure(series.name, error))
+            return
+        opened.append(f"{series.description}, {opening.pixel_size_of(added[-1])}")
+
+    def finish() -> None:
+        if not opened:
+            return
+        layers = [layer for layer in added if layer in viewer.layers]
+        viewer.layers.selection = {layer for layer in layers if layer.visible}
+        viewer.reset_view()
+        what = f"{len(opened)} images" if len(opened) > 1 else "1 image"
+        kinds = f": {opened[0]}" if len(set(opened)) == 1 else ""
+        hidden = f"Channels after the first {opening.MOST_CHANNELS_SHOWN} start hidden."
+        more = [hidden] * (not all(layer.visible for layer in layers))
+        if more or notes:
+            inform("\n".join([f"Opened {what}{kinds}.", *more, *notes]))
+        else:
+            viewer.status = f"Opened {what}{kinds}."
+
+    what = f"“{chosen[0].name}”" if len(chosen) == 1 else f"{len(chosen)} images"
+    Waiting(viewer, f"Opening {what}…").progress.start(work, add, finish)

@@ -1,0 +1,241 @@
+import csv
+import threading
+from dataclasses import replace
+
+import av
+import numpy as np
+import paper
+import pytest
+import tifffile
+from napari._app_model import get_app_model
+from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QDialog, QFileDialog, QPushButton
+from synthetic import Store, photo
+
+import napari_iagc as iagc
+from napari_iagc._batch.run import Batch
+from napari_iagc._layers.export.scene import Scene
+from napari_iagc._widgets.enhance import show_enhance_widget
+from napari_iagc._widgets.files.export_dialog import ExportDialog
+from napari_iagc._widgets.files.folder_dialog import FolderDialog
+from napari_iagc._widgets.files.open_dialog import SeriesDialog
+
+GREY = photo((60, 80))
+DIM = paper.distort(paper.pattern(), 2)
+
+
+def run(command):
+    get_app_model().commands.execute_command(f"napari-iagc.{command}").result()
+
+
+def child(viewer, *kind):
+    return viewer.window._qt_window.findChild(*kind)
+
+
+@pytest.fixture
+def answer(monkeypatch):
+    """Make every file dialog give these paths."""
+
+    def answer(*paths):
+        names = list(map(str, paths))
+        monkeypatch.setattr(QFileDialog, "getOpenFileNames", lambda *arguments: (names, ""))
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *arguments: (names[0], ""))
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *arguments: names[0])
+
+    return answer
+
+
+def test_opening_selects_the_channels_and_names_a_bad_file(
+    viewer, answer, until, notices, tmp_path
+):
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.stack([GREY] * 2), imagej=True, metadata={"axes": "CYX"}
+    )
+    (tmp_path / "b.tif").write_text("no image")
+    answer(tmp_path / "b.tif", tmp_path / "a.tif")
+    run("open_with_calibration")
+    until(lambda: len(viewer.layers.selection) == 2)
+    assert [layer.name for layer in viewer.layers] == ["a: channel 1", "a: channel 2"]
+    assert notices[0][0] == "error"
+    assert notices[0][1].startswith("“b.tif” was not opened")
+
+
+def test_a_file_of_several_images_asks_which(viewer, answer, until, click, tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif") as file:
+        for index in range(3):
+            file.write(GREY // (index + 1), metadata={"Name": f"well {index}"})
+    answer(tmp_path / "a.ome.tif")
+    run("open_with_calibration")
+    until(lambda: child(viewer, SeriesDialog))
+    child(viewer, SeriesDialog).list.clearSelection()
+    child(viewer, SeriesDialog).list.item(2).setSelected(True)
+    click(child(viewer, SeriesDialog).ok)
+    until(lambda: viewer.layers)
+    (layer,) = viewer.layers
+    assert layer.name == "a well 2"
+    assert_array_equal(layer.data, GREY // 3)
+
+
+@pytest.mark.parametrize(
+    ("below", "above", "flip"),
+    [
+        ({"colormap": "viridis", "gamma": 0.6}, {"opacity": 0.4, "colormap": "red"}, False),
+        ({"colormap": "magenta"}, {"blending": "additive", "colormap": "green"}, True),
+        ({"colormap": "I Blue", "blending": "minimum"}, {"blending": "minimum"}, False),
+        ({"contrast_limits": (40, 120)}, {"blending": "multiplicative"}, False),
+        ({}, {"translate": (10.5, 30.5), "scale": (2, 2), "rotate": 90}, True),
+    ],
+)
+def test_an_export_is_what_napari_draws(viewer, qtbot, below, above, flip):
+    layers = [viewer.add_image(GREY, **below), viewer.add_image(photo((60, 80))[::-1], **above)]
+    if flip:
+        getattr(viewer, "scene", viewer).camera.orientation2d = "up", "left"
+    qtbot.wait(100)
+    scene = Scene(viewer, layers)
+    ours = scene.picture(scene.grid(), scene.point)
+    drawn = viewer.export_figure(scale_factor=1, flash=False)[..., :3]
+    assert ours.shape == drawn.shape
+    assert np.percentile(np.abs(ours.astype(int) - drawn), 99) <= 2
+
+
+def test_a_selected_source_exports_its_result_as_a_movie(viewer, answer, until, click, tmp_path):
+    source = viewer.add_image(np.stack([DIM] * 5), axis_labels=("t", "y", "x"))
+    iagc.enhance_selected(viewer)
+    viewer.layers.selection.active = source
+    answer(tmp_path / "movie")
+    run("export_figure")
+    click(child(viewer, ExportDialog).ok)
+    until((tmp_path / "movie.mp4").exists)
+    with av.open(str(tmp_path / "movie.mp4")) as movie:
+        means = [frame.to_ndarray(format="rgb24").mean() for frame in movie.decode()]
+    assert_allclose(means, [paper.iagc(DIM).mean()] * 5, atol=2)
+
+
+def test_two_samples_give_two_figures(viewer, answer, until, click, notices, tmp_path):
+    images = {"control": GREY, "treated": GREY // 3}
+    viewer.layers.selection = {viewer.add_image(each, name=name) for name, each in images.items()}
+    answer(tmp_path)
+    run("export_figure")
+    click(child(viewer, ExportDialog).ok)
+    until(lambda: notices)
+    for name, image in images.items():
+        with Image.open(tmp_path / f"{name}.png") as figure:
+            assert_array_equal(figure, np.dstack([image] * 3))
+
+
+def test_an_export_never_replaces_an_open_file(viewer, answer, click, tmp_path):
+    Image.fromarray(GREY).save(path := tmp_path / "a.png")
+    before = path.read_bytes()
+    viewer.open(path)
+    answer(path)
+    run("export_figure")
+    click(child(viewer, ExportDialog).ok)
+    assert "not replaced" in child(viewer, ExportDialog).summary.text()
+    assert path.read_bytes() == before
+
+
+def test_a_huge_movie_starts_at_a_size_that_plays(viewer):
+    viewer.add_image(np.broadcast_to(np.uint8(9), (2, 3200, 3200)), axis_labels=("t", "y", "x"))
+    run("export_figure")
+    dialog = child(viewer, ExportDialog)
+    assert (dialog.shrink.value, "made smaller" in dialog.summary.text()) == (2, True)
+    dialog.format.value = "png"
+    assert dialog.shrink.value == 1
+
+
+@pytest.mark.parametrize("command", ["export_figure", "write_ome_tiff"])
+def test_slow_writing_can_be_cancelled(viewer, answer, until, click, tmp_path, command):
+    store = Store(np.tile(GREY, (3000, 1, 1)), (1, 60, 80), delay=0.01)
+    viewer.add_image(store, axis_labels=("t", "y", "x"))
+    answer(tmp_path / "a")
+    run(command)
+    if command == "export_figure":
+        click(child(viewer, ExportDialog).ok)
+    until(lambda: len(store.reads) > 20 and child(viewer, QDialog, "napari-iagc").isVisible())
+    click(child(viewer, QDialog, "napari-iagc").findChild(QPushButton))
+    until(lambda: not any(thread.name == "napari-iagc" for thread in threading.enumerate()))
+    assert len(store.reads) < 1500
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("kind", ["tiff", "zarr"])
+def test_the_writers_work_from_the_palette(viewer, answer, until, notices, tmp_path, kind):
+    run(f"write_ome_{kind}")
+    assert "Select the image layers" in notices.pop()[1]
+    viewer.add_image(GREY, scale=(0.5, 0.5), units=("um", "um"))
+    answer(tmp_path / "a")
+    run(f"write_ome_{kind}")
+    until(lambda: notices)
+    answer(*tmp_path.iterdir())
+    run("open_with_calibration" if kind == "tiff" else "open_zarr_with_calibration")
+    until(lambda: len(viewer.layers) == 2)
+    assert_array_equal(viewer.layers[1].data, GREY)
+    assert list(viewer.layers[1].scale) == [0.5, 0.5]
+
+
+def test_the_window_lives_while_napari_saves(viewer, tmp_path):
+    layer, ticks = viewer.add_image(Store(np.tile(GREY, (20, 1, 1)), (1, 60, 80), delay=0.01)), []
+    QTimer.singleShot(0, lambda: ticks.append((tmp_path / "a.ome.tif").exists()))
+    assert layer.save(str(tmp_path / "a.ome.tif"))
+    assert (ticks, tifffile.imread(tmp_path / "a.ome.tif").shape) == ([False], (20, 60, 80))
+
+
+@pytest.fixture
+def folder(viewer, answer, tmp_path):
+    (tmp_path / "in [1]").mkdir()
+    for index in range(4):
+        tifffile.imwrite(tmp_path / "in [1]" / f"{index}.tif", DIM // (index + 1))
+    answer(tmp_path / "in [1]")
+    run("process_folder")
+    return child(viewer, FolderDialog)
+
+
+def statuses(dialog):
+    return [dialog.rows.cells(row)[1] for row in range(dialog.rows.rowCount())]
+
+
+def test_a_folder_takes_the_widget_s_settings(viewer, folder, click, until, tmp_path):
+    (tmp_path / "in [1]" / "4.tif").write_text("no image")
+    show_enhance_widget(viewer).try_method("agcwd")
+    folder.format.value = "ome-tiff"
+    click(folder.start)
+    until(lambda: not folder.job)
+    assert statuses(folder) == ["Done"] * 4 + ["Failed"]
+    assert "4 done, 1 failed" in folder.status.text()
+    results = tmp_path / "in [1] enhanced"
+    assert_array_equal(tifffile.imread(results / "0.ome.tif"), paper.agc(DIM, 0.75, 0))
+    assert (
+        len(list(csv.DictReader((results / "report.csv").read_text("utf-8-sig").splitlines()))) == 5
+    )
+
+
+def test_a_cancelled_folder_resumes(folder, click, until, monkeypatch):
+    def slowly(batch, *arguments, run=Batch.run):
+        batch.request = replace(batch.request, workers=1)
+        for event in run(batch, *arguments):
+            yield event
+            if getattr(event, "status", "") == "done":
+                assert folder._run.stopped.wait(30)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Batch, "run", slowly)
+        click(folder.start)
+        until(lambda: "Done" in statuses(folder))
+        click(folder.cancel)
+        until(lambda: not folder.job)
+    assert (folder.start.text(), statuses(folder)[-1]) == ("Resume", "To do")
+    click(folder.start)
+    until(lambda: not folder.job)
+    assert (statuses(folder)[0], statuses(folder)[-1]) == ("Skipped", "Done")
+
+
+def test_a_refusal_is_in_the_window_s_words(folder, click, until):
+    folder.output.value = folder.folder.value
+    click(folder.start)
+    until(lambda: not folder.job)
+    assert "overwrite or change the input" in folder.status.text()
+    folder.folder.value += "x"
+    click(folder.start)
+    assert "There is no folder" in folder.status.text()
