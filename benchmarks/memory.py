@@ -1,9 +1,11 @@
 """Peak resident memory, each case in a process of its own. Needs 17 GB of scratch space."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -80,7 +82,7 @@ def _in_memory(folder):
 
 def _streaming(what, code, *arguments):
     _, peak, elapsed = _watch(code, *arguments)
-    report(what, f"{peak / MB:.0f} MB, {elapsed:.1f} s", "under 1 GB", peak < 1e9)
+    report(what, f"{peak / MB:.0f} MB, {elapsed:.1f} s", "under 500 MB", peak < 500 * MB)
     return peak, elapsed
 
 
@@ -142,7 +144,91 @@ def _tiff(folder, frames):
     )
 
 
+def _command(source, folder, suffix):
+    """Return the peak memory and the time of the command on one input, which is then removed."""
+    output = folder / f"out{suffix}"
+    measured = _watch(_COMMAND, "enhance", source, "-o", output)[1:]
+    for path in (source, output):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    return measured
+
+
+def _small_pages(folder, pages, **storage):
+    some = content.twelve_bit(1).reshape(32, 64, 32, 64).swapaxes(1, 2).reshape(-1, 64, 64)
+    frames = (some[i % len(some)] for i in range(pages))
+    path, axes = folder / "in.tif", {"axes": "TYX"}
+    tifffile.imwrite(path, frames, shape=(pages, 64, 64), dtype="u2", metadata=axes, **storage)
+    return _command(path, folder, ".tif")
+
+
+def _plate(folder, fields):
+    field, path = content.twelve_bit(1)[0], folder / "in.ome.zarr"
+    scale = [{"type": "scale", "scale": [1, 1]}]
+    image = {
+        "version": "0.4",
+        "axes": [{"name": name, "type": "space"} for name in "yx"],
+        "datasets": [{"path": "0", "coordinateTransformations": scale}],
+    }
+    plate = zarr.create_group(path, zarr_format=2, attributes={"plate": {}})
+    for i in range(fields):
+        group = plate.create_group(f"A/1/{i}", attributes={"multiscales": [image]})
+        group.create_array("0", data=field, chunks=field.shape)
+    return _command(path, folder, ".ome.zarr")
+
+
+def _series(folder, count, side=2048):
+    field = content.twelve_bit(1)[0, :side, :side]
+    with tifffile.TiffWriter(folder / "in.ome.tif") as file:
+        for _ in range(count):
+            file.write(field)
+    return _command(folder / "in.ome.tif", folder, ".ome.tif")
+
+
+def _wide_slide(folder, tiles_across):
+    tile = np.ascontiguousarray(content.colour()[:512, :512])
+    tifffile.imwrite(
+        folder / "in.tif",
+        (tile for _ in range(3 * tiles_across)),
+        shape=(3 * 512, tiles_across * 512, 3),
+        dtype="u1",
+        tile=(512, 512),
+    )
+    return _command(folder / "in.tif", folder, ".tif")
+
+
+_LAYOUTS = (
+    ("64² pages of a TIFF", _small_pages, (16_000, 17_000, 170_000)),
+    ("64² pages, with Deflate", partial(_small_pages, compression="zlib"), (17_000, 68_000)),
+    ("8 MB fields of a plate", _plate, (10, 100, 300)),
+    ("8 MB series of an OME-TIFF", _series, (10, 100, 300)),
+    ("128² series of an OME-TIFF", partial(_series, side=128), (1000, 5000)),
+    ("512² RGB tiles across a slide", _wide_slide, (100, 400)),
+)
+
+
+def _layouts(folder, layouts=_LAYOUTS):
+    """Any layout is to take the same memory, and no more time for each part, however many."""
+    _series(folder, 1)  # so that no measured run has to compile
+    for what, measure, counts in layouts:
+        first = None
+        for count in counts:
+            peak, elapsed = measure(folder, count)
+            first = first or elapsed / count
+            ratio = elapsed / count / first
+            report(
+                f"{count:,} {what}",
+                f"{peak / MB:.0f} MB, {elapsed:.1f} s; for each, {ratio:.2f}x the first row's time",
+                "under 500 MB, 2x",
+                peak < 500 * MB and ratio < 2,
+            )
+
+
 def run():
-    for case, arguments in ((_in_memory, ()), (_zarr, (FRAMES,)), (_tiff, (FRAMES,))):
+    for case, arguments in (
+        (_in_memory, ()),
+        (_layouts, ()),
+        (_zarr, (FRAMES,)),
+        (_tiff, (FRAMES,)),
+    ):
         with tempfile.TemporaryDirectory() as folder:
             case(Path(folder), *arguments)

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._arrays.accepting import dtype_of, indexable, is_dask
+from .._arrays.grid import Grid
 from .._methods.curve import Array
-from .._tasks.running import on_dask
+from .._tasks.graph import Graph, Task
+from .._tasks.running import compute, on_dask
 
 SLAB_BYTES = 64 << 20
 WHOLE_FRAME_BYTES = 32 << 20
@@ -25,7 +28,9 @@ def load(array: Any) -> Array:
 def bands(array: Any, y_axis: int, rows: int) -> Iterator[Array]:
     """Yield each plane in order: whole, or if it is large in bands of a multiple of `rows`."""
     array = indexable(array)
-    sizes = [math.prod(array.shape[axis + 1 :]) * array.itemsize for axis in range(y_axis + 1)]
+    sizes = [
+        math.prod(array.shape[axis + 1 :]) * array.dtype.itemsize for axis in range(y_axis + 1)
+    ]
     axis = next((axis for axis, size in enumerate(sizes) if size <= SLAB_BYTES), y_axis)
     step = SLAB_BYTES // sizes[axis]
     if axis == y_axis:
@@ -67,4 +72,7 @@ def store(array: Any, target: Any) -> None:
         for axis, (lengths, size) in enumerate(zip(array.chunks, unit, strict=True))
         if any(length % size for length in lengths[:-1])
     }
-    array.rechunk(misaligned).store(target, lock=False, scheduler=on_dask())
+    array, graph = array.rechunk(misaligned) if misaligned else array, Graph()
+    grid, graph.lazy = Grid(array.chunks), True
+    parts = ((grid.slices(index), graph.chunk(array, index, "")) for index in grid)
+    compute(graph, [Task(None, operator.setitem, target, *part) for part in parts])

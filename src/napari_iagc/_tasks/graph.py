@@ -10,11 +10,12 @@ from __future__ import annotations
 import functools
 import threading
 import uuid
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections import OrderedDict, defaultdict
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 from dask._task_spec import convert_legacy_graph
+from dask.optimization import cull
 from dask.task_spec import DataNode, List, Task, TaskRef
 
 from .._arrays.grid import Index
@@ -63,11 +64,18 @@ class Graph:
         self.refs: dict[Any, TaskRef] = {}
         self.lazy = False
         """Whether any task reads lazy data, and so belongs on the user's scheduler."""
+        self._notes: dict[str, dict[Any, Any]] = defaultdict(dict)
+        self._names: dict[str, str] = {}
         self._wanted: dict[tuple[str, str], tuple[Any, set[Any]]] = {}
 
     def chunk(self, array: Any, index: Index, visit: str) -> TaskRef:
         """Refer to a chunk of a dask array. Each named `visit` computes it anew."""
-        key = (array.name, *index)
+        if array.name not in self._names:  # with query planning, keys have a name of their own
+            planned = getattr(array, "expr", None)
+            self._names[array.name] = (
+                array if planned is None else planned.lower_completely()
+            ).name
+        key = (self._names[array.name], *index)
         self._wanted.setdefault((array.name, visit), (array, set()))[1].add(key)
         return TaskRef(_renamed(key, visit))
 
@@ -82,9 +90,30 @@ class Graph:
     def finish(self) -> dict[Any, Any]:
         """Return all tasks, with those that compute the chunks referred to."""
         for (_, visit), (array, keys) in self._wanted.items():
-            tasks = convert_legacy_graph(dict(array.dask.cull(keys)))
+            source = array.dask
+            needed = source.cull(keys) if hasattr(source, "layers") else cull(source, list(keys))[0]
+            tasks = convert_legacy_graph(dict(needed))
             self.tasks |= _revisited(tasks, keys, visit) if visit else tasks
+            for layer in getattr(needed, "layers", {}).values():
+                for kind, value in (layer.annotations or {}).items():
+                    for key in layer:
+                        note = value(key) if callable(value) else value
+                        self._notes[kind] |= {key: note, _renamed(key, visit): note}
         return self.tasks
+
+    def annotations(self, others: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
+        """Return, once finished, what `dask.annotate` asked for the tasks that read the source.
+
+        Each kind, such as resources or retries, has a function of the key. `others` are for
+        the remaining tasks.
+        """
+        others = others or {}
+        by_key = {k: functools.partial(_note, n, others.get(k)) for k, n in self._notes.items()}
+        return {**others, **by_key} or None
+
+
+def _note(notes: dict[Any, Any], otherwise: Any, key: Any) -> Any:
+    return notes.get(key, otherwise(key) if callable(otherwise) else otherwise)
 
 
 def _revisited(tasks: dict[Any, Any], keys: set[Any], visit: str) -> dict[Any, Any]:

@@ -24,16 +24,20 @@ class _OnDemand(Layer):
         super().__init__()
         self.name, self._grid, self._describe = name, grid, describe
 
-    def _build(self, keys: Iterable[Any]) -> dict[Any, Any]:
+    def _build(self, keys: Iterable[Any]) -> Graph:
         graph = Graph()
         for key in keys:
             graph.tasks[key] = Task(key, *self._describe(graph, tuple(map(int, key[1:]))))
-        return graph.finish()
+        graph.finish()
+        return graph
 
     def cull(self, keys: set[Any], all_hlg_keys: Collection[Any]) -> tuple[Layer, dict[Any, Any]]:
-        tasks = self._build(key for key in keys if isinstance(key, tuple) and key[0] == self.name)
+        graph = self._build(key for key in keys if isinstance(key, tuple) and key[0] == self.name)
+        tasks = graph.tasks
         dependencies = {key: set(task.dependencies) - tasks.keys() for key, task in tasks.items()}
-        return MaterializedLayer(tasks, annotations=self.annotations), dependencies
+        return MaterializedLayer(
+            tasks, annotations=graph.annotations(self.annotations)
+        ), dependencies
 
     def is_materialized(self) -> bool:
         return False
@@ -47,7 +51,7 @@ class _OnDemand(Layer):
 
     @cached_property
     def _tasks(self) -> dict[Any, Any]:
-        return self._build(self._output_keys)
+        return self._build(self._output_keys).tasks
 
     def __getitem__(self, key: Any) -> Any:
         return self._tasks[key]
@@ -57,6 +61,9 @@ class _OnDemand(Layer):
 
     def __len__(self) -> int:
         return len(self._tasks)
+
+    def __dask_tokenize__(self) -> str:
+        return self.name
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {"annotations": self.annotations}
@@ -71,5 +78,9 @@ def lazy_array(
 ) -> da.Array:
     """Return the array whose chunk at each index is computed as `describe` says."""
     layer = _OnDemand(name, tuple(map(len, chunks)), describe)
-    graph = HighLevelGraph({name: layer}, {name: set()})
-    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+    meta = np.empty((0,) * len(chunks), dtype)
+    if hasattr(da.Array, "expr"):  # dask's query planning, which can only take finished tasks
+        from dask.array._array_expr._collection import from_graph
+
+        return from_graph(layer, meta, chunks, list(layer.get_output_keys()), name)  # type: ignore[no-any-return]
+    return da.Array(HighLevelGraph({name: layer}, {name: set()}), name, chunks, meta=meta)

@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 import dask.threaded
 from dask.base import get_scheduler
+from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.local import get_async
 from dask.system import CPU_COUNT
 
@@ -39,9 +40,9 @@ def current_monitor() -> Report:
 
 
 def thread_count() -> int:
-    """Return how many threads to use: one inside dask's, or any other pool's, own threads."""
+    """Return how many threads to use: as dask is told to, but one inside any pool's threads."""
     pooled = threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-"))
-    return 1 if pooled else int(CPU_COUNT)
+    return 1 if pooled else int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> list[Any]:
@@ -49,6 +50,9 @@ def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> lis
     keys = [graph.key_of(result) for result in results]
     tasks = graph.finish()
     if graph.lazy:
+        if (annotations := graph.annotations()) and on_dask() is not _threaded:
+            layer = MaterializedLayer(tasks, annotations=annotations)
+            return list(on_dask()(HighLevelGraph({"iagc": layer}, {"iagc": set()}), keys))
         return list(on_dask()(tasks, keys))
     return _InMemory(tasks, keys).run(1 if light or len(tasks) < 4 else thread_count())
 

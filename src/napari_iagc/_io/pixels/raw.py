@@ -43,8 +43,16 @@ class RawPixels(OnDisk):
     def read(self, box: Box) -> Array:
         with self._path.open("rb") as file:  # mapped anew each time, so that its pages are let go
             mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        whole = np.ndarray(self.shape, self._stored, mapped, self._offset, self._strides)
-        return np.array(whole[box], self.dtype, order="C")
+            part = np.ndarray(self.shape, self._stored, mapped, self._offset, self._strides)[box]
+            if not part.flags.c_contiguous:
+                return np.array(part, self.dtype, order="C")
+            # Reading one run takes half the memory of mapping and copying it.
+            steps = zip(box, self._strides, strict=True)
+            file.seek(self._offset + sum(along.start * stride for along, stride in steps))
+            pixels = np.empty(part.shape, self.dtype)
+            if file.readinto(pixels.reshape(-1).view(np.uint8).data) < pixels.nbytes:
+                raise FileError("it was cut short while it was being read.")
+        return pixels if self._stored.isnative else pixels.byteswap(inplace=True)
 
 
 def extent(shape: Sequence[int], strides: Sequence[int], itemsize: int) -> int:
