@@ -22,7 +22,7 @@ class Brightfield(Parameters):
     ----------
     depth : float
         How far the darkest parts go towards black, from 0 to 1. Stains keep their colours
-        at about 0.3.
+        at about 0.5.
     midtones : float
         From 0 to 1: how much contrast the commonest tones take from the rare ones.
     """
@@ -34,7 +34,7 @@ class Brightfield(Parameters):
         limits=(0, 1),
     )
     midtones: float = parameter(
-        0.3,
+        0.4,
         "Midtones",
         "More contrast for the commonest tones. 0 is a plain stretch.",
         limits=(0, 1),
@@ -44,6 +44,7 @@ class Brightfield(Parameters):
 def _curves(parameters: Brightfield, statistics: Statistics) -> Array:
     histograms = statistics.histograms
     darkest, white = level_between(histograms, 0, _TAIL), level_between(histograms, 1 - _TAIL, 1)
+    white += (1 - parameters.depth) * (level_between(histograms, 0.9, 1) - white)  # the glass
     black = parameters.depth * darkest
     stretched = (LEVELS - black) / np.maximum(white - black, 1e-3)
 

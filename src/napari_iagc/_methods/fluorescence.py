@@ -16,10 +16,10 @@ from .method import Method, Parameters, Statistics, parameter
 from .tones import average, level_between
 
 _BACKGROUND = 3.0  # where the background ends up
-_SPECIMEN = (180.0, 100.0)  # where the specimen does, if it is sparse and if it fills the frame
+_SPECIMEN = (165.0, 100.0)  # where the specimen does, if it is sparse and if it fills the frame
 _GLOW = 70.0  # so many levels of glow around sparse objects are held down
 _TOE = 0.85  # how much of the slope is taken away at the background
-_KNEE = 150.0  # where the shoulder starts
+_KNEE = 130.0  # where the shoulder starts
 _BURNT = 2e-4  # the share of the pixels whose mean is white
 
 
@@ -104,11 +104,19 @@ def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
         line = slope * height
         return np.asarray(_BACKGROUND + line - _TOE * np.minimum(toe * np.tanh(line / toe), line))
 
-    # The shoulder is a hyperbola that leaves the line smoothly and ends at white.
-    line, room = lifted(heights), WHITE - _KNEE
-    bend = (1 - room / np.maximum(lifted(white) - _KNEE, room)) / room
+    return from_tables(_shoulder(lifted(heights), lifted(white)).clip(0, WHITE))
+
+
+def _shoulder(line: Array, top: Array) -> Array:
+    """Bend a line from the knee on, smoothly, into the logarithm that takes `top` to white."""
+    room = WHITE - _KNEE
+    excess = np.maximum((top - _KNEE) / room, 1 + 1e-9)
+    bend = 2 * (excess - 1)
+    for _ in range(20):  # solves bend / log(1 + bend) = excess
+        bend = excess * np.log1p(bend)
+    bend /= excess * room
     over = (line - _KNEE).clip(0)
-    return from_tables((line - over + over / (1 + bend * over)).clip(0, WHITE))
+    return np.asarray(line - over + np.log1p(bend * over) / bend)
 
 
 METHOD = Method(

@@ -66,9 +66,9 @@ def _method(found: Findings) -> dict[str, Any]:
         case Subject.FLUORESCENCE:
             return {"name": "fluorescence", "confluence": found.confluence, "noise_limit": 40.0}
         case Subject.FILLED:
-            return {"name": "brightfield", "depth": 1.0, "midtones": 0.3}
+            return {"name": "brightfield", "depth": 1.0, "midtones": 0.4}
         case Subject.STAINED:
-            return {"name": "brightfield", "depth": 0.3, "midtones": 0.0}
+            return {"name": "brightfield", "depth": 0.5, "midtones": 0.0}
     if found.tones[1] < _NIGHT:
         return {"name": "lowlight", "brightness": 115.0}
     strength = 0.25 + 0.75 * max(_too_dark(found), _too_bright(found))

@@ -62,5 +62,5 @@ def confluence_of(sample: Array) -> float:
     grain = np.median(patches.grain[seen & (patches.mean <= dark)])
     by_noise = 1.63 * grain / np.sqrt(patches.pixels)  # between those quantiles of a Gaussian
     structure = np.sqrt(max((dark - darkest) ** 2 - (1.5 * by_noise) ** 2, 0))
-    contrast = quantiles(patches.brightest[seen], 0.97)[0] - darkest
-    return float(0.9 * ramp(structure / (contrast + 1e-30), 0.015, 0.06))
+    contrast = quantiles(patches.brightest[seen], 0.99)[0] - darkest
+    return float(0.9 * ramp(structure / (contrast + 1e-30), 0.015, 0.05))

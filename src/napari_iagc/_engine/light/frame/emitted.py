@@ -23,6 +23,7 @@ _ROUNDS = 10
 _STIFFNESS = 3.0
 _SOFTEST = 1e-4  # of the stiffness, under a background far deeper than its scatter
 _HAZE_SIGMA = 1.5  # in patches
+_PRIOR = 0.02  # the weight with which haze is drawn to the floor, where no patch shows it
 _BLOCK = 4  # patches a side, in which the specimen's contrast is measured
 _MOST_GAIN = 3.0
 
@@ -102,12 +103,7 @@ def _haze(
     flood(reached, smooth)
     weights = np.maximum(reached, low) * filled
 
-    # A blur flattens peaks, so what it missed is added and blurred again.
-    support = blur(weights, _HAZE_SIGMA) + 0.02
-    source, haze = np.zeros_like(above), np.zeros_like(above)
-    for _ in range(4):
-        source += (above - haze) * weights
-        haze = blur(source, _HAZE_SIGMA) / support
+    haze = _follow(above, weights)[0]
 
     # Faint cytoplasm can be reached too, but it is textured, or nothing outshines it.
     where = haze**2 * filled + 1e-12
@@ -116,8 +112,27 @@ def _haze(
     peaks = (patches.brightest - patches.mean) / noise + above - haze
     specimen = quantiles(peaks[filled > 0], 0.998)[0]
     share = ramp(depth / texture, 15, 25) * ramp(specimen / (depth + 1e-9), 2, 3)
-    at_the_nodes = blur(source, _HAZE_SIGMA, nodes) / (blur(weights, _HAZE_SIGMA, nodes) + 0.02)
+    if not share:
+        return np.zeros_like(above), np.zeros(nodes)
+
+    # Haze close to an object was rough, and left out. Take it in, from the outside inwards.
+    near = ramp(blur(weights, 2), 0.01, 0.1) * filled
+    for _ in range(5):
+        excess = (above - haze).clip(0) / (2 + 0.25 * blur(haze.clip(0), 2))
+        weights = near / (1 + excess**2) ** 2
+        haze, source = _follow(above, weights)
+    at_the_nodes = blur(source, _HAZE_SIGMA, nodes) / (blur(weights, _HAZE_SIGMA, nodes) + _PRIOR)
     return share * haze, share * at_the_nodes
+
+
+def _follow(values: Array, weights: Array) -> tuple[Array, Array]:
+    """Return a supple surface through weighted values, and what was blurred to get it."""
+    support = blur(weights, _HAZE_SIGMA) + _PRIOR
+    source, surface = np.zeros_like(values), np.zeros_like(values)
+    for _ in range(4):  # a blur flattens peaks, so what it missed is added and blurred again
+        source += (values - surface) * weights
+        surface = blur(source, _HAZE_SIGMA) / support
+    return surface, source
 
 
 def _in_blocks(extreme: np.ufunc, values: Array) -> Array:
@@ -149,21 +164,20 @@ def _gain(
         return np.asarray(np.log(share + 0.4) * ramp(highest - lowest, 2, 6))
 
     hint, misfit = as_light(design.surface(floor)), logs
-    penalty = stiffness * roughness(3) + 10 * SOLVABLE
+    penalty = 0.003 * stiffness**2 * roughness(3) + 10 * SOLVABLE
     for _ in range(4):
         # Blocks that only graze an object are dim, so dim ones count less.
         weights = specimen * ramp(misfit, -1.5, 0) / (1 + (misfit / 0.5) ** 2) + 1e-12
         usual_hint = np.average(hint, weights=weights)
         x, y = hint - usual_hint, logs - np.average(logs, weights=weights)
-        slope = np.clip((weights * x * y).sum() / ((weights * x * x).sum() + 0.2), 0, 1.3)
+        slope = np.clip((weights * x * y).sum() / ((weights * x * x).sum() + 0.2), 0, 1.1)
         trend = design.fit(y - slope * x, weights, penalty)
         misfit = y - slope * x - design.surface(trend)
 
-    explained = np.average(design.surface(trend) ** 2, weights=weights)
-    explained /= explained + np.average(misfit**2, weights=weights) + 1e-4
+    # Many separate objects show the light by themselves. The parts of one object do not.
     covered = ramp(blur(weights, 1), 0, 0.1).mean()
     apart = np.average(ramp(bottom / top, 0.2, 0.05), weights=weights)
-    trust = ramp(explained, 0.1, 0.3) * ramp(covered, 0.6, 0.9) * ramp(apart, 0.75, 0.95)
+    trust = ramp(covered, 0.3, 0.6) * ramp(apart, 0.65, 0.9)
     light = slope * ramp(covered, 0.2, 0.4) * (as_light(at_nodes(floor, nodes)) - usual_hint)
     light += trust * ramp(blur(weights, 2, nodes), 0, 0.05) * at_nodes(trend, nodes).clip(-0.7, 0.7)
     return np.asarray(np.exp(-light).clip(1 / _MOST_GAIN, _MOST_GAIN))

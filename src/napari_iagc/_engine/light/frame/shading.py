@@ -18,8 +18,9 @@ SAMPLE_SIDE = 256
 DARK, FILLED = "dark", "filled"
 """The kinds of picture: bright objects on a dark or hazy background, and all others."""
 
-_NODES = 33
+_NODES = 49
 _FEWEST_PIXELS = 64
+_VOTERS = 6
 
 
 def estimate_shading(
@@ -64,7 +65,8 @@ def is_telling(sample: Array) -> bool:
 
 def kind_of(samples: Sequence[Array]) -> str:
     """Tell from some frames' samples whether a channel is `DARK` or `FILLED`."""
-    votes = [darkness(sample) for sample in samples if is_telling(sample)]
+    telling = [sample for sample in samples if is_telling(sample)]
+    votes = [darkness(sample) for sample in telling[:: len(telling) // _VOTERS + 1]]
     return DARK if sum(votes) >= 0 else FILLED
 
 

@@ -50,7 +50,7 @@ def transmitted_light(
 ) -> tuple[Array, Array]:
     """Return the gain, (y, x), and the offset, (y, x, 1), at `nodes`."""
     patches = patches_of(sample, _PATCHES)
-    darkest, white = quantiles(patches.mean[patches.filled > 0], 0.01, 0.95)
+    darkest, white, brightest = quantiles(patches.mean[patches.filled > 0], 0.01, 0.95, 1)
     # The darkest value may be specimen. Only where it is far from 0 must there be an offset.
     black = min(black, darkest)
     zero = min(black, max(0, 2 * black - white))
@@ -64,6 +64,11 @@ def transmitted_light(
 
     seen = on_patches(lit.shape).surface(light)
     log_gain = np.average(seen, weights=lit) - at_nodes(light, nodes)
+    # Where the camera saturates, it saw less light than there was.
+    clipped = lit * ((patches.mean - brightest) / span + 0.01).clip(0) * 100
+    if clipped.any():
+        unseen = (seen - logs + quantiles((logs - seen)[lit > 0], 0.5)).clip(0) * clipped
+        log_gain += blur(unseen, 1, nodes)
     if size is not None:
         log_gain += floor_under(seen - logs, lit, size / patches.sides, nodes)[1]
     log_gain = log_gain.clip(-np.log(_MOST_GAIN), np.log(_MOST_GAIN))
