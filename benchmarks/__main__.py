@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 from . import content
 
-GROUPS = ("speed", "latency", "memory", "quality")
+GROUPS = ("speed", "light_speed", "latency", "memory", "command", "quality")
 
 if __name__ == "__main__":
     os.environ["NAPARI_CONFIG"] = ""

@@ -7,6 +7,7 @@ from scipy.stats import spearmanr
 from synthetic import camera, cells, photo
 
 import napari_iagc as iagc
+from napari_iagc._methods.brightfield import Brightfield
 
 Y, X = np.mgrid[:192, :192]
 SPOTS = (Y % 32 - 16) ** 2 + (X % 32 - 16) ** 2 < 49
@@ -59,8 +60,8 @@ def test_exposure_offset_and_depth_do_not_matter(method):
 def test_brightfield_without_midtones_is_a_stretch():
     image = np.tile(np.arange(100, 201, dtype=np.uint8), (10, 1))
     expected = 4 + 247 * (image - 100.0) / 100
-    np.testing.assert_allclose(shown(image, iagc.Brightfield(midtones=0)), expected, atol=0.51)
-    scaled = shown(image, iagc.Brightfield(depth=0, midtones=0))
+    np.testing.assert_allclose(shown(image, Brightfield(midtones=0)), expected, atol=0.51)
+    scaled = shown(image, Brightfield(depth=0, midtones=0))
     np.testing.assert_allclose(scaled, 251 * (image / 200), atol=0.51)
 
 

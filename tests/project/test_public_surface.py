@@ -20,7 +20,10 @@ def test_names():
     assert set(iagc.__all__) == {
         *("enhance", "fit", "Curves", "enhance_layer", "enhance_selected", "compare", "metrics"),
         *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
-        *("CLAHE", "Fluorescence", "Brightfield", "LowLight"),
+        *(
+            "CLAHE",
+            "Fluorescence",
+        ),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}
     assert public(iagc.Curves) == {
@@ -101,7 +104,7 @@ FLAGS = {
     "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
     "workers scheduler decode-limit correct-flicker correct-shading shading-size auto "
-    "confluence noise-limit depth midtones brightness tile clip "
+    "confluence noise-limit depth midtones tile clip "
     "sequence dark-frame",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",

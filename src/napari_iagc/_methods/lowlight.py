@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables
-from .method import Method, Parameters, Statistics, parameter
+from .method import Method, Parameters, Statistics
 from .tones import average, level_between
 
 _TAIL = 0.004  # the share of the pixels that marks each end of the histogram
+_NORMAL_MEAN = 115
 _HEADROOM = 0.02  # left for lamps, which may be far brighter than the rest
 _FOOT = 0.001  # without it, a gamma is infinitely steep at black
 _GAMMA_LIMITS = (0.05, 3.0)
@@ -18,17 +19,7 @@ _GAMMA_LIMITS = (0.05, 3.0)
 
 @dataclass(frozen=True)
 class LowLight(Parameters):
-    """For photographs taken in the dark: a stretch, and the gamma that gives a normal mean.
-
-    Parameters
-    ----------
-    brightness : float
-        The mean level, of 255, to reach.
-    """
-
-    brightness: float = parameter(
-        115.0, "Brightness", "The mean to reach, of 255. Noise rises with it.", limits=(1, 254)
-    )
+    """For photographs taken in the dark: a stretch, and the gamma that gives a normal mean."""
 
 
 def _curves(parameters: LowLight, statistics: Statistics) -> Array:
@@ -45,7 +36,7 @@ def _curves(parameters: LowLight, statistics: Statistics) -> Array:
     low, high = (np.full_like(white, limit) for limit in _GAMMA_LIMITS)
     for _ in range(20):  # bisection
         gamma = (low + high) / 2
-        too_bright = average(lifted(gamma), histograms) > parameters.brightness
+        too_bright = average(lifted(gamma), histograms) > _NORMAL_MEAN
         low, high = np.where(too_bright, gamma, low), np.where(too_bright, high, gamma)
     return from_tables(lifted(gamma).clip(0, WHITE))
 

@@ -19,7 +19,7 @@ from ..light.frame.patches import quantiles
 from ..light.frame.shading import DARK, FILLED, is_telling
 from ..light.lattices import Lattices
 from ..measure.intensity_range import find_ranges
-from ..options import Decision, Options
+from ..options import MEASURED, Decision, Options
 from .course import are_one_scene, content_of, fading_of, flickers
 from .evenness import confluence_of, evened, is_unevenly_lit
 from .subject import Subject, is_noise, subject_of
@@ -54,6 +54,9 @@ def decide(blocks: Blocks, given: Options) -> Decision:
         "correct_fading": found.fades_to is not None,
         "correct_flicker": found.flickers,
     }
+    # Colour needs its true zero to keep its hues, and a photograph's exposure is judged by it.
+    if blocks.samples == 1 and found.subject not in (Subject.PHOTOGRAPH, Subject.BLANK):
+        options["intensity_range"] = MEASURED
     return Decision(options, _sentence(found, given))
 
 
@@ -70,8 +73,8 @@ def _method(found: Findings) -> dict[str, Any]:
         case Subject.STAINED:
             return {"name": "brightfield", "depth": 0.5, "midtones": 0.0}
     if found.tones[1] < _NIGHT:
-        return {"name": "lowlight", "brightness": 115.0}
-    strength = 0.25 + 0.75 * max(_too_dark(found), _too_bright(found))
+        return {"name": "lowlight"}
+    strength = 0.3 + 0.6 * max(_too_dark(found), _too_bright(found))
     return {"name": "balanced", "strength": round(strength, 2)}
 
 

@@ -47,7 +47,7 @@ def _in_colour(sample: Array, patches: Patches, is_dark: bool) -> Subject:
     patchiness = _patchiness(sample)
     if is_dark:
         # Dyes glow in pure colours, where lamps and lit things are paler.
-        is_pure = saturation[grey >= quantiles(grey, 0.95)[0]].mean() > 0.62
+        is_pure = saturation[grey >= quantiles(grey, 0.95)[0]].mean() > 0.68
         signs = [is_pure, has_floor(patches), patchiness < (0.3 if is_pure else _SCENE)]
         return Subject.FLUORESCENCE if sum(signs) >= 2 else Subject.PHOTOGRAPH
     # Stains absorb: the darker, the more colourful. The commonest ones absorb green.

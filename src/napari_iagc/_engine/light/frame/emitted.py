@@ -178,6 +178,7 @@ def _gain(
     covered = ramp(blur(weights, 1), 0, 0.1).mean()
     apart = np.average(ramp(bottom / top, 0.2, 0.05), weights=weights)
     trust = ramp(covered, 0.3, 0.6) * ramp(apart, 0.65, 0.9)
+    trust *= 0.8 - 0.65 * ramp(slope, 0.2, 0.8)  # what the background leaves is likely biology
     light = slope * ramp(covered, 0.2, 0.4) * (as_light(at_nodes(floor, nodes)) - usual_hint)
     light += trust * ramp(blur(weights, 2, nodes), 0, 0.05) * at_nodes(trend, nodes).clip(-0.7, 0.7)
     return np.asarray(np.exp(-light).clip(1 / _MOST_GAIN, _MOST_GAIN))
