@@ -140,7 +140,7 @@ def test_curves_describe_frames_in_the_image_s_order():
         (IMAGE, {"nodata": "0"}, TypeError, "nodata"),
         (IMAGE, {"smooth": -1}, ValueError, "smooth"),
         (IMAGE, {"correct_fading": "no"}, TypeError, "True or False"),
-        (IMAGE, {"method": "clahe"}, ValueError, "clahe"),
+        (IMAGE, {"method": "retinex"}, ValueError, "retinex"),
         (IMAGE, {"method": iagc.IAGC}, ValueError, "method must be"),
         (IMAGE, {"scop": "stack"}, TypeError, "Did you mean 'scope'"),
         (IMAGE, {"tau": 0.4}, TypeError, r"method=IAGC\(tau="),

@@ -107,10 +107,9 @@ def test_lazy_equals_eager_and_saved_curves(mode, chunks, dtype, options, tmp_pa
     eager = iagc.enhance(image, **options)
     np.testing.assert_array_equal(iagc.enhance(da.from_array(image, chunks), **options), eager)
     np.testing.assert_array_equal(image, SEEN)
-    if "mask" not in options or mode != "frame":
-        path = tmp_path_factory.getbasetemp() / "shading.json"
-        iagc.fit(image, **options).save(path)
-        np.testing.assert_array_equal(iagc.Curves.load(path).apply(image), eager)
+    path = tmp_path_factory.getbasetemp() / "shading.json"
+    iagc.fit(image, **options).save(path)
+    np.testing.assert_array_equal(iagc.Curves.load(path).apply(image), eager)
 
 
 def test_nodata_stays_and_nothing_becomes_nodata():

@@ -170,10 +170,9 @@ def test_lazy_equals_eager_and_saved_curves(chunks, tile, dtype, options, tmp_pa
     )
     eager = iagc.enhance(image, **options)
     np.testing.assert_array_equal(iagc.enhance(da.from_array(image, chunks), **options), eager)
-    if not {"mask", "correct_shading"} <= options.keys():
-        path = tmp_path_factory.getbasetemp() / "clahe.json"
-        iagc.fit(image, **options).save(path)
-        np.testing.assert_array_equal(iagc.Curves.load(path).apply(image), eager)
+    path = tmp_path_factory.getbasetemp() / "clahe.json"
+    iagc.fit(image, **options).save(path)
+    np.testing.assert_array_equal(iagc.Curves.load(path).apply(image), eager)
 
 
 def test_a_pyramid_looks_the_same_at_every_zoom_and_in_a_preview():

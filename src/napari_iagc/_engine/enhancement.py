@@ -5,16 +5,16 @@ from __future__ import annotations
 import copy
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._arrays.accepting import accept, dtype_of, is_lazy
+from .._arrays.accepting import dtype_of, is_lazy
 from .._arrays.axes import LEADING, PLANE
-from .._arrays.pyramid import frames_between, mask_at, measured_resolution
 from .._methods.curve import Array
-from .._tasks.blocks import Blocks, Place
+from .._tasks.blocks import Blocks
 from .._tasks.graph import Graph
 from .._tasks.running import compute
 from .apply.range_watch import RangeWatch
@@ -34,6 +34,7 @@ from .model.summary import cautions_of
 from .options import OPTIONS, Options
 from .provenance import record_of
 from .region import Region
+from .resolutions import Resolutions
 
 _MOST_MODEL_BYTES = 64 << 20
 
@@ -55,29 +56,25 @@ class Enhancement:
         lazy: bool = False,
         thorough: bool = False,
     ) -> None:
-        self.layout = layout = accept(resolutions[0], options.axes)[1]
-        self.resolutions = [accept(image, layout.axes)[0] for image in resolutions]
-        self._shapes = [tuple(image.shape) for image in self.resolutions]
+        self.resolutions = Resolutions(resolutions, options, model.frames if model else None)
+        self.layout, self._measured = self.resolutions.layout, self.resolutions.measured
+        self.measured = self.resolutions[self._measured]
+        """The resolution that statistics come from."""
         self._lazy = lazy or (model is None and len(resolutions) > 1)
-        self._frame_shape = layout.arrange(self._shapes[0], 1)[PLANE]
-        self._measured = measured_resolution(self._shapes, layout, options.scope)
+        self._thorough = thorough or not is_lazy(self.measured)
         self._model: Model | None = None
         self._fitters: list[Fitter] = []
         if model is None:
-            self.options = replace(
-                options, axes=layout.axes, dtype=output_type(options, self.measured)
-            )
-            self._fitters = self._fit(thorough or not is_lazy(self.measured))
+            dtype = output_type(options, self.measured)
+            self.options = replace(options, axes=self.layout.axes, dtype=dtype)
+            self._fitters = self._fit()
             self._lights = [light for fitter in self._fitters for light in fitter.lights]
             self.ranges = np.concatenate([fitter.ranges for fitter in self._fitters])
             """(C, 2): black and white of each channel."""
         else:
-            self.options = replace(model.options, axes=layout.axes, mask=options.mask)
-            leading = [layout.arrange(shape, 1)[LEADING] for shape in self._shapes]
-            if leading[self._measured] != model.frames:
-                self._measured = leading.index(model.frames) if model.frames in leading else 0
-            blocks = self._raw(self._measured)
-            self._model = model.matched_to(blocks, self._frame_shape)
+            self.options = replace(model.options, axes=self.layout.axes, mask=options.mask)
+            blocks = self._masked_for(model, options.mask)
+            self._model = model.matched_to(blocks, self.resolutions.frame_shape)
             self._lights = [
                 Light(blocks, c, channel.shading, channel.nodata) if channel.shading else None
                 for c, channel in enumerate(model.channels)
@@ -89,22 +86,31 @@ class Enhancement:
         """Fit one range and curve for each channel to all `images`, each given with its axes."""
         return fit_together(images, options)
 
-    def _fit(self, thorough: bool) -> list[Fitter]:
-        """Return one fitter for all channels, or with `auto` one for each."""
-        finest, shape = self._shapes[0], self._shapes[self._measured]
-        options = replace(
-            self.options, mask=mask_at(self.options.mask, self.layout.axes, finest, shape)
-        )
-        place = self._place(self._measured)
+    def _masked_for(self, model: Model, mask: Any) -> Blocks:
+        """Return the blocks in which to find each frame's light, masked as the fit's were."""
+        mask, resolutions = model.options.mask if mask is None else mask, self.resolutions
+        if mask is not None and model.finds_light:
+            with suppress(ValueError):
+                return resolutions.blocks(
+                    self._measured, resolutions.measured_mask(mask), lazy=True
+                )
+        return resolutions.blocks(self._measured, lazy=True)
 
-        def fitter(image: Any, options: Options) -> Fitter:
-            options = self._scaled(options)
-            blocks = cut_into_blocks(image, options, place=place, lazy=self._lazy)
-            return Fitter.of(blocks, options, self._frame_shape, thorough=thorough)
+    def _cut(self, image: Any, options: Options) -> Blocks:
+        place = self.resolutions.place(self._measured)
+        return cut_into_blocks(image, options, place=place, lazy=self._lazy)
+
+    def _fit(self) -> list[Fitter]:
+        """Return one fitter for all channels, or with `auto` one for each."""
+        options = replace(self.options, mask=self.resolutions.measured_mask(self.options.mask))
+
+        def fitter(image: Any, own: Options) -> Fitter:
+            own, frame_shape = self.resolutions.scaled(own), self.resolutions.frame_shape
+            return Fitter.of(self._cut(image, own), own, frame_shape, thorough=self._thorough)
 
         if not options.auto:
             return [fitter(self.measured, options)]
-        blocks = cut_into_blocks(self.measured, options, place=place)
+        blocks = self._cut(self.measured, options)
         if options.auto is True:
             decisions = tuple(decide_channel(blocks, options, c) for c in range(blocks.shape[0]))
             self.options = replace(self.options, auto=decisions)
@@ -113,32 +119,15 @@ class Enhancement:
             for c, decision in enumerate(decisions_of(self.options, blocks.shape[0]))
         ]
 
-    def _scaled(self, options: Options) -> Options:
-        """Restate options for the measured resolution, where frames may be fewer."""
-        axis = self.layout.sequence or 0
-        fine, coarse = (self.layout.arrange(self._shapes[i], 1)[axis] for i in (0, self._measured))
-        return replace(options, smooth=options.smooth * (coarse / fine))
-
     @property
     def _corrections(self) -> Corrections:
         return self._model or (ByChannel(self._fitters) if self._fitters[1:] else self._fitters[0])
 
-    def _place(self, resolution: int) -> Place:
-        finest, own = (self.layout.arrange(self._shapes[i], 1) for i in (0, resolution))
-        (height, width), depth = own[PLANE], self.layout.depth or 0
-        scale = max(finest[PLANE]) / max(height, width)
-        return Place((0, 0), (height, width), scale, finest[depth] / own[depth])
-
     def _raw(self, resolution: int) -> Blocks:
-        image = self.resolutions[resolution]
-        return Blocks(image, self.layout, place=self._place(resolution), lazy=self._lazy)
+        return self.resolutions.blocks(resolution, lazy=self._lazy)
 
     def _even(self, raw: Blocks, frames: Sequence[Array]) -> Blocks:
         return EvenBlocks(raw, self._lights, frames) if any(self._lights) else raw
-
-    def _frames_of(self, resolution: int) -> list[Array]:
-        """Return the measured frames from which those of `resolution` take their corrections."""
-        return frames_between(self._shapes, self.layout, resolution, self._measured)
 
     def retuned(self, options: Options) -> Enhancement:
         """Return it with those of `options` that need no new measurement."""
@@ -148,10 +137,18 @@ class Enhancement:
         same = all(getattr(self.options, name) == value for name, value in tuning.items())
         if self._model or (same and (given == self.options.given or not options.auto)):
             return self
+        retuned = replace(self.options, given=given, **tuning)
+        if options.auto is True and (retuned.method, "method" in given) != (
+            self.options.method,
+            "method" in self.options.given,
+        ):
+            afresh = replace(retuned, auto=True)  # the other decisions follow from the method
+            return Enhancement(self.resolutions, afresh, lazy=self._lazy, thorough=self._thorough)
         other = copy.copy(self)
-        other.options = replace(self.options, given=given, **tuning)
+        other.options = retuned
         other._fitters = [
-            fitter.retuned(self._scaled(other.chosen(c))) for c, fitter in enumerate(self._fitters)
+            fitter.retuned(self.resolutions.scaled(other.chosen(c)))
+            for c, fitter in enumerate(self._fitters)
         ]
         return other
 
@@ -174,7 +171,7 @@ class Enhancement:
         watch = self._watch(on_missed)
         results = []
         for i in range(len(self.resolutions)):
-            frames = self._frames_of(i)
+            frames = self.resolutions.frames_of(i)
             if i == self._measured and len(self._fitters) == 1:
                 blocks, visit = self._fitters[0].blocks, self._fitters[0].last_visit
             else:
@@ -194,24 +191,25 @@ class Enhancement:
         """
         if self._model and frames is None:
             return self._model
-        streamed = streamed and frames is None and self._model_bytes > _MOST_MODEL_BYTES
-        frames, graph = frames or self._frames_of(self._measured), Graph()
+        size = sum(fitter.model_bytes for fitter in self._fitters)
+        streamed = streamed and frames is None and size > _MOST_MODEL_BYTES
+        frames, graph = frames or self.resolutions.frames_of(self._measured), Graph()
         (channels,) = compute(graph, [self._corrections.at(graph, frames, verdicts_only=streamed)])
         lights = [self._lights[c] for c in frames[0]]
         channels = [
             replace(channel, shading=light and light.shading)
             for channel, light in zip(channels, lights, strict=True)
         ]
-        options = replace(self.options, mask=None)
+        options = self.options
         if not isinstance(options.auto, bool):
             options = replace(options, auto=tuple(options.auto[c] for c in frames[0]))
         dtype, lengths = dtype_of(self.measured).newbyteorder("="), tuple(map(len, frames))
-        model = Model(options, self.layout, dtype, lengths, self._frame_shape, tuple(channels))
+        model = Model(
+            options, self.layout, dtype, lengths, self.resolutions.frame_shape, tuple(channels)
+        )
+        if not model.finds_light or is_lazy(options.mask):
+            model = replace(model, options=replace(options, mask=None))
         return replace(model, streamed=self._corrections) if streamed else model
-
-    @property
-    def _model_bytes(self) -> int:
-        return sum(fitter.model_bytes for fitter in self._fitters)
 
     def region(
         self,
@@ -221,11 +219,11 @@ class Enhancement:
     ) -> Region:
         """Enhance part of one resolution, just as it is in the whole result."""
         parts = self.layout.arrange(region, slice(0, None))
-        measured = zip(self._frames_of(resolution), parts[LEADING], strict=True)
+        measured = zip(self.resolutions.frames_of(resolution), parts[LEADING], strict=True)
         frames = [along[part] for along, part in measured]
         model = self.model(frames)
         before = np.asarray(self.resolutions[resolution][tuple(region)])
-        place = self._place(resolution).moved(*(part.start for part in parts[PLANE]))
+        place = self.resolutions.place(resolution).moved(*(part.start for part in parts[PLANE]))
         blocks = Blocks(before, self.layout, place=place)
         if any(self._lights):
             # The fields first: they may need lazy data, and so a cluster, which the rest must not.
@@ -239,11 +237,10 @@ class Enhancement:
 
     def findings(self, channel: int) -> Findings:
         """Return what `auto` would see in a channel, such as fading. This reads a sample."""
-        axes, place = self.layout.axes, self._place(self._measured)
-        mask = mask_at(self.options.mask, axes, self._shapes[0], self._shapes[self._measured])
-        options = Options(axes=axes, mask=mask, nodata=self.chosen(channel).nodata)
-        image, own = one_channel(cut_into_blocks(self.measured, options), options, channel)
-        return findings_of(cut_into_blocks(image, replace(own, axes=axes), place=place), own)
+        mask = self.resolutions.measured_mask(self.options.mask)
+        options = Options(axes=self.layout.axes, mask=mask, nodata=self.chosen(channel).nodata)
+        image, own = one_channel(self._cut(self.measured, options), options, channel)
+        return findings_of(self._cut(image, own), own)
 
     def light(self) -> Any:
         """Return the estimated illumination: lazy float32, shaped like the measured resolution."""
@@ -264,14 +261,9 @@ class Enhancement:
     def frames_at(self, position: Sequence[int] | None) -> list[Array]:
         """Return the measured frame at a `position` in the finest resolution, or else all."""
         if position is None:
-            return self._frames_of(self._measured)
+            return self.resolutions.frames_of(self._measured)
         leading = self.layout.arrange(position, 0)[LEADING]
-        return [along[[i]] for along, i in zip(self._frames_of(0), leading, strict=True)]
-
-    @property
-    def measured(self) -> Any:
-        """The resolution that statistics come from."""
-        return self.resolutions[self._measured]
+        return [along[[i]] for along, i in zip(self.resolutions.frames_of(0), leading, strict=True)]
 
     @property
     def curves_per_channel(self) -> int:
@@ -284,13 +276,15 @@ class Enhancement:
         axis, frames = self.layout.sequence or 0, self.frames_at(position)
         (channel,) = frames[0]
         plain = self._plain(int(channel))
-        return along_sequence(plain, self.model, frames, axis, self._frames_of(0)[axis])
+        return along_sequence(plain, self.model, frames, axis, self.resolutions.frames_of(0)[axis])
 
     def _plain(self, channel: int) -> tuple[Histograms, int]:
         """Return histograms of single frames that cover `channel`, and which of theirs it is."""
         if self._model:
             limits = np.tile([-np.inf, np.inf], (len(self.ranges), 1))
-            blocks = self._even(self._raw(self._measured), self._frames_of(self._measured))
+            blocks = self._even(
+                self._raw(self._measured), self.resolutions.frames_of(self._measured)
+            )
             options = Options(nodata=self._model.channels[channel].nodata)
             return Histograms(blocks, Intensities(self.ranges, limits, ()), options), channel
         if len(self._fitters) > 1:
@@ -304,7 +298,7 @@ class Enhancement:
 
     def warm_up(self, model: Model) -> None:
         """Compile the kernels that applying `model` to this image needs, on made-up pixels."""
-        leading, samples = (1,) * len(model.frames), self.layout.arrange(self._shapes[0], 1)[-1]
+        leading, samples = (1,) * len(model.frames), self.resolutions.samples
         for side in (2, 1024):  # small and large frames take different kernels
             pixels = np.zeros((*leading, side, side, samples), model.dtype)
             Applier(

@@ -6,10 +6,7 @@ import difflib
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
-from numbers import Integral, Real
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
-
-import numpy as np
+from typing import Any, NamedTuple, TypeVar, cast
 
 from .._arrays.axes import parse_axes
 from .._arrays.masks import mask_to_json, parse_mask
@@ -18,18 +15,24 @@ from .._methods import METHODS, method_to_json, parse_method
 from .._methods.curve import Array
 from .._methods.iagc import IAGC
 from .._methods.method import Parameters
+from .option_checks import (
+    DTYPES,
+    MOST_SMOOTHING,
+    RANGE_NAMES,
+    SCOPES,
+    End,
+    number_parser,
+    parse_dtype,
+    parse_nodata,
+    parse_range,
+    parse_scope,
+    parse_shading_size,
+    switch_parser,
+)
 from .shading_option import SHADING_MODES, FlatAndDark, parse_shading
 
 T = TypeVar("T")
-End: TypeAlias = float | str
-"""Black or white: a value, or a percentile such as "99.8%"."""
 
-SCOPES = ("frame", "volume", "stack", "sample")
-RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
-MEASURED = "measured"
-"""As "auto", but with no regard for conventions such as 0-255. `auto` records it."""
-DTYPES = ("uint8", "uint16", "float32")
-MOST_SMOOTHING = 1000
 DECIDED = (
     *("method", "scope", "intensity_range", "nodata", "smooth", "strength"),
     *("correct_shading", "shading_size", "correct_fading", "correct_flicker"),
@@ -44,85 +47,9 @@ class Decision(NamedTuple):
     sentence: str
 
 
-def _scope(value: object) -> str:
-    if not isinstance(value, str) or value not in SCOPES:
-        raise ValueError(f"scope must be one of {', '.join(SCOPES)}; got {value!r}.")
-    return value
-
-
-def _end(value: object) -> End:
-    """Return one end of a range: a number, or a percentile in its shortest spelling."""
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return f"{float(value.strip()[:-1]):.10g}%"
-    return float(value)  # type: ignore[arg-type]
-
-
-def parse_range(value: Any) -> str | tuple[tuple[End, End], ...]:
-    """Return a range's name, or its (low, high) pairs: one for all channels, or one each."""
-    if isinstance(value, str) and value in (*RANGE_NAMES, MEASURED):
-        return value
-    try:
-        pairs = np.atleast_2d(np.asarray(value, dtype=object))
-        ranges = tuple((_end(low), _end(high)) for low, high in pairs) if pairs.ndim == 2 else ()
-    except (TypeError, ValueError, OverflowError):
-        ranges = ()
-    if not ranges or isinstance(value, str):
-        raise ValueError(
-            "intensity_range must be (low, high), percentiles such as ('0.1%', '99.8%'), "
-            f"or one of {', '.join(RANGE_NAMES)}; got {value!r}."
-        )
-    for pair in ranges:
-        percents = [float(end[:-1]) for end in pair if isinstance(end, str)]
-        numbers = [end for end in pair if not isinstance(end, str)]
-        if not all(0 <= percent <= 100 for percent in percents):
-            raise ValueError(f"intensity_range must have percentiles from 0 to 100; got {value!r}.")
-        if numbers and not math.isfinite(numbers[-1] - numbers[0]):
-            raise ValueError(f"intensity_range must be finite; got {value!r}.")
-        if any(len(ends) == 2 and ends[0] >= ends[1] for ends in (percents, numbers)):
-            raise ValueError(f"intensity_range must have low below high; got {value!r}.")
-    return ranges
-
-
-def _nodata(value: object) -> float | None:
-    if value is None:
-        return None
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"nodata must be a number, such as 0; got {value!r}.")
-    if isinstance(value, Integral) or (float(value).is_integer() and abs(float(value)) < 2**63):
-        return int(value)  # type: ignore[call-overload,no-any-return]
-    return float(value) if math.isfinite(value) else None  # NaN and infinities always are
-
-
-def _dtype(value: Any) -> str | None:
-    if value is None:
-        return None
-    try:
-        name = str(np.dtype(value).name)
-    except (TypeError, ValueError):
-        name = ""
-    if name not in DTYPES:
-        raise ValueError(f"dtype must be None or one of {', '.join(DTYPES)}; got {value!r}.")
-    return name
-
-
-def _number(name: str, least: float, most: float, unit: str = "") -> Callable[[object], float]:
-    def parse(value: object) -> float:
-        if isinstance(value, bool) or not isinstance(value, Real):
-            raise TypeError(f"{name} must be a number{unit and ' of' + unit}; got {value!r}.")
-        if not least <= float(value) <= most:
-            raise ValueError(f"{name} must be from {least} to {most}{unit}; got {value!r}.")
-        return float(value)
-
-    return parse
-
-
-def _shading_size(value: object) -> float | None:
-    return None if value is None else _number("shading_size", 1, 10**7, " pixels")(value)
-
-
 def _auto(value: Any) -> bool | tuple[Decision, ...]:
     if not isinstance(value, list | tuple):
-        return _switch("auto")(value)
+        return switch_parser("auto")(value)
     try:
         decisions = tuple(Decision(dict(one["options"]), str(one["summary"])) for one in value)
     except (KeyError, TypeError, ValueError):
@@ -134,15 +61,6 @@ def _auto(value: Any) -> bool | tuple[Decision, ...]:
     for decision in decisions:
         Options.parse(decision.options)
     return decisions
-
-
-def _switch(name: str) -> Callable[[object], bool]:
-    def parse(value: object) -> bool:
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False; got {value!r}.")
-        return bool(value)
-
-    return parse
 
 
 class About(NamedTuple):
@@ -174,7 +92,7 @@ class Options:
     )
     scope: str = _option(
         "frame",
-        _scope,
+        parse_scope,
         "What shares a curve: each frame, each volume, the whole stack, or the whole stack as "
         "a sample of its frames shows it. Channels never do.",
         choices=SCOPES,
@@ -186,30 +104,30 @@ class Options:
         None, parse_mask, "Take the statistics from this region. The curve applies everywhere."
     )
     nodata: float | None = _option(
-        None, _nodata, "A value to ignore and leave unchanged, such as 0 for padding."
+        None, parse_nodata, "A value to ignore and leave unchanged, such as 0 for padding."
     )
     dtype: str | None = _option(
         None,
-        _dtype,
+        parse_dtype,
         "Keep the input's type and units, or fill this type, ready for display.",
         choices=DTYPES,
         tuning=True,
     )
     smooth: float = _option(
         0.0,
-        _number("smooth", 0, MOST_SMOOTHING, " frames"),
+        number_parser("smooth", 0, MOST_SMOOTHING, " frames"),
         "Smooth the curves over this many frames (sigma), so that they change gradually.",
         most=MOST_SMOOTHING,
         tuning=True,
     )
     correct_fading: bool = _option(
         False,
-        _switch("correct_fading"),
+        switch_parser("correct_fading"),
         "Even out bleaching or dimming with depth before enhancing.",
     )
     correct_flicker: bool = _option(
         False,
-        _switch("correct_flicker"),
+        switch_parser("correct_flicker"),
         "Even out a lamp's or an exposure's jitter from one frame to the next.",
     )
     correct_shading: bool | str | FlatAndDark = _option(
@@ -220,11 +138,13 @@ class Options:
         choices=SHADING_MODES,
     )
     shading_size: float | None = _option(
-        None, _shading_size, "Anything smaller than this, in pixels, is specimen and not light."
+        None,
+        parse_shading_size,
+        "Anything smaller than this, in pixels, is specimen and not light.",
     )
     strength: float = _option(
         1.0,
-        _number("strength", 0, 1),
+        number_parser("strength", 0, 1),
         "How far the curve departs from leaving the image alone, from 0 to 1.",
         most=1,
         tuning=True,

@@ -12,7 +12,8 @@ from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..._tasks.blocks import Blocks
 from ..channel import NO_LIMITS
-from ..options import End, Options
+from ..option_checks import End
+from ..options import Options
 from .looking import Look
 from .percentiles import resolve
 from .sampling import Sampler

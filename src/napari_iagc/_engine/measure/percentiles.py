@@ -15,7 +15,7 @@ from ..._tasks.blocks import Block
 from ..._tasks.graph import Call, Graph, Steps, step
 from ..._tasks.running import compute
 from ..channel import Channel
-from ..options import End
+from ..option_checks import End
 from .distribution import Distribution
 from .sampling import SAMPLED_PIXELS, Sampler
 

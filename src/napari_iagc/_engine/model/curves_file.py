@@ -20,7 +20,8 @@ from ..correction import Correction
 from ..light.frame.shading import DARK, FILLED
 from ..light.illumination import Shading
 from ..light.sequence.fading import FADE
-from ..options import Options, parse_range
+from ..option_checks import parse_range
+from ..options import Options
 from ..shading_option import FlatAndDark
 
 FORMAT = "napari-iagc curves"
@@ -110,7 +111,7 @@ def _require(condition: object, fault: str) -> None:
 
 
 def _parse(document: dict[str, Any]) -> Contents:
-    recorded = {**document["options"], "mask": None}
+    recorded = dict(document["options"])
     if isinstance(measured := recorded.get("correct_shading"), dict):  # the file holds its field
         recorded["correct_shading"] = FlatAndDark.known_by(measured)
     options = Options.parse(recorded)

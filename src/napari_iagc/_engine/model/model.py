@@ -137,6 +137,11 @@ class Model:
         return any(channel.evens_light for channel in self.channels)
 
     @property
+    def finds_light(self) -> bool:
+        """Whether each frame's shading is estimated on applying. Only then is the mask kept."""
+        return any(channel.shading and channel.shading.field is None for channel in self.channels)
+
+    @property
     def left_alone(self) -> bool:
         """Whether every frame was found normal, and nothing else changes it."""
         return bool((self.classes == "normal").all()) and not self.corrects_fading

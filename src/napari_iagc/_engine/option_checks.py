@@ -1,0 +1,107 @@
+"""Checking the value of each plain option, with an error that says what to give instead."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+End: TypeAlias = float | str
+"""Black or white: a value, or a percentile such as "99.8%"."""
+
+SCOPES = ("frame", "volume", "stack", "sample")
+RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
+MEASURED = "measured"
+"""As "auto", but with no regard for conventions such as 0-255. `auto` records it."""
+DTYPES = ("uint8", "uint16", "float32")
+MOST_SMOOTHING = 1000
+
+
+def parse_scope(value: object) -> str:
+    if not isinstance(value, str) or value not in SCOPES:
+        raise ValueError(f"scope must be one of {', '.join(SCOPES)}; got {value!r}.")
+    return value
+
+
+def _end(value: object) -> End:
+    """Return one end of a range: a number, or a percentile in its shortest spelling."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return f"{float(value.strip()[:-1]):.10g}%"
+    return float(value)  # type: ignore[arg-type]
+
+
+def parse_range(value: Any) -> str | tuple[tuple[End, End], ...]:
+    """Return a range's name, or its (low, high) pairs: one for all channels, or one each."""
+    if isinstance(value, str) and value in (*RANGE_NAMES, MEASURED):
+        return value
+    try:
+        pairs = np.atleast_2d(np.asarray(value, dtype=object))
+        ranges = tuple((_end(low), _end(high)) for low, high in pairs) if pairs.ndim == 2 else ()
+    except (TypeError, ValueError, OverflowError):
+        ranges = ()
+    if not ranges or isinstance(value, str):
+        raise ValueError(
+            "intensity_range must be (low, high), percentiles such as ('0.1%', '99.8%'), "
+            f"or one of {', '.join(RANGE_NAMES)}; got {value!r}."
+        )
+    for pair in ranges:
+        percents = [float(end[:-1]) for end in pair if isinstance(end, str)]
+        numbers = [end for end in pair if not isinstance(end, str)]
+        if not all(0 <= percent <= 100 for percent in percents):
+            raise ValueError(f"intensity_range must have percentiles from 0 to 100; got {value!r}.")
+        if numbers and not math.isfinite(numbers[-1] - numbers[0]):
+            raise ValueError(f"intensity_range must be finite; got {value!r}.")
+        if any(len(ends) == 2 and ends[0] >= ends[1] for ends in (percents, numbers)):
+            raise ValueError(f"intensity_range must have low below high; got {value!r}.")
+    return ranges
+
+
+def parse_nodata(value: object) -> float | None:
+    if value is None:
+        return None
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"nodata must be a number, such as 0; got {value!r}.")
+    if isinstance(value, Integral) or (float(value).is_integer() and abs(float(value)) < 2**63):
+        return int(value)  # type: ignore[call-overload,no-any-return]
+    return float(value) if math.isfinite(value) else None  # NaN and infinities always are
+
+
+def parse_dtype(value: Any) -> str | None:
+    if value is None:
+        return None
+    try:
+        name = str(np.dtype(value).name)
+    except (TypeError, ValueError):
+        name = ""
+    if name not in DTYPES:
+        raise ValueError(f"dtype must be None or one of {', '.join(DTYPES)}; got {value!r}.")
+    return name
+
+
+def number_parser(
+    name: str, least: float, most: float, unit: str = ""
+) -> Callable[[object], float]:
+    def parse(value: object) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real):
+            raise TypeError(f"{name} must be a number{unit and ' of' + unit}; got {value!r}.")
+        if not least <= float(value) <= most:
+            raise ValueError(f"{name} must be from {least} to {most}{unit}; got {value!r}.")
+        return float(value)
+
+    return parse
+
+
+def parse_shading_size(value: object) -> float | None:
+    return None if value is None else number_parser("shading_size", 1, 10**7, " pixels")(value)
+
+
+def switch_parser(name: str) -> Callable[[object], bool]:
+    def parse(value: object) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False; got {value!r}.")
+        return bool(value)
+
+    return parse
