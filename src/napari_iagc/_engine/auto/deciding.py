@@ -19,7 +19,8 @@ from ..light.frame.patches import quantiles
 from ..light.frame.shading import DARK, FILLED, is_telling
 from ..light.lattices import Lattices
 from ..measure.intensity_range import find_ranges
-from ..options import MEASURED, Decision, Options
+from ..option_checks import MEASURED
+from ..options import Decision, Options
 from .course import are_one_scene, content_of, fading_of, flickers
 from .evenness import confluence_of, evened, is_unevenly_lit
 from .subject import Subject, is_noise, subject_of
