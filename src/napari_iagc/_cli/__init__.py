@@ -7,10 +7,13 @@ from typing import Any
 import click
 
 from .._version import __version__
-from .compare_command import compare
-from .demo_command import demo
-from .enhance_command import enhance
-from .reproduce_command import reproduce
+from .starting import loading
+
+with loading():
+    from .compare_command import compare
+    from .demo_command import demo
+    from .enhance_command import enhance
+    from .reproduce_command import reproduce
 
 
 class _Commands(click.Group):

@@ -1,19 +1,20 @@
 """Getting to the first file quickly."""
 
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """Load libraries without searching their objects for garbage, now or ever after."""
-    if not gc.isenabled() or gc.get_freeze_count():
-        yield
-        return
+    """Load libraries without searching their objects for garbage: not now, later or at exit."""
+    was_enabled, modules = gc.isenabled(), len(sys.modules)
     gc.disable()
     try:
         yield
     finally:
-        gc.freeze()
-        gc.enable()
+        if len(sys.modules) > modules:
+            gc.freeze()
+        if was_enabled:
+            gc.enable()
