@@ -1,5 +1,7 @@
 """Several files at once: the same results, in order, in bounded memory."""
 
+import multiprocessing
+import os
 import threading
 import weakref
 from pathlib import Path
@@ -9,9 +11,11 @@ import pytest
 import tifffile
 from batches import folder_of, listing, rows
 from numpy.testing import assert_array_equal
+from PIL import Image
 from synthetic import stack
 
 import napari_iagc as iagc
+from napari_iagc._batch import processes
 from napari_iagc._batch.events import Outcome
 from napari_iagc._batch.overlapping import FileWork, overlapped
 from napari_iagc._batch.plan import Request, plan
@@ -89,3 +93,22 @@ def test_the_series_of_a_large_file_are_not_held_together(cli, monkeypatch):
     assert (len(loaded), alive) == (6, [])
     for i, frame in enumerate(stack(6)):
         assert_array_equal(tifffile.imread("b.ome.tif", series=i), iagc.enhance(frame))
+
+
+@pytest.mark.parametrize("broken", [False, True])
+def test_many_files_are_shared_among_processes(cli, monkeypatch, broken):
+    frames = folder_of(stack(5))
+    Image.fromarray(frames[0]).save("in/u.png")
+    Path("in/v.png").write_text("no image")
+    monkeypatch.setattr(processes, "LEAST_FILES", 7)
+    here, write = [], formats.write
+    monkeypatch.setattr(formats, "write", lambda *a: here.append(a[1]) or write(*a))
+    if broken:
+        monkeypatch.setattr(processes, "_begin", os.chdir)  # which fails as a worker starts
+    result = cli("enhance", "in", "-o", "out", "--workers", 2, "--smooth", 1, "--report", "r.csv")
+    assert len(here) == 6 * broken
+    assert [row["status"] for row in rows("r.csv")] == ["done"] * 6 + ["failed"]
+    assert result.output.count("--smooth had no effect") == 6
+    for i, frame in enumerate(frames):
+        assert_array_equal(tifffile.imread(f"out/t{i}.tif"), iagc.enhance(frame))
+    assert not multiprocessing.active_children()

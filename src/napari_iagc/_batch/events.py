@@ -44,6 +44,10 @@ class RequestError(BatchError):
     """What was asked for is refused."""
 
 
+class Stopped(BaseException):
+    """Ends the work of a cancelled batch. An `Exception` would count as one file's failure."""
+
+
 def cause(error: BaseException) -> str:
     """Return why something failed, without Python's wrapping."""
     if isinstance(error, OSError) and error.strerror:

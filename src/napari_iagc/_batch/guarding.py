@@ -6,8 +6,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from .._atomic import NOTHING, Stamp, check_unchanged
 from .._io.controls import control
-from .events import Item, RequestError
+from .events import BatchError, Item, RequestError
 from .inputs import real_path
 
 
@@ -69,3 +70,14 @@ def check_outputs(
         taken.add(_spelling(path))
         if path.exists() and not may_exist:
             raise RequestError(f"{path} exists. Use {control('overwrite')} to replace it.")
+
+
+def check_free(target: Path, found: Stamp, may_exist: bool) -> None:
+    """Refuse a target that was `found` there, or that another run has written since."""
+    if found != NOTHING and not may_exist:
+        choices = f"{control('overwrite')} or {control('skip_existing')}"
+        raise BatchError(f"{target} exists. Use {choices}.")
+    try:
+        check_unchanged(target, found)
+    except FileExistsError as error:
+        raise BatchError(str(error)) from None

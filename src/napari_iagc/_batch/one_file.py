@@ -34,12 +34,19 @@ class Treatment:
     options: Options
     """The request's, with the images that it names read in."""
     among_others: bool
+    stacks: bool
+    """Whether the inputs, which are then a sequence, become one output."""
     curves: Model | None = None
     sequence: FileSequence | None = None
-    """Set if each input is a part of it, and has an output of its own."""
 
     def curves_for(self, item: Item) -> Model | None:
-        return self.sequence.curves_for(item) if self.sequence else self.curves
+        return self.sequence.curves_for(item) if self.sequence and not self.stacks else self.curves
+
+    def read(self, item: Item, notes: list[str]) -> list[Picture]:
+        sources = self.request.read(item.source, notes.append)
+        if self.sequence and self.stacks:
+            return [self.sequence.as_one(sources[0], notes.append)]
+        return sources
 
     def give(
         self, item: Item, sources: Sequence[Picture], notes: list[str], expected: Stamp
@@ -66,8 +73,9 @@ class Treatment:
         self, name: str, sources: Sequence[Picture], curves: Model | None
     ) -> list[tuple[Picture, str, Model]]:
         """Return each series enhanced, the axes that it was taken to have, and its fit."""
-        if self.sequence is None:
-            results = enhanced_series(sources, name, self.options, curves)
+        if self.sequence is None or self.stacks:
+            axes = self.sequence.axes if self.sequence else self.options.axes
+            results = enhanced_series(sources, name, replace(self.options, axes=axes), curves)
             return [(result, fitted.layout.axes, fitted) for result, fitted in results]
         (source,) = sources
         part = self.sequence.as_part(loaded(source) if is_small(sources) else source)

@@ -42,6 +42,11 @@ class Request:
     decode_limit: float = DECODE_LIMIT_MB
 
     @property
+    def is_joint(self) -> bool:
+        """Whether the inputs are fitted together."""
+        return self.shared or self.sequence
+
+    @property
     def side_inputs(self) -> list[Path]:
         named = (self.curves, self.mask, self.flat_field, self.dark_frame)
         return [path for path in named if isinstance(path, Path)]
@@ -66,7 +71,7 @@ def plan(request: Request, notify: Notify) -> list[Item]:
         check_outputs(inputs, [item.target for item in items], request.side_outputs, may_exist)
     except OSError as error:
         raise BatchError(f"{error.filename}: {error.strerror}.") from None
-    if request.save_curves and not (request.shared or request.sequence) and len(items) > 1:
+    if request.save_curves and not request.is_joint and len(items) > 1:
         raise RequestError(
             f"{control('save_curves')} needs {control('shared')}, {control('sequence')} "
             "or a single input."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._arrays.accepting import indexable
+from .._atomic import Stamp, replacing
 from .._engine import Model, Options
 from .._io.enhancing import measurable
 from .._io.picture import Notify, Picture
@@ -88,7 +89,7 @@ def curves_of(request: Request) -> Model | None:
     return replace(saved, options=replace(saved.options, **given))
 
 
-def save_curves(request: Request, curves: Model) -> Iterator[str]:
+def save_curves(request: Request, curves: Model, found: Mapping[Path, Stamp]) -> Iterator[str]:
     if not (path := request.save_curves):
         return
     if request.skip_existing and path.exists():
@@ -96,6 +97,7 @@ def save_curves(request: Request, curves: Model) -> Iterator[str]:
         return
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        curves.save(path)
+        with replacing(path, found[path]) as draft:
+            curves.save(draft)
     except OSError as error:
         raise BatchError(f"Cannot save the curves: {cause(error)}") from None

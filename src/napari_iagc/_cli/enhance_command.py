@@ -15,6 +15,7 @@ from .._io.registry import WRITERS
 from .._spelling import flag
 from .cluster import cluster
 from .flags import all_flags, given_flags, to_options
+from .help_page import Sectioned
 from .starting import loading
 from .terminal import follow, on_command_line, say
 from .typed import FileOrNumber, LooseChoice, TypedPath
@@ -24,7 +25,7 @@ _FROM_OPTIONS = ("options", "mask", "flat_field")
 _FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg": "jpeg"}
 
 
-@click.command(short_help="Enhance files or folders.")
+@click.command(cls=Sectioned, short_help="Enhance files or folders.")
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.option("-o", "--output", required=True, type=click.Path(), help="A file, or a folder.")
 @click.option(
@@ -55,7 +56,7 @@ _FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg":
     "--workers",
     type=click.IntRange(1),
     metavar="N",
-    help="Work on N files at once, or share one large image among N processes. By default, "
+    help="Share the files among N workers, or one large image among N processes. By default, "
     "as many files as there are cores, if they are small.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster.")

@@ -1,0 +1,150 @@
+"""Going through a batch's items, one's failure never stopping the rest."""
+
+from __future__ import annotations
+
+import errno
+import functools
+import sys
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import TypeAlias
+
+from .._atomic import NOTHING, Stamp
+from .._io.controls import control
+from .._io.enhancing import held_bytes, is_small, most_held_bytes
+from .._io.picture import Picture, data_set
+from .._io.registry import split_name
+from .._tasks.running import thread_count
+from . import processes
+from .events import BatchError, BatchEvent, Item, Outcome, Started, Stopped, cause
+from .guarding import check_free
+from .one_file import Treatment
+from .overlapping import FileWork, overlapped
+from .side_files import save_curves
+
+_MOST_THREADS = 8  # beyond which the disk, or Python's share of the work, sets the pace
+_FULL_DISK_FAILURES = 3  # in a row. After fewer, a smaller file may still fit.
+
+_Events: TypeAlias = list[BatchEvent]
+
+
+class EachItem:
+    """Opens items in order, and lets several be enhanced and written at once.
+
+    `found` is what lay at each output when the run began. `record` hears of an outcome at
+    once, from any thread, while its event may have to wait for earlier ones.
+    """
+
+    def __init__(
+        self,
+        treatment: Treatment,
+        found: Mapping[Path, Stamp],
+        record: Callable[[Outcome], None],
+        stopping: threading.Event,
+    ) -> None:
+        self._treatment, self._request = treatment, treatment.request
+        self._found, self._record, self._stopping = found, record, stopping
+        self._written_with: dict[Path, Path] = {}
+        self._processes: processes.FileProcesses | None = None
+        self._full_disk_failures = 0
+
+    def events(self, items: Sequence[Item]) -> Iterator[BatchEvent]:
+        workers = self._request.workers
+        usual = min(thread_count() + 1, _MOST_THREADS)  # one more, while another waits for the disk
+        threads = max(min(workers or usual, len(items)), 1)
+        most_bytes = most_held_bytes() * (workers or 1)
+        with ExitStack() as stack:
+            many = len(items) >= processes.LEAST_FILES and not self._request.sequence
+            if workers and threads > 1 and many:
+                self._processes = processes.FileProcesses(self._treatment, threads)
+                stack.callback(self._processes.close)
+            works = (self._opened(item) for item in items if not self._stopping.is_set())
+            results = overlapped(works, threads, most_bytes, self._stopping.set)
+            in_order = enumerate(items)
+            for result in stack.enter_context(closing(results)):
+                finished, item = next(in_order)
+                yield Started(item, finished, len(items))
+                with suppress(Stopped):  # later files may be done already, and are still told of
+                    yield from result()
+                del result  # with its pixels, before the next are read
+                if self._full_disk_failures >= _FULL_DISK_FAILURES and item != items[-1]:
+                    raise BatchError(
+                        "The disk is full, so the batch is stopped. Make room, and resume with "
+                        f"{control('skip_existing')}."
+                    )
+
+    def _opened(self, item: Item) -> FileWork[_Events]:
+        """Open an item. The work that is left is safe to do beside that of others."""
+        notes: list[str] = []
+        try:
+            if reason := self._reason_to_skip(item):
+                return _settled(Outcome(item, "skipped", [reason]))
+            check_free(item.target, self._found[item.target], self._request.overwrite)
+            if self._processes and split_name(item.source)[1] in ("png", "jpeg"):
+                return self._work(item, self._elsewhere)  # opening would decode it
+            sources = self._treatment.read(item, notes)
+        except Exception as error:
+            return _settled(Outcome(item, "failed", [cause(error)]))
+        here = functools.partial(self._here, sources=sources, notes=notes)
+        if data_set(sources):  # what becomes of its other files depends on this one: they must wait
+            return self._work(item, here, sys.maxsize)
+        # A large file stays, since a worker cannot be stopped in the middle of one.
+        how = self._elsewhere if self._processes and is_small(sources) else here
+        return self._work(item, how, held_bytes(sources))
+
+    def _reason_to_skip(self, item: Item) -> str | None:
+        request = self._request
+        if holder := self._written_with.get(item.source.resolve()):
+            return f"its images are in {holder}"
+        if not request.skip_existing or self._found[item.target] == NOTHING:
+            return None
+        if split_name(item.source)[1] == "ome-tiff":
+            with suppress(OSError, ValueError):
+                self._note_written(request.read(item.source), item)
+        unsaved = request.save_curves and not request.is_joint
+        return f"{item.target} exists{', so no curves are saved' if unsaved else ''}"
+
+    def _work(
+        self, item: Item, how: Callable[[Item], _Events], nbytes: int = 0
+    ) -> FileWork[_Events]:
+        def do() -> _Events:
+            if self._stopping.is_set():
+                raise Stopped
+            try:
+                events = how(item)
+                self._full_disk_failures = 0
+            except Exception as error:
+                events = [Outcome(item, "failed", [cause(error)])]
+                if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    self._full_disk_failures += 1
+            if isinstance(outcome := events[-1], Outcome):
+                self._record(outcome)
+            return events
+
+        return FileWork(do, nbytes)
+
+    def _here(self, item: Item, sources: list[Picture], notes: list[str]) -> _Events:
+        outcome, fitted = self._treatment.give(item, sources, notes, self._found[item.target])
+        self._note_written(sources, item)
+        remarks = () if self._request.is_joint else save_curves(self._request, fitted, self._found)
+        return [*remarks, outcome]
+
+    def _elsewhere(self, item: Item) -> _Events:
+        if self._processes:
+            with suppress(BrokenExecutor):  # a worker was killed, as for lack of memory
+                return [self._processes.give(item, self._found[item.target])]
+        if self._stopping.is_set():
+            raise Stopped
+        notes: list[str] = []
+        return self._here(item, self._treatment.read(item, notes), notes)
+
+    def _note_written(self, pictures: Sequence[Picture], item: Item) -> None:
+        """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
+        self._written_with |= dict.fromkeys(data_set(pictures), item.target)
+
+
+def _settled(outcome: Outcome) -> FileWork[_Events]:
+    return FileWork(lambda: [outcome])
