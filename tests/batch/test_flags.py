@@ -29,6 +29,8 @@ def fields(count):
         {"method": "none", "correct_shading": "frame", "shading_size": 30},
         {"correct_flicker": True, "correct_fading": True},
         {"intensity_range": ("0.1%", "99.8%"), "scope": "sample"},
+        {"method": iagc.CLAHE(tile=(4, 32, 48), clip=2)},
+        {"method": iagc.CLAHE(tile=32), "strength": 0.7},
         {"auto": True},
         {"auto": True, "correct_fading": False, "correct_shading": False, "nodata": None},
         {"auto": True, "method": "iagc", "scope": "frame", "intensity_range": "auto"},

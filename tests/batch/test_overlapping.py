@@ -1,5 +1,6 @@
 """Several files at once: the same results, in order, in bounded memory."""
 
+import gc
 import multiprocessing
 import os
 import threading
@@ -20,7 +21,7 @@ from napari_iagc._batch.events import Outcome
 from napari_iagc._batch.overlapping import FileWork, overlapped
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
-from napari_iagc._io import enhancing, formats
+from napari_iagc._io import enhancing, formats, series
 
 
 @pytest.mark.parametrize("flags", ["", "--workers 3"])
@@ -112,3 +113,27 @@ def test_many_files_are_shared_among_processes(cli, monkeypatch, broken):
     for i, frame in enumerate(frames):
         assert_array_equal(tifffile.imread(f"out/t{i}.tif"), iagc.enhance(frame))
     assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize("output", ["b.ome.tif", "b.ome.zarr"])
+def test_curves_that_are_too_many_to_hold_are_fitted_again(cli, monkeypatch, output):
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for frame in stack(12):
+            file.write(frame)
+    models, alive = weakref.WeakSet(), []
+
+    def watched(*arguments):
+        picture, model = enhancing.enhanced(*arguments)
+        models.add(model)
+        gc.collect()
+        alive.append(len(models))
+        return picture, model
+
+    monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 2 * frame.nbytes)
+    monkeypatch.setattr(series, "_MOST_CURVE_BYTES", 0)
+    monkeypatch.setattr(series, "enhanced", watched)
+    result = cli("enhance", "a.ome.tif", "-o", output, "--method", "clahe")
+    assert "Frames of 4 more series: 4 enhanced." in result.output
+    assert (len(alive), max(alive) <= 3) == (24, True)
+    for picture, frame in zip(formats.read(Path(output), print), stack(12), strict=True):
+        assert_array_equal(picture.levels[0][...], iagc.enhance(frame, method="clahe"))

@@ -71,8 +71,9 @@ def test_one_stale_output_among_new_ones_is_found(cli):
     assert "t3.tif was made with" in result.output
 
 
-def test_shared_curves_are_known_by_what_they_do_and_not_by_a_name(cli):
-    fixed = ("--shared", "--intensity-range", "400,4095")
+@pytest.mark.parametrize("method", ["iagc", "clahe"])
+def test_shared_curves_are_known_by_what_they_do_and_not_by_a_name(cli, method):
+    fixed = ("--shared", "--method", method, "--intensity-range", "400,4095")
     cli(*COMMAND, *fixed, "--save-curves", "c.json")
     tifffile.imwrite("in/new.tif", stack(1)[0] + 300)
     assert "another curve" in cli(*COMMAND, *fixed, "--skip-existing").output

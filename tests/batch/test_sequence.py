@@ -27,6 +27,9 @@ def outputs(count, name="out/t{}.tif"):
         ("--correct-fading", {"correct_fading": True}),
         ("--correct-flicker --smooth 2", {"correct_flicker": True, "smooth": 2}),
         ("--scope stack --method sece", {"scope": "stack", "method": "sece"}),
+        ("--auto", {"auto": True}),
+        ("--method clahe --smooth 1", {"method": "clahe", "smooth": 1}),
+        ("--correct-shading frame", {"correct_shading": "frame"}),
         ("--shared", {"scope": "stack"}),
     ],
 )
@@ -163,3 +166,13 @@ def test_without_it_an_option_for_stacks_says_that_it_had_no_effect(cli, flag):
     result = cli("enhance", "in", "movie.tif", "-o", "out", *flag.split(), "--report", "r.csv")
     assert f"{flag.split()[0]} had no effect" in result.output
     assert ["--sequence" in row["notes"] for row in rows("r.csv")] == [True, True, False]
+
+
+@pytest.mark.parametrize("output", ["out", "one.tif"])
+def test_a_sequence_whose_curves_are_too_many_to_hold(cli, monkeypatch, output):
+    monkeypatch.setattr("napari_iagc._engine.enhancement._MOST_MODEL_BYTES", 0)
+    frames = folder_of(bleaching(12))
+    command = ("enhance", "in", "-o", output, "--sequence", "--correct-fading")
+    assert cli(*command).exit_code == cli(*command, "--skip-existing").exit_code == 0
+    results = outputs(12) if output == "out" else tifffile.imread(output)
+    assert_array_equal(results, iagc.enhance(frames, correct_fading=True))

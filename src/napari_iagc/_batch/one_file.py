@@ -11,11 +11,11 @@ from .._atomic import Stamp
 from .._engine import Model, Options
 from .._io import formats
 from .._io.controls import control
-from .._io.enhancing import enhanced, enhanced_series, is_small, loaded
+from .._io.enhancing import enhanced, is_small, loaded
 from .._io.given_axes import can_stack, with_axes
 from .._io.picture import FileError, Picture
 from .._io.registry import split_name, writable
-from .._methods import method_of
+from .._io.series import Enhanced, enhanced_series
 from .._methods.curve import CLASSES
 from .events import Item, Outcome
 from .plan import Request
@@ -50,7 +50,7 @@ class Treatment:
 
     def give(
         self, item: Item, sources: Sequence[Picture], notes: list[str], expected: Stamp
-    ) -> tuple[Outcome, Model]:
+    ) -> tuple[Outcome, Model | None]:
         """Write the item's output, over nothing but what is `expected`. Return its first fit."""
         request = self.request
         if request.save_curves and not request.shared and len(sources) > 1:
@@ -59,71 +59,76 @@ class Treatment:
         format_name = request.format or _format(item.target, sources[0])
         curves = self.curves_for(item)
         mark = {FIT_KEY: fit_id(curves)} if curves else {}
-        pictures, fits = [], []
-        for result, axes, fitted in self._enhanced(item.source.name, sources, curves):
-            marked = replace(result, provenance=(result.provenance or {}) | mark)
-            pictures.append(with_axes(marked, axes, format_name, notes.append))
-            fits.append(fitted)
-        notes += self._without_effect(sources, fits)
+        results = self._enhanced(item.source.name, sources, curves)
+        pictures = []
+        for result in results:
+            marked = replace(result.picture, provenance=(result.picture.provenance or {}) | mark)
+            pictures.append(with_axes(marked, result.axes, format_name, notes.append))
+        notes += self._without_effect(sources, results)
         item.target.parent.mkdir(parents=True, exist_ok=True)
         formats.write(pictures, item.target, format_name, notes.append, expected)
-        return _done(item, fits, list(dict.fromkeys(notes))), fits[0]
+        return _done(item, results, list(dict.fromkeys(notes))), results[0].model
 
     def _enhanced(
         self, name: str, sources: Sequence[Picture], curves: Model | None
-    ) -> list[tuple[Picture, str, Model]]:
-        """Return each series enhanced, the axes that it was taken to have, and its fit."""
-        if self.sequence is None or self.stacks:
-            axes = self.sequence.axes if self.sequence else self.options.axes
-            results = enhanced_series(sources, name, replace(self.options, axes=axes), curves)
-            return [(result, fitted.layout.axes, fitted) for result, fitted in results]
+    ) -> list[Enhanced]:
+        sequence, options = self.sequence, self.options
+        if sequence is None or self.stacks:
+            axes = sequence.axes if sequence else options.axes
+            return enhanced_series(sources, name, replace(options, axes=axes), curves)
         (source,) = sources
-        part = self.sequence.as_part(loaded(source) if is_small(sources) else source)
-        result, fitted = enhanced(part, name, replace(self.options, axes=None), curves)
-        return [(*self.sequence.as_file(result, source.axes), fitted)]
+        part = sequence.as_part(loaded(source) if is_small(sources) else source)
+        result, fitted = enhanced(part, name, replace(options, axes=None), curves)
+        picture, axes = sequence.as_file(result, source.axes)
+        is_stack = max(sequence.model.frames[1:]) > 1
+        return [Enhanced.of(picture, fitted)._replace(axes=axes, is_stack=is_stack)]
 
-    def _without_effect(self, sources: Sequence[Picture], fits: Sequence[Model]) -> list[str]:
+    def _without_effect(self, sources: Sequence[Picture], results: Sequence[Enhanced]) -> list[str]:
         """Return a note if options that work across frames met only single ones."""
-        options = self.options
+        options, request = self.options, self.request
+        if request.shared or any(result.is_stack for result in results):
+            return []
         names = [control(name) for name in _NEED_FRAMES if getattr(options, name)]
         names += [control("scope")] * (options.scope != "frame")
-        seen = [self.sequence.model] if self.sequence else fits
-        if self.request.shared or any(max(fit.frames[1:], default=1) > 1 for fit in seen):
-            return []
-        if options.correct_shading == "stack" and self.among_others and not names:
-            return [f"To find one flat field from all the files, add {control('shared')}."]
         if not names:
-            return []
+            lacks_frames = options.correct_shading == "stack" and (self.among_others or sources[1:])
+            advice = f"To find one flat field from all the images, add {control('shared')}."
+            return [advice] if lacks_frames else []
         idle = f"{' and '.join(names)} had no effect."
         if can_stack(sources):
-            advice = f"To take them as one stack, add {control('axes', 'T' + fits[0].layout.axes)}."
+            advice = f"To take them as one stack, add {control('axes', 'T' + results[0].axes)}."
             return [f"Its {len(sources)} series are single frames, so {idle} {advice}"]
-        if self.among_others and not self.request.sequence:
+        if sources[1:]:
+            return [f"Its {len(sources)} series are single frames, so {idle}"]
+        if self.among_others and not request.sequence:
             idle += f" If the files are the frames of one stack, add {control('sequence')}."
         return [f"It is a single frame, so {idle}"]
 
 
-def _done(item: Item, fits: Sequence[Model], notes: list[str]) -> Outcome:
-    if all(fit.left_alone and not fit.options.auto for fit in fits):
+def _done(item: Item, results: Sequence[Enhanced], notes: list[str]) -> Outcome:
+    method = results[0].method
+    if method != "auto" and all(result.left_alone for result in results):
         choices = f"{control('mode', 'dimmed or bright')}, or {control('method', 'balanced')}"
         notes.append(f"To change it anyway, use {choices}.")
-    decision = _decision(fits)
-    method = "auto" if fits[0].options.auto else method_of(fits[0].options.method).name
-    frames = sum((fit.counts for fit in fits), Counter[str]())
-    return Outcome(item, "done", notes, decision, method, {name: frames[name] for name in CLASSES})
+    frames = _frames(results)
+    by_class = {name: frames[name] for name in CLASSES}
+    return Outcome(item, "done", notes, _decision(results), method, by_class)
 
 
-def _decision(fits: Sequence[Model]) -> str:
+def _frames(results: Sequence[Enhanced]) -> Counter[str]:
+    return sum((result.counts for result in results), Counter[str]())
+
+
+def _decision(results: Sequence[Enhanced]) -> str:
     """Return what was done, series by series. Of a whole plate, that would fill pages."""
-    summaries = [fit.summary for fit in fits]
+    summaries = [result.summary for result in results]
     if len(set(summaries)) == 1:
-        return f"{len(fits)} series: " * (len(fits) > 1) + summaries[0]
+        return f"{len(results)} series: " * (len(results) > 1) + summaries[0]
     told = [f"Series {i}: {text}" for i, text in enumerate(summaries[:_MOST_SERIES], 1)]
-    if rest := fits[_MOST_SERIES:]:
-        frames = sum((fit.counts for fit in rest), Counter[str]())
-        counts = ", ".join(f"{count} {name}" for name, count in frames.most_common())
+    if rest := results[_MOST_SERIES:]:
+        counts = ", ".join(f"{count} {name}" for name, count in _frames(rest).most_common())
         told.append(f"Frames of {len(rest)} more series: {counts}.")
-        told += dict.fromkeys(caution for fit in rest for caution in fit.cautions)
+        told += dict.fromkeys(caution for result in rest for caution in result.cautions)
     return " ".join(told)
 
 

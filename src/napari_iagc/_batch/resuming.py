@@ -29,12 +29,13 @@ _LONGEST_VALUE = 40  # characters
 def fit_id(model: Model) -> str:
     """Return a name for what curves do, whichever file or machine they have been through."""
     digest = hashlib.sha256(model.ranges.astype("<f4").tobytes())
-    for channel in model.tables:
-        previous = None
-        for frame in np.ndindex(model.frames[1:]):
-            if previous is None or not np.array_equal(channel[frame], previous):
-                previous = channel[frame]
-                digest.update(np.round(previous * 1000 + 0.123).astype("<i4").tobytes())
+    for channel in model.channels:
+        if model.streamed:  # its curves are not at hand, but what they were fitted to is
+            tables = channel.curves["mean"]
+        else:
+            tables = channel.tables if channel.tiles is None else channel.tiles
+        # Whole and half levels are common, so the rounding falls elsewhere.
+        digest.update(np.floor(tables * 1000.0 + 0.123).astype("<i4").tobytes())
     return digest.hexdigest()[:8]
 
 

@@ -102,7 +102,7 @@ class Batch:
         if request.skip_existing:
             written = items[:1] if treatment.stacks else items
             yield from check_existing(written, request, treatment.options, treatment.curves_for)
-        if items and request.is_joint and treatment.curves:  # now, for a run that is cut off
+        if items and request.is_joint:  # now, for a run that is cut off
             yield from save_curves(request, treatment.curves, found)
         each = EachItem(treatment, found, self._record, self._stopping)
         yield from self._stacked(items, each) if treatment.stacks else each.events(items)

@@ -89,8 +89,10 @@ def curves_of(request: Request) -> Model | None:
     return replace(saved, options=replace(saved.options, **given))
 
 
-def save_curves(request: Request, curves: Model, found: Mapping[Path, Stamp]) -> Iterator[str]:
-    if not (path := request.save_curves):
+def save_curves(
+    request: Request, curves: Model | None, found: Mapping[Path, Stamp]
+) -> Iterator[str]:
+    if not (curves and (path := request.save_curves)):
         return
     if request.skip_existing and path.exists():
         yield f"{path} exists, so the curves are not saved."

@@ -47,14 +47,6 @@ def loaded(picture: Picture) -> Picture:
     return replace(picture, levels=[load(level) for level in picture.levels])
 
 
-def enhanced_series(
-    pictures: Sequence[Picture], source: str, options: Options, curves: Model | None
-) -> list[tuple[Picture, Model]]:
-    """Return each of a file's series enhanced, and its curves. A large file's are all lazy."""
-    small = is_small(pictures)
-    return [enhanced(loaded(each) if small else each, source, options, curves) for each in pictures]
-
-
 def enhanced(
     picture: Picture, source: str, options: Options, curves: Model | None
 ) -> tuple[Picture, Model]:
@@ -81,4 +73,4 @@ def _fitted(picture: Picture, options: Options) -> Model:
     array, axes = measurable(picture, options.axes)
     if is_small([picture]):  # as a plate's field is: in memory, it is read only once
         array = load(array)
-    return Enhancement([array], replace(options, axes=axes), thorough=True).model()
+    return Enhancement([array], replace(options, axes=axes), thorough=True).model(streamed=True)
