@@ -17,28 +17,36 @@ def add_up(sample: Array, colour: Array, sums: Array) -> None:
     """
     height, width, samples = sample.shape
     rows, columns = colour.shape[:2]
-    column_of = np.arange(width) * columns // width
-    above = np.full(width, np.nan)
+    grey, above = np.empty(width), np.full(width, np.nan)
     for y in range(height):
-        row, rise_before = y * rows // height, np.nan
+        row = y * rows // height
         for x in range(width):
-            column, grey = column_of[x], 0.0
-            for s in range(samples):
-                grey += sample[y, x, s]
-            grey /= samples
-            rise = grey - above[x]
-            twist, rise_before, above[x] = abs(rise - rise_before), rise, grey
-            sums[0, row, column] += 1
-            if not np.isfinite(grey):
-                continue
-            for s in range(samples):
-                colour[row, column, s] += sample[y, x, s]
-            if sums[1, row, column] == 0 or grey > sums[2, row, column]:
-                sums[2, row, column] = grey
-            sums[1, row, column] += 1
-            if np.isfinite(twist):
-                sums[3, row, column] += twist
-                sums[4, row, column] += 1
+            grey[x] = sample[y, x, 0]
+        for s in range(1, samples):
+            for x in range(width):
+                grey[x] += sample[y, x, s]
+        rise_before = np.nan
+        for column in range(columns):
+            start, stop = -(-column * width // columns), -(-(column + 1) * width // columns)
+            count, total, brightest, twists, squares = 0, 0.0, -np.inf, 0.0, 0
+            for x in range(start, stop):
+                rise = grey[x] - above[x]
+                twist, rise_before = abs(rise - rise_before), rise
+                if twist < np.inf:
+                    twists, squares = twists + twist, squares + 1
+                if abs(grey[x]) < np.inf:
+                    count, total, brightest = count + 1, total + grey[x], max(brightest, grey[x])
+                    for s in range(1, samples):
+                        colour[row, column, s] += sample[y, x, s]
+                        total -= sample[y, x, s]
+            colour[row, column, 0] += total
+            if count and (sums[1, row, column] == 0 or brightest > sums[2, row, column] * samples):
+                sums[2, row, column] = brightest / samples
+            sums[0, row, column] += stop - start
+            sums[1, row, column] += count
+            sums[3, row, column] += twists / samples
+            sums[4, row, column] += squares
+        grey, above = above, grey
 
 
 @kernel

@@ -15,8 +15,9 @@ import numpy as np
 
 from ...._methods.curve import Array, ramp
 from ...native.patch_kernels import flood
-from .patches import Patches, patches_of, quantiles
-from .surfaces import SOLVABLE, at_nodes, blur, floor_under, on_patches, roughness, stiffening
+from ...native.spline_kernels import spreads, weigh_for_floor
+from .patches import Patches, mean_of, patches_of, quantiles
+from .surfaces import SOLVABLE, at_nodes, blur, fit, floor_under, on_patches, roughness, stiffening
 
 _PATCHES = 64
 _ROUNDS = 10
@@ -31,7 +32,7 @@ _MOST_GAIN = 3.0
 def emitted_light(sample: Array, size: float | None, nodes: tuple[int, int]) -> tuple[Array, Array]:
     """Return the gain, (y, x), and the offset, (y, x, samples), at `nodes`."""
     patches = patches_of(sample, _PATCHES)
-    filled, design = patches.filled, on_patches(patches.filled.shape)
+    filled = patches.filled
     low, base, high = quantiles(patches.mean[filled > 0], 0, 0.2, 1)
     if low == high:
         return np.ones(nodes), np.zeros((*nodes, 1))
@@ -41,8 +42,8 @@ def emitted_light(sample: Array, size: float | None, nodes: tuple[int, int]) -> 
 
     # From here on, values are in units of that noise.
     values = (patches.mean - base) / noise
-    floor = _stiff_floor(values, filled, _STIFFNESS * stiffness)
-    above = values - design.surface(floor)
+    floor, surface = _stiff_floor(values, filled, _STIFFNESS * stiffness)
+    above = values - surface
     if size is None:
         haze, haze_at_nodes = _haze(above, patches, noise, nodes)
     else:
@@ -50,41 +51,40 @@ def emitted_light(sample: Array, size: float | None, nodes: tuple[int, int]) -> 
     signal = above - haze
     gain = _gain(signal, filled, floor, stiffness, nodes)
 
-    level = np.average(values - signal, weights=filled)
+    level = mean_of(values - signal, filled)
     background = at_nodes(floor, nodes) + haze_at_nodes
-    # The haze has the colour of the background, and the gain pivots on that.
-    empty = (filled / (1 + signal**2))[..., None]
-    colour = (patches.colour * empty).sum(axis=(0, 1)) / empty.sum()
-    tint = _tint(patches.colour - colour, values - signal, empty)
-    pivot = np.average(values - signal, weights=empty[..., 0])
-    before = colour + noise * tint * (background[..., None] - pivot)
-    after = colour + noise * tint * (level - pivot)
-    return gain, after - gain[..., None] * before
+    colour, tint = base + noise * level, np.ones(1)
+    if patches.colour.shape[-1] > 1:
+        colour, tint = _tint(patches.colour, noise * (values - signal - level), filled, signal)
+    before = colour + noise * tint * (background[..., None] - level)
+    return gain, colour - gain[..., None] * before
 
 
-def _tint(colours: Array, background: Array, weights: Array) -> Array:
-    """Return how much each sample rises with the background. They average 1."""
-    rise = (background - np.average(background, weights=weights[..., 0]))[..., None]
-    shares = (colours * rise * weights).sum(axis=(0, 1)).clip(0)
-    return np.asarray(shares / shares.mean() if shares.any() else np.ones_like(shares))
+def _tint(colours: Array, rise: Array, filled: Array, signal: Array) -> tuple[Array, Array]:
+    """Return the background's colour where its `rise` is 0, and each sample's share of that."""
+    empty = (filled / (1 + signal**2)).ravel()
+    colours, usual_rise = colours.reshape(len(empty), -1), mean_of(rise, empty)
+    usual_colour = empty @ colours / empty.sum()
+    shares = ((empty * (rise.ravel() - usual_rise)) @ (colours - usual_colour)).clip(0)
+    tint = shares / shares.mean() if shares.any() else np.ones_like(shares)
+    return usual_colour - tint * usual_rise, tint
 
 
-def _stiff_floor(values: Array, filled: Array, stiffness: float) -> Array:
-    """Return the coefficients of a surface that sinks until it rests on the darkest patches."""
-    design, above, depth = on_patches(values.shape), values, 0.0
+def _stiff_floor(values: Array, filled: Array, stiffness: float) -> tuple[Array, Array]:
+    """Return the coefficients and the values of a surface that sinks onto the darkest patches."""
+    surface, weights = np.zeros(values.shape), np.empty(values.shape)
     scale = quantiles(np.abs(values[filled > 0]), 0.5)[0] + 1
+    depth, scatter = 0.0, 1.0
     for turn in range(_ROUNDS):
         reach = 2 * scale + depth * 0.7**turn  # a deep background is missed by more
-        weights = np.where(above > 0, (1 + (above / reach) ** 2) ** -2, 1 + 7 * ramp(above, -1, -4))
+        weigh_for_floor(values, surface, filled, reach, weights)
         # It starts stiffer still, and may bend more if the background is deep and clean.
-        scatter = quantiles(np.abs(above[filled > 0]), 0.6)[0] + 1
-        penalty = stiffness * (30 * 0.4**turn + 1) * max(1 / (1 + (depth / scatter) ** 4), _SOFTEST)
-        floor = design.fit(values, filled * weights, penalty * roughness(3) + SOLVABLE)
-        surface = design.surface(floor)
-        above, depth = values - surface, surface[filled > 0].std()
-        under = filled * (above < 0)
-        scale = max(np.sqrt((under * above**2).sum() / (under.sum() + 1e-9)), scale / 2, 1)
-    return floor
+        softness = max(1 / (1 + (depth / (1.4 * scatter + 1)) ** 4), _SOFTEST)
+        penalty = stiffness * (30 * 0.4**turn + 1) * softness * roughness(3) + SOLVABLE
+        floor, surface = fit(values, weights, penalty)
+        depth, scatter, below = spreads(values, surface, filled)
+        scale = max(below, scale / 2, 1)
+    return floor, surface
 
 
 def _haze(
@@ -92,6 +92,9 @@ def _haze(
 ) -> tuple[Array, Array]:
     """Return the smooth haze over the stiff floor, at the patches and at the nodes."""
     filled = patches.filled
+    lows = _in_blocks(np.minimum, np.where(filled > 0, above, 0), 2 * _BLOCK)
+    if not (is_broad := ramp(lows.max(), 4, 8)):
+        return np.zeros_like(above), np.zeros(nodes)
     around = blur(filled, 1) + 1e-9
     detail = above - blur(above * filled, 1) / around
     detail -= blur(detail * filled, 1) / around
@@ -107,11 +110,11 @@ def _haze(
 
     # Faint cytoplasm can be reached too, but it is textured, or nothing outshines it.
     where = haze**2 * filled + 1e-12
-    depth = np.average(np.abs(haze), weights=where)
-    texture = np.exp(np.average(np.log(np.abs(above - haze) + 0.3), weights=where))
+    depth = mean_of(np.abs(haze), where)
+    texture = np.exp(mean_of(np.log(np.abs(above - haze) + 0.3), where))
     peaks = (patches.brightest - patches.mean) / noise + above - haze
     specimen = quantiles(peaks[filled > 0], 0.998)[0]
-    share = ramp(depth / texture, 15, 25) * ramp(specimen / (depth + 1e-9), 2, 3)
+    share = is_broad * ramp(depth / texture, 15, 25) * ramp(specimen / (depth + 1e-9), 2, 3)
     if not share:
         return np.zeros_like(above), np.zeros(nodes)
 
@@ -135,9 +138,9 @@ def _follow(values: Array, weights: Array) -> tuple[Array, Array]:
     return surface, source
 
 
-def _in_blocks(extreme: np.ufunc, values: Array) -> Array:
+def _in_blocks(extreme: np.ufunc, values: Array, block: int = _BLOCK) -> Array:
     for axis, side in enumerate(values.shape):
-        count = max(side // _BLOCK, 1)
+        count = max(side // block, 1)
         values = extreme.reduceat(values, np.arange(count) * side // count, axis)
     return values
 
@@ -152,31 +155,31 @@ def _gain(
     specimen = ramp(top - bottom, 5, 10) * ramp(bottom / top, 0.9, 0.7)
     if not specimen.any():
         return np.ones(nodes)
-    logs = np.log(top / np.average(top, weights=specimen))
+    logs = np.log(top / mean_of(top, specimen))
     specimen *= ramp(logs, -2.5, -1.5)
 
     # Light that dims the background dims the specimen. The camera's offset hides by how much.
-    design = on_patches(top.shape)
-    lowest, highest = quantiles(design.surface(floor)[_in_blocks(np.maximum, filled) > 0], 0, 1)
+    under = on_patches(floor, top.shape)
+    lowest, highest = quantiles(under[_in_blocks(np.maximum, filled) > 0], 0, 1)
 
     def as_light(background: Array) -> Array:
         share = ((background - lowest) / (highest - lowest + 1)).clip(-0.05, 1.05)
         return np.asarray(np.log(share + 0.4) * ramp(highest - lowest, 2, 6))
 
-    hint, misfit = as_light(design.surface(floor)), logs
+    hint, misfit = as_light(under), logs
     penalty = 0.003 * stiffness**2 * roughness(3) + 10 * SOLVABLE
-    for _ in range(4):
+    for _ in range(3):
         # Blocks that only graze an object are dim, so dim ones count less.
         weights = specimen * ramp(misfit, -1.5, 0) / (1 + (misfit / 0.5) ** 2) + 1e-12
-        usual_hint = np.average(hint, weights=weights)
-        x, y = hint - usual_hint, logs - np.average(logs, weights=weights)
+        usual_hint = mean_of(hint, weights)
+        x, y = hint - usual_hint, logs - mean_of(logs, weights)
         slope = np.clip((weights * x * y).sum() / ((weights * x * x).sum() + 0.2), 0, 1.1)
-        trend = design.fit(y - slope * x, weights, penalty)
-        misfit = y - slope * x - design.surface(trend)
+        trend, surface = fit(y - slope * x, weights, penalty)
+        misfit = y - slope * x - surface
 
     # Many separate objects show the light by themselves. The parts of one object do not.
     covered = ramp(blur(weights, 1), 0, 0.1).mean()
-    apart = np.average(ramp(bottom / top, 0.2, 0.05), weights=weights)
+    apart = mean_of(ramp(bottom / top, 0.2, 0.05), weights)
     trust = ramp(covered, 0.3, 0.6) * ramp(apart, 0.65, 0.9)
     trust *= 0.8 - 0.65 * ramp(slope, 0.2, 0.8)  # what the background leaves is likely biology
     light = slope * ramp(covered, 0.2, 0.4) * (as_light(at_nodes(floor, nodes)) - usual_hint)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._methods.curve import Array
+from ...native.compiler import read_only
 from ...native.patch_kernels import add_up
 
 
@@ -34,13 +35,19 @@ def patches_of(sample: Array, most: int) -> Patches:
     height, width, samples = sample.shape
     shape = tuple(min(most, max(side // 2, 1)) for side in (height, width))
     colour, sums = np.zeros((*shape, samples)), np.zeros((5, *shape))
-    add_up(np.array(sample, np.float32, order="C"), colour, sums)
+    add_up(read_only(np.ascontiguousarray(sample, np.float32)), colour, sums)
     total, count, brightest, twists, squares = sums
     colour /= np.maximum(count, 1)[..., None]
     # The twist a - b - c + d of a square of pixels ignores slopes, and has twice their noise.
     grain = twists / np.maximum(squares, 1) * np.sqrt(np.pi / 8)
     sides = np.divide((height, width), shape)
-    return Patches(count / total, colour, colour.mean(axis=-1), brightest, grain, sides)
+    mean = colour @ np.full(samples, 1 / samples) if samples > 1 else colour[..., 0]
+    return Patches(count / total, colour, mean, brightest, grain, sides)
+
+
+def mean_of(values: Array, weights: Array) -> float:
+    """Return the weighted mean, as `np.average` does in five times as long."""
+    return float(np.vdot(values, weights) / weights.sum())
 
 
 def quantiles(values: Array, *shares: float) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...._methods.curve import Array
 from .emitted import emitted_light
-from .patches import Patches, patches_of, quantiles
-from .surfaces import SOLVABLE, on_patches, roughness
+from .patches import Patches, mean_of, patches_of, quantiles
+from .surfaces import SOLVABLE, fit, roughness
 from .transmitted import transmitted_light
 
 SAMPLE_SIDE = 256
@@ -83,7 +83,7 @@ def darkness(sample: Array) -> float:
     bright_details = _lean(*quantiles(details(patches)[seen], 0.002, 0.998)) - 0.3
     # Crowded cells leave gaps, all equally dark. The corners may be those of a well instead.
     y, x = ((np.linspace(-1, 1, side + 2)[1:-1] / 0.8) ** 2 for side in sample.shape[:2])
-    middle = sample[y[:, None] + x < 1].mean(axis=-1, dtype=np.float64)
+    middle = sample[::2, ::2][y[::2, None] + x[::2] < 1].sum(axis=-1, dtype=np.float64)
     middle = middle[np.isfinite(middle)]
     gaps = -1.0
     if middle.size:
@@ -95,12 +95,12 @@ def darkness(sample: Array) -> float:
 
 def details(patches: Patches) -> Array:
     """Return each patch less a stiff surface through the middle of them all."""
-    design, weights = on_patches(patches.mean.shape), patches.filled
-    values = patches.mean - np.average(patches.mean, weights=weights)
-    for _ in range(5):
-        left = values - design.surface(design.fit(values, weights, 30 * roughness(3) + SOLVABLE))
+    weights, penalty = patches.filled, 30 * roughness(3) + SOLVABLE
+    values = patches.mean - mean_of(patches.mean, weights)
+    for _ in range(4):
+        left = values - fit(values, weights, penalty)[1]
         usual = quantiles(np.abs(left[patches.filled > 0]), 0.5)[0]
-        weights = patches.filled / np.hypot(1, left / (0.3 * usual + 1e-30))
+        weights = patches.filled / np.sqrt(1 + (left / (0.3 * usual + 1e-60)) ** 2)
     return np.asarray(left)
 
 

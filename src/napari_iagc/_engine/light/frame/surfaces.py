@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...._methods.curve import Array
+from ...native.spline_kernels import fit_surface, solve_in_place
 
 SPLINES = 8
 """How many cubic splines span each side."""
@@ -60,24 +61,28 @@ class Design:
         matrix = pairs.reshape((SPLINES,) * 4).transpose(0, 2, 1, 3).reshape(pairs.shape)
         return matrix, (self._rows.T @ (weights * values) @ self._columns).ravel()
 
-    def fit(self, values: Array, weights: Array, penalty: Array) -> Array:
-        """Return the coefficients that best fit `values`, given a penalty on them."""
-        matrix, right = self.equations(values, weights)
-        return solve(matrix + penalty, right)
-
     def surface(self, coefficients: Array) -> Array:
         return np.asarray(self._rows @ coefficients @ self._columns.T)
 
 
 def solve(matrix: Array, right: Array) -> Array:
-    """Return the coefficients, (SPLINES, SPLINES), that solve normal equations."""
-    return np.linalg.solve(matrix, right).reshape(SPLINES, SPLINES)
+    """Return the coefficients, (SPLINES, SPLINES), that solve normal equations. Both are spoilt."""
+    solve_in_place(matrix, right)
+    return right.reshape(SPLINES, SPLINES)
 
 
-@functools.lru_cache(maxsize=16)
-def on_patches(shape: tuple[int, ...]) -> Design:
-    """Return the design for a value in each patch."""
-    return Design(splines(shape[0]), splines(shape[1]))
+def fit(values: Array, weights: Array, penalty: Array) -> tuple[Array, Array]:
+    """Return the coefficients that best fit the patches' `values`, and their surface."""
+    rows, columns = (splines(count) for count in values.shape)
+    surface = np.empty(values.shape)
+    values, weights = np.ascontiguousarray(values), np.ascontiguousarray(weights)
+    coefficients = fit_surface(values, weights, rows, columns, penalty, surface)
+    return coefficients.reshape(SPLINES, SPLINES), surface
+
+
+def on_patches(coefficients: Array, shape: tuple[int, ...]) -> Array:
+    """Return a surface at the centres of a grid of patches."""
+    return np.asarray(splines(shape[0]) @ coefficients @ splines(shape[1]).T)
 
 
 def at_nodes(coefficients: Array, nodes: tuple[int, int]) -> Array:

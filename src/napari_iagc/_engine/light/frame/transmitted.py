@@ -62,7 +62,7 @@ def transmitted_light(
     logs = np.log(((patches.brightest - zero) / span).clip(_UNLIT[0]))
     light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening(size, sample))
 
-    seen = on_patches(lit.shape).surface(light)
+    seen = on_patches(light, lit.shape)
     log_gain = np.average(seen, weights=lit) - at_nodes(light, nodes)
     # Where the camera saturates, it saw less light than there was.
     clipped = lit * ((patches.mean - brightest) / span + 0.01).clip(0) * 100
@@ -96,9 +96,11 @@ def _pairs(logs: Array, lit: Array, axis: int) -> _Pairs:
     return _Pairs(design, steps, lit.take(second, axis) * lit.take(first, axis), lags)
 
 
-def _typical(misfits: list[Array], chosen: list[Array]) -> float:
+def _typical(misfits: list[Array], chosen: list[Array], every: int = 1) -> float:
     """Return how far the pairs that agree best still differ."""
-    sizes = np.abs(np.concatenate([m[where] for m, where in zip(misfits, chosen, strict=True)]))
+    sizes = np.abs(
+        np.concatenate([m[where][::every] for m, where in zip(misfits, chosen, strict=True)])
+    )
     return float(quantiles(sizes, 0.3)[0] if sizes.size else 0) + 5e-4
 
 
@@ -108,7 +110,7 @@ def _fit(axes: list[_Pairs], lit: Array, stiffness: float) -> Array:
     counted = [pairs.weights > 0 for pairs in axes]
     anchor, depth = 0.3 * roughness(1) + 1e-3 * roughness(0), 0.0
     for _ in range(_ROUNDS):
-        scale = 4 * _typical(misfits, counted)
+        scale = 4 * _typical(misfits, counted, 3)
         matrix = anchor + _STIFFNESS * stiffness / (1 + (_SUPPLE * depth) ** 2) * roughness(3)
         right = np.zeros(len(matrix))
         for pairs, misfit in zip(axes, misfits, strict=True):
@@ -118,7 +120,7 @@ def _fit(axes: list[_Pairs], lit: Array, stiffness: float) -> Array:
             right += more_right
         light = solve(matrix, right)
         misfits = [pairs.steps - pairs.design.surface(light) for pairs in axes]
-        depth = float(on_patches(lit.shape).surface(light)[lit > 0].std())
+        depth = float(on_patches(light, lit.shape)[lit > 0].std())
     # Any specimen is a little uneven. Leave it so, unless the light explains a good deal.
     distant = [(pairs.weights > 0) & (pairs.lags == pairs.lags.max(initial=0)) for pairs in axes]
     explained = 1 - _typical(misfits, distant) / _typical(steps, distant)
