@@ -13,12 +13,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._methods.curve import Array, ramp
+from ..frame.surfaces import blur
 from .splines import Splines, Surface
 
 _UNLIT = 0.08  # below this share of the brightest light lies the outside of a well or field stop
 _MOST_GAIN = 12.0  # between the brightest light and the dimmest
-_ROUGH_WAVELENGTH = 0.25  # of the fits that tell the commonest pixels from objects
-_CONTRAST_WAVELENGTH = 0.7
+_ROUGH_WAVELENGTH = 0.35  # of the fits that tell the commonest pixels from objects
+_CONTRAST_WAVELENGTH = 0.6
+_SPANS, _CONTRAST_SPANS = 10, 6
 
 Nodes = list[Array] | None  # positions along y and x, from 0 to 1; None for every pixel
 
@@ -27,7 +29,7 @@ class CommonLight:
     """The light in one colour of (frames, y, x) values, which are NaN where they do not count."""
 
     def __init__(self, frames: Array, black: float, wavelengths: Sequence[float]) -> None:
-        self._splines, self._wavelengths = Splines(frames.shape[1:]), wavelengths
+        self._splines, self._wavelengths = Splines(frames.shape[1:], _SPANS), wavelengths
         finite = np.isfinite(frames)
         lowest, highest = np.percentile(frames[finite], [0.1, 99.9])
         self.span = highest - lowest
@@ -37,57 +39,67 @@ class CommonLight:
         self._darkest = (lowest - self._zero) / self._unit
         scaled = np.where(finite, (frames - self._zero) / self._unit, self._darkest)
         self._frames = scaled.clip(0, 100).astype(np.float32)
-        self._lit = _lit(np.median(self._frames, axis=0), self._darkest)
+        self._lit = _lit(_middle(self._frames), self._darkest)
         self._valid = finite & self._lit
 
         # A frame with little light in it, such as an empty tile, says little about the light.
-        peaks = np.percentile(self._frames, 99.8, axis=(1, 2), keepdims=True)
-        heights = (peaks - self._darkest).clip(1e-9)
+        peaks = np.sort(self._frames.reshape(len(frames), -1))[:, -1 - self._lit.size // 500]
+        heights = (peaks[:, None, None] - self._darkest).clip(1e-9)
         bright = np.sort(heights.ravel())[-3] / 2
         self._shares = (heights / bright).clip(max=1).astype(np.float32) ** 2
-        self._fit_level(0.0)
+        self._dark = 0.0
+        self._fit_level(np.ones(self._lit.shape), rounds=4)
 
-    def _fit_level(self, dark: float) -> None:
-        """Fit ``dark + height * exp(surface)`` to each frame's commonest pixels."""
+    def _fit_level(self, light: Array, rounds: int, *, is_final: bool = False) -> None:
+        """Fit ``dark + height * exp(surface)`` to each frame's commonest pixels, from a guess."""
         splines, valid = self._splines, self._valid
-        above = self._frames - np.float32(dark)
+        above = self._frames - np.float32(self._dark)
         floor = np.float32(max(0.05 * float(np.median(_medians(above, valid))), 1e-4))
         logs = np.log(np.maximum(above, 0) + floor)
         wavelength = max(min(self._wavelengths), _ROUGH_WAVELENGTH)
-        surface = np.zeros(logs.shape[1:], np.float32)
-        for _ in range(6):
+        surface = np.log(light + 0.05).astype(np.float32)
+        for _ in range(rounds):
             centred = logs - _medians(logs - surface, valid)
-            misfit = np.abs(centred - surface)
-            # What misfits in most frames is light that the surface has yet to follow.
-            scale = 4 * _medians(misfit, valid) + np.median(misfit, axis=0) + np.float32(1e-3)
+            misfit = centred - surface
+            # What misfits alike in most frames is light that the surface has yet to follow.
+            scale = 4 * _medians(np.abs(misfit), valid) + np.abs(_middle(misfit)) + 1e-3
             weights = self._shares * valid / (1 + (misfit / scale) ** 2) ** 2
-            equations = splines.equations((weights * centred).sum(axis=0), weights.sum(axis=0))
-            surface = splines.evaluate(splines.solve(equations, wavelength)).astype(np.float32)
-            surface = surface.clip(-10, 10)  # it runs wild where no pixel counts
+            self._surface = Surface(splines.fit(centred, weights, wavelength), 0.0, 1.0)
+            # It runs wild where no pixel counts.
+            surface = splines.evaluate(self._surface.coefficients).clip(-10, 10).astype(np.float32)
         heights = np.exp(_medians(logs - surface, valid))
         self._deviations = (above + floor - heights * np.exp(surface)) * valid
-        self._surface = splines.through(centred, weights, self._wavelengths, self._lit)
-        self._base = dark - float(floor)
+        if is_final:
+            self._surface = splines.validated(centred, weights, self._wavelengths, self._lit)
+        self._base = self._dark - float(floor)
         self._height = float(np.average(heights, weights=self._shares))
+
+    def refine(self) -> None:
+        """Find the offset, and the level above it, each from the other in turn."""
+        for is_final in (False, True):
+            self._dark = self._offset()
+            self._dark = self._offset()
+            self._fit_level(self._light(), rounds=2, is_final=is_final)
+        self._dark = self._offset()
 
     def _level(self, nodes: Nodes = None) -> Array:
         """Return the commonest value of a typical frame."""
-        return self._base + self._height * self._factor(self._surface, nodes)
+        return self._base + self._height * self._factor(self._splines, self._surface, nodes)
 
-    def _factor(self, logarithm: Surface, nodes: Nodes) -> Array:
+    def _factor(self, splines: Splines, logarithm: Surface, nodes: Nodes) -> Array:
         """Evaluate a fit as far as it is certain, and within what it is where there is light."""
-        seen = self._splines.evaluate(logarithm.coefficients)[self._lit]
+        seen = splines.evaluate(logarithm.coefficients)[self._lit]
         margin = 0.05 * np.ptp(seen)  # the corners lie beyond the outermost pixels' centres
-        values = self._splines.evaluate(logarithm.coefficients, nodes)
+        values = splines.evaluate(logarithm.coefficients, nodes)
         values = values.clip(seen.min() - margin, seen.max() + margin)
         logs = seen.mean() + logarithm.certainty * (values - seen.mean())
         return np.asarray(np.exp(logs.clip(-10, 10)))
 
-    def _light(self, dark: float, nodes: Nodes = None) -> Array:
-        """Return the level above `dark`, with a mean of 1."""
-        seen = self._level()[self._lit] - dark
+    def _light(self, nodes: Nodes = None) -> Array:
+        """Return the level above the offset, with a mean of 1."""
+        seen = self._level()[self._lit] - self._dark
         least = max(seen.max() / _MOST_GAIN, 1e-6)
-        return np.asarray((self._level(nodes) - dark).clip(least) / seen.clip(least).mean())
+        return np.asarray((self._level(nodes) - self._dark).clip(least) / seen.clip(least).mean())
 
     def _contrasts(self, light: Array) -> tuple[Array, Array]:
         """Return the logarithm of how far objects stand out under a `light`, and its weights."""
@@ -99,44 +111,50 @@ class CommonLight:
         means = (weights * logs).sum(axis=(1, 2)) / weights.sum(axis=(1, 2)).clip(1e-30)
         return logs - means[:, None, None], weights
 
-    def _dark(self, guess: float) -> float:
+    def _offset(self) -> float:
         """Return the offset above which the level rises and falls as the contrast does."""
-        light, level = self._light(guess), self._level()
+        light, level = self._light(), self._level()
         logs, weights = self._contrasts(light)
         total, dimmest = weights.sum(axis=0, dtype=float), level[self._lit].min()
         if total.sum() < 1 or dimmest < 1e-5:
             return 0.0
         contrast = (weights * logs).sum(axis=0) / total.clip(1e-30) + np.log(light)
         darks = dimmest - np.geomspace(dimmest, max(dimmest - self._darkest, 1e-6), 200)
+        # Pixels of like level are pooled, which is quicker and changes next to nothing.
         counts = total > 0
-        misfits = contrast[counts] - np.log(level[counts] - darks[:, None])  # (darks, pixels)
-        shares = total[counts] / total.sum()
+        heights = np.log(level[counts] - darks[-1])
+        pools = ((heights - heights.min()) * 63 / max(np.ptp(heights), 1e-9)).astype(np.intp)
+        shares, contrasts, levels = (
+            np.bincount(pools, (total * part)[counts]) / total.sum() for part in (1, contrast, level)
+        )
+        contrasts, levels = (part[shares > 0] / shares[shares > 0] for part in (contrasts, levels))
+        shares = shares[shares > 0]
+        misfits = contrasts - np.log(levels - darks[:, None])  # (darks, pools)
         return float(darks[np.argmin(misfits**2 @ shares - (misfits @ shares) ** 2)])
 
-    def _missed(self, dark: float) -> Surface:
+    def _missed(self, splines: Splines) -> Surface:
         """Return the light that the level does not show, as on a black or hazy background."""
-        light, found = self._light(dark), np.zeros(self._lit.shape)
-        for _ in range(4):
+        light, found = self._light(), np.zeros(self._lit.shape, np.float32)
+        for _ in range(3):
             logs, weights = self._contrasts(light * np.exp(found))
-            rest = self._splines.through(logs + found, weights, [_CONTRAST_WAVELENGTH], self._lit)
-            found = self._splines.evaluate(rest.coefficients).clip(-5, 5)
+            logs += found
+            found = splines.evaluate(splines.fit(logs, weights, _CONTRAST_WAVELENGTH)).clip(-5, 5)
+        rest = splines.validated(logs, weights, [_CONTRAST_WAVELENGTH], self._lit)
         # Where the level is as high as the objects, it is the better witness by far.
         objects = np.average(_typical(np.abs(self._deviations)), weights=self._shares)
-        prominence = objects / max(self._level()[self._lit].mean() - dark, 1e-9)
+        prominence = objects / max(self._level()[self._lit].mean() - self._dark, 1e-9)
         # A level with no light in it hides the offset, but bright objects stand clear of it.
         clutter = np.average(_medians(np.abs(self._deviations), self._valid), weights=self._shares)
-        are_bright = (self._deviations.astype(float) ** 3).sum() > 0
+        are_bright = (self._deviations**2 * self._deviations).sum() > 0
         clearness = are_bright * objects / max(clutter, 1e-9)
         need = max(ramp(prominence, 2, 3), ramp(clearness, 20, 30))
         return rest._replace(certainty=ramp(rest.certainty, 0.5, 0.7) * need)
 
     def are_alike(self) -> bool:
         """Tell whether the frames show the same few things, as a still movie or a z-stack does."""
-        from scipy import ndimage  # slow to import
-
-        inside = ndimage.binary_erosion(self._lit, iterations=3, border_value=1)
-        fine, coarse = (ndimage.gaussian_filter(self._deviations, (0, s, s)) for s in (1, 3))
-        detail = (fine - coarse)[:, inside if inside.any() else self._lit].astype(float)
+        inside = blur(self._lit * 1.0, 2) > 0.95
+        details = np.array([blur(frame, 0.7) - blur(frame, 2) for frame in self._deviations])
+        detail = details[:, inside if inside.any() else self._lit]
         strengths = np.sqrt((detail**2).mean(axis=1))
         # One frame with a bright speck of dirt is not to outweigh the others.
         capped = strengths.clip(max=np.sort(strengths)[-3])
@@ -151,42 +169,41 @@ class CommonLight:
 
     def correction(self, nodes: list[Array]) -> tuple[Array, Array]:
         """Return the gain and the offset at `nodes`."""
-        dark = 0.0
-        for _ in range(3):
-            dark = self._dark(self._dark(dark))
-            self._fit_level(dark)
-        missed = self._missed(dark)
-        seen, light = (self._light(dark, at) * self._factor(missed, at) for at in (None, nodes))
+        stiff = Splines(self._lit.shape, _CONTRAST_SPANS)
+        missed = self._missed(stiff)
+        seen, light = (self._light(at) * self._factor(stiff, missed, at) for at in (None, nodes))
         gain = seen[self._lit].mean() / light.clip(seen[self._lit].max() / _MOST_GAIN)
         level = self._zero + self._unit * self._level(nodes)
         mean_level = self._zero + self._unit * self._level()[self._lit].mean()
         return gain, mean_level - gain * level
 
 
+def _middle(frames: Array) -> Array:
+    """Return the (y, x) median of frames."""
+    return np.asarray(np.sort(np.moveaxis(frames, 0, -1).copy())[..., len(frames) // 2])
+
+
 def _medians(values: Array, valid: Array) -> Array:
     """Return the (frames, 1, 1) medians of the valid pixels, or 0 where there are none."""
-    ordered = np.sort(np.where(valid, values, np.inf).reshape(len(values), -1), axis=1)
-    counts = valid.sum(axis=(1, 2))
-    middle = ordered[np.arange(len(values)), counts // 2]
+    values, valid = (part.reshape(len(part), -1)[:, ::3] for part in (values, valid))
+    counts = valid.sum(axis=1)
+    middle = np.sort(np.where(valid, values, np.inf))[np.arange(len(values)), counts // 2]
     return np.where(counts > 0, middle, 0)[:, None, None]
 
 
 def _typical(contrast: Array) -> Array:
     """Return the (frames, 1, 1) contrast of objects, however few they are."""
-    squares = contrast.astype(float) ** 2
+    squares = contrast**2
     cubes, squares = (p.sum(axis=(1, 2), keepdims=True) for p in (squares * contrast, squares))
     return np.asarray(cubes / squares.clip(1e-30), np.float32)
 
 
 def _lit(usual: Array, darkest: float) -> Array:
     """Tell which pixels lie inside the well or the field stop, given their `usual` values."""
-    from scipy import ndimage  # slow to import
-
     heights = (usual - darkest) / max(np.percentile(usual, 95) - darkest, 1e-9)
     dark, rim = heights < _UNLIT, (heights >= _UNLIT) & (heights < 2 * _UNLIT)
     # Smooth shading passes through all values on its way down, and noise is scattered.
-    dark = ndimage.binary_opening(dark, iterations=2)
-    if dark.sum() < 3 * rim.sum() or dark.mean() > 0.8:
-        return np.ones(usual.shape, bool)
-    lit = ~ndimage.binary_dilation(dark | rim, iterations=2)
-    return lit if lit.mean() > 0.1 else np.ones(usual.shape, bool)
+    solid = blur(dark * 1.0, 1) > 0.9
+    lit = blur((dark | rim) * 1.0, 1) < 0.1
+    is_stopped = solid.any() and solid.sum() >= 3 * rim.sum() and lit.mean() > 0.1
+    return lit if is_stopped else np.ones(usual.shape, bool)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -13,10 +14,10 @@ from .common_light import CommonLight
 
 FLAT_FIELD_FRAMES = 64
 
-_SIDE = 96  # frames are averaged down to at most this
+_SIDE = 64  # frames are averaged down to at most this
 _NODES = 65
 _FEWEST = 4
-_WAVELENGTHS = (4.0, 1.4, 1.0, 0.7, 0.5, 0.35, 0.25, 0.18)  # as shares of the longer side
+_WAVELENGTHS = (2.0, 0.9, 0.45, 0.27)  # as shares of the longer side
 
 
 class FlatField(NamedTuple):
@@ -33,7 +34,7 @@ def estimate_flat_field(samples: Sequence[Array], size: float | None, black: flo
 
     Nothing smaller than `size` pixels is taken for light. `black` is the darkest real value.
     """
-    frames = [frame for frame in map(_reduced, samples) if _varies(frame)]
+    frames = [_reduced(frame) for frame in samples if _varies(frame)]
     too_few = "One frame is too few" if len(frames) == 1 else f"{len(frames)} frames are too few"
     if len(frames) < _FEWEST:
         return _unchanged(too_few if frames else "The frames are too empty")
@@ -45,6 +46,8 @@ def estimate_flat_field(samples: Sequence[Array], size: float | None, black: flo
     brightest = max(colours, key=lambda colour: colour.span)
     if brightest.are_alike():
         return _unchanged("The frames are too alike")
+    for colour in colours:
+        colour.refine()
     if brightest.is_chance():
         return _unchanged(too_few)
     nodes = [np.linspace(0.5, side - 0.5, np.clip(side, 2, _NODES)) / side for side in shape]
@@ -63,14 +66,26 @@ def _unchanged(reason: str) -> FlatField:
 def _reduced(frame: Array) -> Array:
     """Average a frame down, in even steps, over the pixels that count."""
     valid = np.isfinite(frame)
-    sums, counts = np.where(valid, frame, 0).astype(float), valid.astype(np.float32)
     step = math.ceil(max(frame.shape[:2]) / _SIDE)
-    for axis, side in enumerate(frame.shape[:2]):
-        starts = np.rint(np.linspace(0, side, -(-side // step), endpoint=False)).astype(np.intp)
-        sums, counts = (np.add.reduceat(part, starts, axis) for part in (sums, counts))
-    return np.asarray(sums / np.where(counts > 0, counts, np.nan))
+    rows, columns = (_averaging(side, -(-side // step)) for side in frame.shape[:2])
+
+    def means(values: Array) -> Array:
+        return np.stack([rows @ plane @ columns.T for plane in np.moveaxis(values, -1, 0)], -1)
+
+    if valid.all():
+        return means(frame).astype(float)
+    shares = means(valid.astype(np.float32))
+    return np.asarray(means(np.where(valid, frame, 0)) / np.where(shares, shares, np.nan), float)
+
+
+@functools.lru_cache(maxsize=4)
+def _averaging(side: int, patches: int) -> Array:
+    """Return the (patches, side) matrix that averages runs of pixels."""
+    member = np.arange(side) * patches // side == np.arange(patches)[:, None]
+    return np.asarray(member / member.sum(axis=1, keepdims=True), np.float32)
 
 
 def _varies(frame: Array) -> bool:
-    values = frame[np.isfinite(frame).all(axis=-1)]
-    return bool(len(values) and np.ptp(values, axis=0).any())
+    """Tell whether a frame is more than blank: a dropped one shows no light."""
+    planes = np.moveaxis(frame, -1, 0)
+    return any(np.fmin.reduce(plane, None) < np.fmax.reduce(plane, None) for plane in planes)

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...._methods.curve import Array
 
-_SPANS = 12  # along the longer side
 _FOLDS = 4
 _ORDER = 3  # of the derivative that is penalised: a Gaussian spot's logarithm costs nothing
 
@@ -35,9 +34,11 @@ class Surface(NamedTuple):
 class Splines:
     """The surfaces over frames of one shape."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self._spans = [max(1, round(_SPANS * side / max(shape))) for side in shape]
+    def __init__(self, shape: tuple[int, ...], spans: int) -> None:
+        """`spans` is how many cubic pieces there are along the longer side."""
+        self._spans = [max(1, round(spans * side / max(shape))) for side in shape]
         self._y, self._x = self._bases([(np.arange(side) + 0.5) / side for side in shape])
+        self._pairs = [np.einsum("pi,pj->pij", basis, basis) for basis in (self._y, self._x)]
 
         def roughness(spans: int, order: int) -> Array:
             differences = np.diff(np.eye(spans + 3), order, axis=0)
@@ -60,7 +61,7 @@ class Splines:
     def equations(self, sums: Array, weights: Array) -> Equations:
         """Set up the fit to a (y, x) map, given as its `weights` and its weighted `sums`."""
         scale = math.prod(self._spans) / max(float(weights.sum()), 1e-30)
-        y, x = (np.einsum("pi,pj->pij", basis, basis) for basis in (self._y, self._x))
+        y, x = self._pairs
         pairs = np.tensordot(np.tensordot(y, weights, (0, 0)), x, 1)  # (i, i', j, j')
         vector = (self._y.T @ sums @ self._x).ravel()
         matrix = pairs.transpose(0, 2, 1, 3).reshape(len(vector), -1)
@@ -68,18 +69,22 @@ class Splines:
 
     def solve(self, equations: Equations, wavelength: float) -> Array:
         """Return the coefficients of the fit that halves waves of this share of the longer side."""
-        stiffness = (wavelength * _SPANS / (2 * np.pi)) ** (2 * _ORDER)
-        ridge = 1e-6 * np.eye(len(equations.vector))  # for a map with next to no weight
-        return np.linalg.solve(
-            equations.matrix + stiffness * self._penalty + ridge, equations.vector
-        )
+        stiffness = (wavelength * max(self._spans) / (2 * np.pi)) ** (2 * _ORDER)
+        matrix = equations.matrix + stiffness * self._penalty
+        matrix.flat[:: len(matrix) + 1] += 1e-6  # for a map with next to no weight
+        return np.linalg.solve(matrix, equations.vector)
+
+    def fit(self, values: Array, weights: Array, wavelength: float) -> Array:
+        """Return the coefficients for (frames, y, x) `values`."""
+        equations = self.equations((weights * values).sum(axis=0), weights.sum(axis=0))
+        return self.solve(equations, wavelength)
 
     def evaluate(self, coefficients: Array, positions: list[Array] | None = None) -> Array:
         """Evaluate at each pixel, or at `positions` along y and x, from 0 to 1."""
         y, x = (self._y, self._x) if positions is None else self._bases(positions)
         return np.asarray(y @ coefficients.reshape(y.shape[1], -1) @ x.T)
 
-    def through(
+    def validated(
         self, values: Array, weights: Array, wavelengths: Sequence[float], inside: Array
     ) -> Surface:
         """Fit (frames, y, x) `values`, as stiffly as lets some frames best predict the others.
