@@ -54,7 +54,10 @@ def _evenness(frames):
 def unseen_fields(path):
     frames = tifffile.imread(path).astype(np.float32)
     first, second = np.array_split(frames, 2)
-    for name, halves in {"halves": (first, second), "odd and even": (frames[::2], frames[1::2])}.items():
+    for name, halves in {
+        "halves": (first, second),
+        "odd and even": (frames[::2], frames[1::2]),
+    }.items():
         before = [_evenness(half) for half in halves[::-1]]
         after = [_evenness(_fitted(a).apply(b, axes="TYX")) for a, b in (halves, halves[::-1])]
         figure = f"{after[0]:.3f} and {after[1]:.3f}, from {np.mean(before):.2f}"

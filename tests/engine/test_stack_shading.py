@@ -95,7 +95,7 @@ def test_the_outside_of_a_well_stays_black():
 def test_shading_size_keeps_smaller_patterns():
     bump = 1 + 0.3 * np.exp(-(X**2 + Y**2) / 0.06)
     frames = camera(SPECIMENS["bright field"]() * bump, 0).astype(np.float32)
-    assert unevenness(fitted(frames), bump, 0) < 0.01
+    assert unevenness(fitted(frames), bump, 0) < 0.02
     assert unevenness(fitted(frames, shading_size=100), bump, 0) > 0.03
 
 

@@ -125,7 +125,8 @@ class CommonLight:
         heights = np.log(level[counts] - darks[-1])
         pools = ((heights - heights.min()) * 63 / max(np.ptp(heights), 1e-9)).astype(np.intp)
         shares, contrasts, levels = (
-            np.bincount(pools, (total * part)[counts]) / total.sum() for part in (1, contrast, level)
+            np.bincount(pools, (total * part)[counts]) / total.sum()
+            for part in (1, contrast, level)
         )
         contrasts, levels = (part[shares > 0] / shares[shares > 0] for part in (contrasts, levels))
         shares = shares[shares > 0]
