@@ -61,9 +61,11 @@ class CommonLight:
         for _ in range(rounds):
             centred = logs - _medians(logs - surface, valid)
             misfit = centred - surface
+            clutter = _medians(np.abs(misfit), valid) + 2.5e-4
+            plainness = (np.median(clutter) / clutter).clip(max=2)  # plain frames show more light
             # What misfits alike in most frames is light that the surface has yet to follow.
-            scale = 4 * _medians(np.abs(misfit), valid) + np.abs(_middle(misfit)) + 1e-3
-            weights = self._shares * valid / (1 + (misfit / scale) ** 2) ** 2
+            scale = 4 * clutter + np.abs(_middle(misfit))
+            weights = self._shares * plainness * valid / (1 + (misfit / scale) ** 2) ** 2
             self._surface = Surface(splines.fit(centred, weights, wavelength), 0.0, 1.0)
             # It runs wild where no pixel counts.
             surface = splines.evaluate(self._surface.coefficients).clip(-10, 10).astype(np.float32)
