@@ -22,16 +22,24 @@ def full_scale(dtype: Any) -> float:
     return 1.0 if np.dtype(dtype).kind == "f" else float(np.iinfo(dtype).max)
 
 
+def bounds(dtype: np.dtype[Any]) -> Range:
+    """Return the least and greatest finite float64 that the type can take."""
+    if dtype.kind == "f":
+        most = float(np.finfo(compilable(dtype) if dtype.itemsize > 8 else dtype).max)
+        return -most, most
+    limits = np.iinfo(dtype)
+    most = float(limits.max)
+    return float(limits.min), most if dtype.itemsize < 8 else float(np.nextafter(most, 0))
+
+
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     """Round half up for integer types, and keep finite values within any type."""
+    least, most = map(np.float64, bounds(dtype))
     if dtype.kind == "f":
-        most = np.finfo(compilable(dtype) if dtype.itemsize > 8 else dtype).max
-        return np.where(np.isinf(values), values, np.clip(values, -most, most)).astype(dtype)
-    limits = np.iinfo(dtype)
-    most = float(limits.max) if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+        return np.where(np.isinf(values), values, np.clip(values, least, most)).astype(dtype)
     whole = values + 0.5
     np.floor(whole, out=whole)
-    return np.fmin(np.fmax(whole, float(limits.min), out=whole), most, out=whole).astype(dtype)
+    return np.fmin(np.fmax(whole, least, out=whole), most, out=whole).astype(dtype)
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,10 @@ class Units:
     def output(self, levels: Array) -> Array:
         black, white = self.black_and_white
         return cast(black + levels * ((white - black) / WHITE), self.dtype)
+
+    def kept(self, nodata: Array) -> Array:
+        """Return the output for `nodata`, which stays the same number as far as the type allows."""
+        return cast(nodata.astype(float), self.dtype) if self.display else nodata
 
     def untouched(self, values: Array) -> Array:
         """Return the output for values that no curve changes."""

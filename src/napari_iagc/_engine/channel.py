@@ -10,8 +10,8 @@ import numpy as np
 
 from .._arrays.units import Range, compilable
 from .._methods.curve import Array
-from .._tasks.blocks import Block
-from .native import kernels
+from .._tasks.blocks import MOST_INTERLEAVED, Block
+from .native import channel_kernels, kernels
 from .native.compiler import read_only
 
 NO_LIMITS: Range = (-np.inf, np.inf)
@@ -36,6 +36,14 @@ def all_values(dtype: np.dtype[Any]) -> Array:
 def can_pair(values: Array) -> bool:
     """Tell whether to take 8-bit frames two pixels at a time, which halves the work."""
     return values.itemsize == 1 and values.shape[1] % 2 == 0 and values.shape[1] > 1 << 17
+
+
+def interleaved(pixels: Array) -> Array | None:
+    """Return the flat codes of a block if it is worth a kernel and its channels are last."""
+    if not 1 < len(pixels) <= MOST_INTERLEAVED or pixels.size < 1 << 16 or pixels.itemsize > 8:
+        return None
+    mixed = np.moveaxis(pixels, 0, -1)
+    return codes_of(mixed).ravel() if mixed.flags.c_contiguous and mixed.flags.aligned else None
 
 
 def colour_strips(samples: Array) -> Iterator[tuple[slice, tuple[Array, tuple[int, ...]], Array]]:
@@ -76,6 +84,10 @@ class Channel:
         pixels = block.pixels[channel]
         self.shape = pixels.shape[:-1]
         height, width, samples = pixels.shape[-3:]
+        if (mixed := interleaved(block.pixels)) is not None:
+            pixels = np.empty(pixels.shape, pixels.dtype)
+            lanes = (0,) * len(block.pixels)
+            channel_kernels.separate(read_only(mixed), lanes, channel, codes_of(pixels).ravel())
         native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
         native = native if native.flags.aligned else native.copy()
         self.samples = read_only(native.reshape(-1, height * width, samples))
@@ -103,7 +115,7 @@ class Channel:
 
     @property
     def counted(self) -> Counted:
-        """The values that count. With `hidden`, that is all that `ignored` says, and quicker."""
+        """The values that count. With `visible`, that is all that `ignored` says, and quicker."""
         if self._nodata is None or not self._value_tells_nodata:
             return Counted(*self._limits)
         dtype = self.samples.dtype
@@ -118,14 +130,20 @@ class Channel:
         return not self.is_colour and (dtype.itemsize < 8 or dtype == np.float64)
 
     @cached_property
-    def hidden(self) -> Array | None:
-        """Where pixels stay out of the statistics for another reason than their value."""
-        reasons = [None if self._value_tells_nodata else self.is_nodata]
+    def visible(self) -> Array | None:
+        """Where pixels count, as far as anything but their value decides. None is everywhere."""
+        conditions = []
         if self._mask is not None:
-            reasons.append(~self._mask.reshape(self.samples.shape[:2]))
+            conditions.append(self._mask.reshape(self.samples.shape[:2]))
+        if not self._value_tells_nodata and (is_nodata := self.is_nodata) is not None:
+            conditions.append(~is_nodata)
         if self.samples.shape[-1] == 4 and not (alpha := self.samples[..., 3]).all():
-            reasons.append(alpha == 0)
-        return _any_of(reasons)
+            conditions.append(alpha != 0)
+        return reduce(np.logical_and, conditions) if conditions else None
+
+    @cached_property
+    def hidden(self) -> Array | None:
+        return None if self.visible is None else ~self.visible
 
     @cached_property
     def ignored(self) -> Array | None:

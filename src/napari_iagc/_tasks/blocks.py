@@ -21,6 +21,7 @@ _FEW_FRAMES, _MANY_FRAMES = 64, 512  # per block; they bound the statistics held
 _LEAST_PIXELS = 1 << 18  # worth a task
 _MOST_BYTES = 128 << 20  # quick to cancel
 _MOST_COPIED_BYTES = 8 << 20  # where working on a block takes copies of it
+MOST_INTERLEAVED = 8  # channels that are stored pixel by pixel, and so are best read together
 _STORED_SIDE = 1024  # smaller chunks of a store are read several at a time
 
 
@@ -81,7 +82,8 @@ class Blocks:
             self.grid = Grid.regular(self.shape, _stored_block(array, layout, self.shape))
         else:
             self.grid = Grid.regular(
-                self.shape, _in_memory_block(array, layout, few_frames, copies)
+                self.shape,
+                _in_memory_block(array, layout, few_frames, copies or not _is_ready(mask)),
             )
         self.frames = Grid(self.grid.chunks[LEADING])
         self.array = array
@@ -136,10 +138,21 @@ def _block(
     if mask is None:
         return Block(_joined(parts, margin), None, place, margin)
     masks = [
-        np.broadcast_to(layout.canonical(np.asarray(inside)).any(-1, keepdims=True), part.shape)
+        np.broadcast_to(_per_pixel(layout.canonical(np.asarray(inside))), part.shape)
         for inside, part in zip(mask, parts, strict=True)
     ]
     return Block(_joined(parts, margin), _joined(masks, margin)[..., 0], place, margin)
+
+
+def _is_ready(mask: Any) -> bool:
+    """Tell whether blocks can use a mask, if there is one, as it lies in memory."""
+    return mask is None or (isinstance(mask, np.ndarray) and mask.dtype == bool)
+
+
+def _per_pixel(mask: Array) -> Array:
+    """Return where any sample is inside: without a copy, if the mask says just that already."""
+    is_ready = mask.dtype == bool and mask.shape[-1] == 1
+    return mask if is_ready else np.asarray(mask.any(-1, keepdims=True))
 
 
 def _joined(parts: list[Array], margin: int) -> Array:
@@ -176,9 +189,13 @@ def _in_memory_block(array: Array, layout: Layout, few_frames: bool, copies: boo
     in_place = view.flags.c_contiguous and view.dtype.isnative and view.dtype.char not in "eg"
     large = in_place and samples == 1 and not (copies or few_frames)
     most = (_MOST_BYTES if large else _MOST_COPIED_BYTES) // array.itemsize
-    pixels = int(np.clip(-(-view.size // (samples * thread_count())), _LEAST_PIXELS, most))
+    are_mixed = leading[0] <= MOST_INTERLEAVED and np.moveaxis(view, 0, -1).flags.c_contiguous
+    channels = leading[0] if are_mixed and samples == 1 else 1
+    share = -(-view.size // (channels * samples * thread_count()))
+    pixels = int(np.clip(share, _LEAST_PIXELS, max(most // channels, _LEAST_PIXELS)))
     frames = min(pixels // (height * width), _FEW_FRAMES if few_frames else _MANY_FRAMES)
-    return [*_frames_per_block(leading, frames), min(height, -(-pixels // width)), width, samples]
+    stack, rows = _frames_per_block(leading, frames)[1:], min(height, -(-pixels // width))
+    return [channels, *stack, rows, width, samples]
 
 
 def _stored_block(array: Any, layout: Layout, shape: Index) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,20 +10,26 @@ from typing import Any
 import numpy as np
 
 from ..._arrays.axes import LEADING
-from ..._arrays.units import Units, cast, compilable, full_scale
+from ..._arrays.units import Units, compilable, full_scale
 from ..._methods.curve import WHITE, Array
 from ..._tasks.blocks import Block
-from ..channel import Channel, can_pair, colour_strips, is_small
+from ..channel import Channel, can_pair, codes_of, colour_strips, interleaved, is_small
 from ..correction import Correction
 from ..light.fields import even_frame, field_of, keep_nodata
-from ..native import kernels
+from ..native import channel_kernels, kernels
 from ..native.compiler import read_only
 from .lookup_tables import Mapper, mappers
 from .tile_mapping import tile_mappers
 
 
 def _mappers(
-    correction: Correction, block: Block, values: np.dtype[Any], units: Units, *, one_by_one: bool
+    correction: Correction,
+    block: Block,
+    values: np.dtype[Any],
+    units: Units,
+    *,
+    one_by_one: bool,
+    nodata: float | None = None,
 ) -> Iterator[tuple[slice, Mapper]]:
     """Yield runs of the block's frames, each with the mapper for its `values`."""
     if correction.tiles is not None:
@@ -32,14 +39,22 @@ def _mappers(
         fades = np.broadcast_to(fades, frames).ravel()
     if curves.size > 1 or fades is not None:
         curves = np.broadcast_to(curves, frames)
-    return mappers(values, curves.ravel(), fades, units, one_by_one=one_by_one)
+    pixels = math.prod(block.place.frame_shape)
+    return mappers(
+        values, curves.ravel(), fades, units, pixels, one_by_one=one_by_one, nodata=nodata
+    )
 
 
 def _map_grey(
     values: Array, correction: Correction, block: Block, units: Units, out: Array
 ) -> None:
     for frames, mapper in _mappers(
-        correction, block, values.dtype, units, one_by_one=can_pair(values)
+        correction,
+        block,
+        values.dtype,
+        units,
+        one_by_one=can_pair(values),
+        nodata=correction.nodata,
     ):
         mapper(values[frames], out[frames])
 
@@ -77,6 +92,13 @@ def _map_colour(
         out[..., 3] = replace(units, low=0.0, high=opaque).untouched(alpha)
 
 
+def _restore_nodata(channel: Channel, units: Units, out: Array) -> None:
+    is_nodata = channel.is_nodata
+    if is_nodata is not None and is_nodata.any():
+        nodata = channel.samples[..., 0].flat[[int(is_nodata.argmax())]]
+        np.copyto(out[..., :3], units.kept(nodata), where=is_nodata[..., None])
+
+
 def _unfaded(block: Block, corrections: Sequence[Correction]) -> tuple[Block, list[Correction]]:
     """Undo the fades that no curve follows as plain lines, and return what is left to do."""
     pixels, rest = block.pixels.copy(), list(corrections)
@@ -109,6 +131,7 @@ def apply_to_block(
     native = out.dtype.newbyteorder("=")
     if any(correction.is_linear and correction.fades is not None for correction in corrections):
         block, corrections = _unfaded(block, corrections)
+    mixed, planes = interleaved(out) if out.dtype.isnative else None, []
     for c, correction in enumerate(corrections):
         channel = Channel(block, c, correction.nodata)
         units = Units(*correction.range, native, dtype is not None)
@@ -120,9 +143,15 @@ def apply_to_block(
             _map_colour(channel.samples, correction, block, units, target)
         else:
             _map_grey(channel.values, correction, block, units, target[..., 0])
-        if (is_nodata := channel.is_nodata) is not None:
-            kept = channel.samples[..., :3][is_nodata]
-            target[..., :3][is_nodata] = cast(kept.astype(float), native) if dtype else kept
-        if not direct:
+        by_table = (
+            is_small(channel.samples.dtype) and not channel.is_colour and correction.tiles is None
+        )
+        if not by_table:
+            _restore_nodata(channel, units, target)
+        if mixed is not None:
+            planes.append(codes_of(target).ravel())
+        elif not direct:
             out[c] = target.reshape(out[c].shape)
+    if mixed is not None:
+        channel_kernels.interleave(tuple(planes), mixed)
     return out

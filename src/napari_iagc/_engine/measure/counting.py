@@ -88,7 +88,15 @@ def count_levels(
     for c in range(leading[0]):
         channel = Channel(block, c, nodata, None if limits is None else limits[c])
         rows = counts[c].reshape(-1, IGNORED + 1)
-        if channel.hidden is not None:
+        if channel.visible is not None and is_small(channel.values.dtype):
+            for frames, scale in _runs(channel, ranges[c]):
+                codes, level_of = (
+                    codes_of(channel.values[frames]),
+                    _level_of(channel.values.dtype, scale),
+                )
+                kernels.count_masked_codes(codes, channel.visible[frames], level_of, rows[frames])
+            continue
+        if channel.visible is not None:
             kernels.count_codes(read_only(_levels(channel, ranges[c])), _THEMSELVES, rows)
             continue
         for frames, scale in _runs(channel, ranges[c]):

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..._arrays.accepting import accept
+from ..._arrays.accepting import accept, dtype_of
 from ..._arrays.axes import ACROSS_VOLUMES
 from ..._arrays.grid import Grid, Index, spread
 from ..._methods import method_of
@@ -19,6 +19,7 @@ from ..._methods.curve import CURVE, LEVELS, VERDICT, Array
 from ..._tasks.blocks import Blocks, Place
 from ..._tasks.gathering import gather
 from ..._tasks.graph import Call, Graph, Steps, Task, TaskRef, step
+from ..channel import is_small
 from ..light.even_blocks import EvenBlocks, Light, lights_of
 from ..light.illumination import find_shading
 from ..measure.histograms import Histograms
@@ -44,9 +45,9 @@ def cut_into_blocks(
     """Check an image, and cut it as `options` need."""
     array, layout = accept(image, options.axes)
     spatial = method_of(options.method).is_spatial
-    copies = bool(options.correct_shading) or any(
-        option is not None for option in (options.mask, options.nodata, options.dtype)
-    )
+    # For small types, tables take care of a mask and of nodata.
+    extras = options.mask is not None or options.nodata is not None
+    copies = bool(options.correct_shading) or (extras and not is_small(dtype_of(array)))
     return Blocks(
         array, layout, options.mask, place=place, lazy=lazy, few_frames=spatial, copies=copies
     )

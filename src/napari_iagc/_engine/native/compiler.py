@@ -7,6 +7,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.runtime.nrt import rtsys
 from numba.extending import is_jitted
@@ -28,20 +29,26 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
         try:
             rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
-        except Exception:  # a numba that works otherwise, or an unreadable cache
-            return super().load_overload(sig, target_context)
+        except Exception:  # a numba that works otherwise, or a damaged cache
+            try:
+                return super().load_overload(sig, target_context)
+            except Exception:
+                with suppress(OSError):  # an empty index lets this compilation mend it
+                    self.flush()
+                return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):  # a full disk costs the next start some time, no more
+        with suppress(Exception):  # a full disk costs the next start some time, no more
             super().save_overload(sig, data)
 
 
 def kernel(function: F) -> F:
     """Compile `function` for each type when first called, releasing the GIL."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if is_jitted(compiled):
-        with suppress(RuntimeError):  # neither the install nor the user's cache is writable
-            compiled._cache = _QuickCache(function)
+    if not is_jitted(compiled):  # NUMBA_DISABLE_JIT: as silent on overflow and NaN as machine code
+        return np.errstate(all="ignore")(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache is writable
+        compiled._cache = _QuickCache(function)
     return cast("F", compiled)
 
 

@@ -1,4 +1,4 @@
-"""Two things that the kernels need and numba cannot say, in LLVM code for any processor.
+"""What the kernels need and numba cannot say, in LLVM code for any processor.
 
 numba's disk cache notices changes to the kernels' own file only: touch it after editing this one.
 """
@@ -6,28 +6,45 @@ numba's disk cache notices changes to the kernels' own file only: touch it after
 from __future__ import annotations
 
 import operator
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..._methods.curve import WHITE
+from ..._methods.method import IGNORED
+
+F = TypeVar("F", bound=Callable[..., Any])
+
 LINE = 16  # pixels from one prefetch to the next
+QUAD = 4  # float64s that are worked on at once
 _AHEAD = 4096  # bytes
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    """Start loading the memory some way past ``array[index]``. It cannot fault.
+def _compiled_as(definition: Callable[..., Any]) -> Callable[[F], F]:
+    """Replace a function by an intrinsic, unless ``NUMBA_DISABLE_JIT`` is set."""
 
-    A loop that also visits a table hides its stride from the processor's own prefetcher.
-    """
+    def replace(plain: F) -> F:
+        return plain if numba.config.DISABLE_JIT else cast("F", intrinsic(definition))
 
+    return replace
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int = 0) -> Any:
+    """Return a pointer to ``array[index]``, or to a vector of `count` items from there."""
+    item = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+    vector = ir.VectorType(context.get_data_type(kind.dtype), count)
+    return builder.bitcast(item, vector.as_pointer()) if count else item
+
+
+def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        item = builder.bitcast(builder.gep(data, [arguments[1]]), byte)
+        item = builder.bitcast(_address(context, builder, array, *arguments), byte)
         function_type = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
         builder.call(function, [builder.gep(item, [flag(_AHEAD)]), flag(0), flag(3), flag(1)])
@@ -35,10 +52,15 @@ def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.intp), generate
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def gather_line(typing_context: Any, table: Any, codes: Any, out: Any, start: Any) -> Any:
-    """Do ``out[i] = table[codes[i]]`` for a `LINE` from `start`, with one store for them all."""
+@_compiled_as(_prefetch)
+def prefetch(array: Any, index: int) -> None:
+    """Start loading the memory some way past ``array[index]``. It cannot fault.
 
+    A loop that also visits a table hides its stride from the processor's own prefetcher.
+    """
+
+
+def _gather_line(typing_context: Any, table: Any, codes: Any, out: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         def item(array: int, index: Any) -> Any:
             lookup = signature.args[array].dtype(signature.args[array], numba.uintp)
@@ -51,7 +73,104 @@ def gather_line(typing_context: Any, table: Any, codes: Any, out: Any, start: An
         for i in range(LINE):
             code = builder.zext(item(1, builder.add(first, first.type(i))), first.type)
             line = builder.insert_element(line, item(0, code), first.type(i))
-        target = builder.gep(context.make_array(out)(context, builder, arguments[2]).data, [first])
-        builder.store(line, builder.bitcast(target, line.type.as_pointer()), align=1)
+        builder.store(line, _address(context, builder, out, arguments[2], first, LINE), align=1)
 
     return numba.void(table, codes, out, numba.intp), generate
+
+
+@_compiled_as(_gather_line)
+def gather_line(table: Any, codes: Any, out: Any, start: int) -> None:
+    """Look up a `LINE` of codes, with one store for them all."""
+    out[start : start + LINE] = table[codes[start : start + LINE]]
+
+
+def _quantise_line(
+    typing_context: Any, values: Any, start: Any, scale: Any, levels: Any, to: Any
+) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        quad, whole = (ir.VectorType(kind, QUAD) for kind in (ir.DoubleType(), ir.IntType(32)))
+
+        def repeated(number: Any) -> Any:
+            first = builder.insert_element(quad(None), number, ir.IntType(32)(0))
+            return builder.shuffle_vector(first, first, whole(None))
+
+        low, span, lowest, highest, nodata = map(
+            repeated, cgutils.unpack_tuple(builder, arguments[2])
+        )
+        zero, half, white, ignored = (quad([float(n)] * QUAD) for n in (0, 0.5, WHITE, IGNORED))
+        # By fours: given more at once, the compiler spends longer on packing the comparisons.
+        for i in range(0, LINE, QUAD):
+            source, target = (builder.add(arguments[k], arguments[k].type(i)) for k in (1, 4))
+            value = builder.load(
+                _address(context, builder, values, arguments[0], source, QUAD), align=1
+            )
+            if isinstance(values.dtype, numba.types.Integer):
+                value = (builder.sitofp if values.dtype.signed else builder.uitofp)(value, quad)
+            elif value.type != quad:
+                value = builder.fpext(value, quad)
+            share = builder.fdiv(builder.fsub(value, low), span)
+            level = builder.fadd(builder.fmul(white, share), half)
+            for relation, left, right, otherwise in (
+                (">", None, zero, zero),
+                ("<", None, white, white),
+                (">=", value, lowest, ignored),
+                ("<=", value, highest, ignored),
+                ("!=", value, nodata, ignored),
+            ):
+                holds = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
+                level = builder.select(holds(relation, left or level, right), level, otherwise)
+            pointer = _address(context, builder, levels, arguments[3], target, QUAD)
+            builder.store(builder.fptosi(level, whole), pointer, align=4)
+
+    return numba.void(values, numba.intp, scale, levels, numba.intp), generate
+
+
+@_compiled_as(_quantise_line)
+def quantise_line(values: Any, start: int, scale: Any, levels: Any, to: int) -> None:
+    """Write the int32 levels of a `LINE` of values from `start`, at `to`. See `kernels.Scale`."""
+    low, span, lowest, highest, nodata = scale
+    line = values[start : start + LINE].astype(np.float64)
+    counts = (line >= lowest) & (line <= highest) & (line != nodata)
+    level = np.clip(WHITE * ((line - low) / span) + 0.5, 0, WHITE)
+    levels[to : to + LINE] = np.where(counts, level, IGNORED)
+
+
+def _cubic_quad(typing_context: Any, cells: Any, which: Any, at: Any, out: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = arguments[4]
+
+        def address(array: int, index: Any, count: int = QUAD) -> Any:
+            return _address(context, builder, signature.args[array], arguments[array], index, count)
+
+        def shuffled(a: Any, b: Any, order: list[int]) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), QUAD)(order))
+
+        rows = []
+        for i in range(QUAD):
+            cell = builder.load(address(1, builder.add(first, first.type(i)), 0))
+            offset = builder.mul(builder.zext(cell, first.type), first.type(4))
+            rows.append(builder.load(address(0, offset), align=8))
+        # From a row for each cubic to a row for each power, the highest first.
+        odd, even = (
+            [shuffled(rows[i], rows[i + 1], order) for i in (0, 2)]
+            for order in ([1, 5, 3, 7], [0, 4, 2, 6])
+        )
+        total, *terms = (
+            shuffled(pair[0], pair[1], order)
+            for order in ([2, 3, 6, 7], [0, 1, 4, 5])
+            for pair in (odd, even)
+        )
+        x = builder.load(address(2, first), align=8)
+        for term in terms:
+            total = builder.fadd(builder.fmul(total, x), term)
+        builder.store(total, address(3, first), align=8)
+
+    return numba.void(cells, which, at, out, numba.intp), generate
+
+
+@_compiled_as(_cubic_quad)
+def cubic_quad(cells: Any, which: Any, at: Any, out: Any, start: int) -> None:
+    """Evaluate a `QUAD` of float64 cubics, each fetched in one load from its row of `cells`."""
+    for i in range(start, start + QUAD):
+        a, b, c, d = cells[which[i]]
+        out[i] = ((d * at[i] + c) * at[i] + b) * at[i] + a

@@ -15,21 +15,21 @@ import numpy as np
 from ..._methods.curve import WHITE, Array
 from ..._methods.method import IGNORED
 from .compiler import helper, kernel, read_only
-from .intrinsics import LINE, gather_line, prefetch
+from .intrinsics import LINE, gather_line, prefetch, quantise_line
 
 Scale: TypeAlias = tuple[float, float, float, float, float]
 """Black and the range's width; the least and greatest values that count, and one that does not."""
 
 _LARGEST = float(np.finfo(np.float64).max)
-_STRIP = 512  # pixels whose intermediate results stay in the nearest cache
+STRIP = 512  # pixels whose intermediate results stay in the nearest cache
 _SHORT_STRIP = 256  # pixels whose prefetches the processor can queue at once
 _RUN = 1 << 30  # pixels that a 32-bit tally can safely take
 
 
-def _scratch(dtype: type) -> Array:
+def scratch(dtype: type, size: int = STRIP) -> Array:
     """Return a strip of zeros that starts on a cache line, so that no vector straddles two."""
-    spare: Array = np.zeros(_STRIP + 64, dtype)
-    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:_STRIP]
+    spare: Array = np.zeros(size + 64, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
 
 
 def _tallies(count: int, codes: int) -> Array:
@@ -65,16 +65,51 @@ def _count_codes(frames: Array, level_of: Array, tallies: Array, histograms: Arr
     for f in range(len(frames)):
         for start in range(0, frames.shape[1], _RUN):
             _tally(frames[f, start : start + _RUN], tallies)
-            for t in range(len(tallies)):
-                # Most codes do not occur, which is quick to see for many at a time.
-                for first in range(0, level_of.size, 512):
-                    some = tallies[t, first : min(first + 512, level_of.size)]
-                    occur = 0
-                    for i in range(some.size):
-                        occur |= some[i]
-                    for i in range(some.size if occur else 0):
-                        histograms[f, level_of[first + i]] += some[i]
-                        some[i] = 0
+            _empty_into(tallies, level_of, histograms[f])
+
+
+@helper
+def _empty_into(tallies: Array, level_of: Array, histogram: Array) -> None:
+    for t in range(len(tallies)):
+        # Most codes do not occur, which is quick to see for many at a time.
+        for first in range(0, level_of.size, 512):
+            some = tallies[t, first : min(first + 512, level_of.size)]
+            occur = 0
+            for i in range(some.size):
+                occur |= some[i]
+            for i in range(some.size if occur else 0):
+                histogram[level_of[first + i]] += some[i]
+                some[i] = 0
+
+
+def count_masked_codes(frames: Array, inside: Array, level_of: Array, histograms: Array) -> None:
+    """Like `count_codes`, for the pixels `inside`, of which frames may share one row."""
+    tallies = _tallies(2, len(level_of))
+    for frame, weights, histogram in zip(frames, inside, histograms, strict=True):
+        weights = read_only(np.ascontiguousarray(weights))
+        _count_masked_codes(frame, weights, level_of, tallies, histogram)
+
+
+@kernel
+def _count_masked_codes(
+    frame: Array, inside: Array, level_of: Array, tallies: Array, histogram: Array
+) -> None:
+    turns = tallies[0], tallies[1]
+    for start in range(0, frame.size, _RUN):
+        codes, weights = frame[start : start + _RUN], inside[start : start + _RUN]
+        lines = codes.size // LINE * LINE
+        for line in range(0, lines, LINE):
+            prefetch(codes, line)
+            some = False
+            for i in range(LINE):
+                some |= weights[np.uintp(line + i)]
+            if some:
+                for i in range(LINE):
+                    at = np.uintp(line + i)
+                    turns[i % 2][codes[at]] += weights[at]
+        for i in range(lines, codes.size):
+            tallies[0, codes[i]] += weights[i]
+        _empty_into(tallies, level_of, histogram)
 
 
 def count_pairs(frames: Array, counts: Array) -> None:
@@ -107,46 +142,66 @@ def count_each_code(codes: Array) -> Array:
     return counts.ravel()
 
 
-@kernel
+def _finite(scale: Scale) -> Scale:
+    low, span, lowest, highest, nodata = map(float, scale)
+    return low, span, max(lowest, -_LARGEST), min(highest, _LARGEST), nodata
+
+
 def quantise(values: Array, scale: Scale, levels: Array) -> None:
     """Write round(255 x), clipped, for each value; `IGNORED` if it does not count."""
-    low, span, lowest, highest, nodata = scale
-    lowest, highest = max(lowest, -_LARGEST), min(highest, _LARGEST)
-    for i in range(values.size):
-        value = np.float64(values[i])
-        level: Any = WHITE * ((value - low) / span) + 0.5
-        level = level if level > 0 else 0.0
-        level = level if level < WHITE else WHITE
-        counts = (value >= lowest) & (value <= highest) & (value != nodata)
-        levels[i] = np.int32(level if counts else IGNORED)
+    _quantise(values, _finite(scale), np.zeros(LINE, values.dtype), scratch(np.int32), levels)
+
+
+@kernel
+def _quantise(values: Array, scale: Scale, tail: Array, wide: Array, levels: Array) -> None:
+    for start in range(0, values.size, STRIP):
+        strip, target = values[start : start + STRIP], levels[start : start + STRIP]
+        lines = strip.size // LINE * LINE
+        for line in range(0, lines, LINE):
+            prefetch(strip, line)
+            quantise_line(strip, line, scale, wide, line)
+        if lines < strip.size:
+            for i in range(lines, strip.size):
+                tail[i - lines] = strip[i]
+            quantise_line(tail, 0, scale, wide, lines)
+        for i in range(strip.size):
+            target[i] = wide[i]
 
 
 _LANES, _LANE = 8, IGNORED + 16  # the tallies of levels, which are small enough to have many
+_DELAY = 4 * LINE  # pixels from quantising to counting, so that neither waits for the other
 
 
 def count_values(frames: Array, scale: Scale, histograms: Array) -> None:
     """Add the levels of each frame of wide values to its histogram."""
-    tallies = np.zeros(_LANES * _LANE, np.int64)
-    _count_values(frames, scale, _scratch(np.uint16), tallies, histograms)
+    tallies, tail = np.zeros(_LANES * _LANE, np.int64), np.zeros(LINE, frames.dtype)
+    _count_values(frames, _finite(scale), tail, scratch(np.uint32), tallies, histograms)
 
 
 @kernel
 def _count_values(
-    frames: Array, scale: Scale, levels: Array, tallies: Array, histograms: Array
+    frames: Array, scale: Scale, tail: Array, ring: Array, tallies: Array, histograms: Array
 ) -> None:
+    lines = frames.shape[1] // LINE * LINE
     for f in range(len(frames)):
-        for start in range(0, frames.shape[1], _STRIP):
-            values = frames[f, start : start + _STRIP]
-            quantise(values, scale, levels)
-            for i in range(values.size, _STRIP):
-                levels[i] = IGNORED + 1  # past a short strip: counted, but never read
-            for line in range(0, values.size, LINE):
+        values = frames[f]
+        ring[:_DELAY] = IGNORED + 1  # counted, but never read
+        for line in range(0, lines + _DELAY, LINE):
+            at = line & (_DELAY - 1)
+            for i in range(LINE):
+                tallies[np.uintp(i % _LANES * _LANE) + ring[np.uintp(at + i)]] += 1
+            if line < lines:
                 prefetch(values, line)
-                for i in range(LINE):
-                    tallies[np.uintp(i % _LANES * _LANE) + levels[np.uintp(line + i)]] += 1
+                quantise_line(values, line, scale, ring, at)
+        for i in range(lines, values.size):
+            tail[i - lines] = values[i]
+        quantise_line(tail, 0, scale, ring, 0)
+        for i in range(values.size - lines):
+            tallies[ring[i]] += 1
         for lane in range(0, tallies.size, _LANE):
             for level in range(IGNORED + 1):
                 histograms[f, level] += tallies[lane + level]
+            for level in range(_LANE):
                 tallies[lane + level] = 0
 
 
@@ -164,6 +219,19 @@ def look_up(frames: Array, table: Array, codes: Array, entries: Array, out: Arra
             gather_line(table, source, target, start)
         for i in range(lines, source.size):
             target[i] = table[source[i]]
+
+
+@kernel
+def look_up_from(values: Array, first: Any, entries: Array, out: Array) -> None:
+    """Map wide integers through `entries`, which start at the value `first`; copy the others."""
+    for start in range(0, values.size, STRIP):
+        strip, target = values[start : start + STRIP], out[start : start + STRIP]
+        for line in range(0, strip.size, LINE):
+            prefetch(strip, line)
+        for i in range(strip.size):
+            value = strip[i]
+            inside = (value >= first) & (np.uint64(value - first) < np.uint64(entries.size))
+            target[i] = entries[np.uint64(value - first)] if inside else value
 
 
 # A gamma curve is infinitely steep at black or white, where an even table would be
@@ -187,19 +255,19 @@ def float_cells(outputs: Array) -> Array:
 
 def interpolate(values: Array, low: float, high: float, cells: Array, out: Array) -> None:
     """Map the float32 values within the range through `float_cells`; copy the others."""
-    fetched = _scratch(np.uint64)
-    scratch = _scratch(np.uint16), _scratch(np.float32), fetched, fetched.view(np.float32)
-    _interpolate(values, np.float32(low), np.float32(high), cells, scratch, out)
+    fetched = scratch(np.uint64)
+    strips = scratch(np.uint16), scratch(np.float32), fetched, fetched.view(np.float32)
+    _interpolate(values, np.float32(low), np.float32(high), cells, strips, out)
 
 
 @kernel
 def _interpolate(
-    values: Array, low: Any, high: Any, cells: Array, scratch: tuple[Array, ...], out: Array
+    values: Array, low: Any, high: Any, cells: Array, strips: tuple[Array, ...], out: Array
 ) -> None:
     # Three loops, because the first and last vectorise when the fetch is not in them.
-    which, within, fetched, pairs = scratch
-    for start in range(0, values.size, _STRIP):
-        strip, target = values[start : start + _STRIP], out[start : start + _STRIP]
+    which, within, fetched, pairs = strips
+    for start in range(0, values.size, STRIP):
+        strip, target = values[start : start + STRIP], out[start : start + STRIP]
         _locate(strip, low, high, which, within)
         for line in range(0, strip.size, LINE):  # past a short strip, stale but valid cells
             prefetch(strip, line)
