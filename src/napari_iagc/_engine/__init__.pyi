@@ -1,5 +1,5 @@
 from .api import enhance, fit
-from .auto.deciding import Findings
+from .auto.findings import Findings
 from .brightness import Brightness
 from .curves import Curves
 from .enhancement import Enhancement

@@ -19,7 +19,7 @@ from .._tasks.graph import Graph
 from .._tasks.running import compute
 from .apply.range_watch import RangeWatch
 from .apply.whole_image import Applier
-from .auto.deciding import Findings, findings_of
+from .auto.findings import Findings, findings_of
 from .brightness import Brightness, along_sequence
 from .correction import Corrections
 from .light.even_blocks import EvenBlocks, Light

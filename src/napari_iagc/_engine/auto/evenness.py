@@ -7,6 +7,7 @@ import numpy as np
 from ..._methods.curve import Array, ramp
 from ..light.frame.patches import Patches, patches_of, quantiles
 from ..light.frame.shading import DARK, estimate_shading
+from ..light.frame.surfaces import SOLVABLE, fit, roughness
 
 
 def evened(sample: Array, kind: str) -> Array:
@@ -34,18 +35,22 @@ def is_unevenly_lit(sample: Array, corrected: Array, kind: str) -> bool:
     if was > (1.45 if is_sparse else 1.8) * now + 1e-3 * np.ptp(new):
         return True
     # Where the background is black, only the objects show the light.
-    was, now = _scatter_of_objects(before), _scatter_of_objects(after)
-    return is_sparse and was > 1.25 * now + 0.03
+    return is_sparse and _trend_of_objects(before) > 2 * _trend_of_objects(after) + 0.05
 
 
-def _scatter_of_objects(patches: Patches) -> float:
-    """Return the spread of the log brightness of the objects in 8 x 8 regions, if all have some."""
-    heights = patches.mean - quantiles(patches.mean[patches.filled > 0], 0.1)[0]
-    heights = heights * (patches.filled > 0)
+def _trend_of_objects(patches: Patches) -> float:
+    """Return the spread of a plain trend in the objects' log brightness, or 0 if there is none."""
+    seen = patches.filled > 0
+    heights = (patches.mean - quantiles(patches.mean[seen], 0.1)[0]) * seen
     for axis, side in enumerate(heights.shape):
         heights = np.maximum.reduceat(heights, np.arange(8) * side // 8, axis)
-    dim, bright = quantiles(heights, 0.15, 0.85)
-    return float(np.log(bright / dim)) if dim > 0.15 * bright > 0 else 0.0
+    has_object = heights > 0.15 * quantiles(heights, 0.9)[0].clip(0)
+    if has_object.mean() < 0.5:
+        return 0.0
+    logs = np.log(np.where(has_object, heights, 1))
+    logs -= logs[has_object].mean()
+    trend = fit(logs, 1.0 * has_object, 100 * roughness(3) + SOLVABLE)[1][has_object]
+    return float(trend.std()) if trend.var() > 0.35 * logs[has_object].var() else 0.0
 
 
 def has_floor(patches: Patches) -> bool:

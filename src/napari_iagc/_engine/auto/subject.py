@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._methods.curve import Array
 from ..light.frame.patches import Patches, patches_of, quantiles
-from ..light.frame.shading import FILLED, darkness, details
-from ..light.frame.surfaces import blur
+from ..light.frame.shading import FILLED, darkness
+from ..light.frame.surfaces import SOLVABLE, blur, fit
 from .evenness import evened, has_floor
 
 
@@ -80,9 +80,9 @@ def is_noise(sample: Array) -> bool:
         return False
     fine = []
     for half in halves:
-        left = details(half) * seen
-        left = left.clip(*quantiles(left[seen], 0.001, 0.999))  # hot pixels
-        fine.append((left - blur(left, 5))[seen])
+        values = half.mean.clip(*quantiles(half.mean[seen], 0.001, 0.999))  # hot pixels
+        values -= values[seen].mean()
+        fine.append((values - fit(values, 1.0 * seen, SOLVABLE)[1])[seen])
     return bool(correlation(*fine) < 0.02 + 3.5 / np.sqrt(seen.sum()))
 
 

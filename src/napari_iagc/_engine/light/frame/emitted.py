@@ -33,11 +33,12 @@ def emitted_light(sample: Array, size: float | None, nodes: tuple[int, int]) -> 
     """Return the gain, (y, x), and the offset, (y, x, samples), at `nodes`."""
     patches = patches_of(sample, _PATCHES)
     filled = patches.filled
-    low, base, high = quantiles(patches.mean[filled > 0], 0, 0.2, 1)
+    low, base, bright, high = quantiles(patches.mean[filled > 0], 0, 0.2, 0.995, 1)
     if low == high:
         return np.ones(nodes), np.zeros((*nodes, 1))
     grain = quantiles(patches.grain[filled > 0], 0.25)[0]
-    noise = 1.3 * grain / np.sqrt(patches.pixels) + 1e-3 * (high - low)  # of a patch's mean
+    noise = 1.3 * grain / np.sqrt(patches.pixels)  # of a patch's mean
+    noise += 1e-3 * (bright - low) + 1e-5 * (high - low)  # the brightest may be a hot pixel
     stiffness = stiffening(size, sample)
 
     # From here on, values are in units of that noise.

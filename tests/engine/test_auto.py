@@ -1,0 +1,208 @@
+"""`auto=True`, on scenes in which it is known what there is to find."""
+
+import dask.array as da
+import imageio.v3 as iio
+import numpy as np
+import pytest
+from scenes import SPOT, X, Y, nuclei, over_time, record, texture, through_focus
+from skimage import data
+from synthetic import Store
+
+import napari_iagc as iagc
+
+NUCLEI = nuclei()
+INSIDE, OUTSIDE = NUCLEI > 0.65, NUCLEI < 0.001
+TIME = np.arange(24)
+JITTER = np.random.default_rng(1).uniform(0.9, 1.1, 24)
+
+
+def auto(image, **options):
+    curves = iagc.fit(image, auto=True, dtype="uint8", **options)
+    return curves.apply(image).astype(int), curves.summary
+
+
+def cells_in(frames):
+    return np.median(frames[:, INSIDE], axis=1)
+
+
+def test_cells_on_a_vignetted_haze_end_on_a_dark_even_background():
+    result, summary = auto(record((2000 + 800 * NUCLEI) * SPOT))
+    assert summary.startswith("Fluorescence, unevenly lit: corrected the shading.")
+    assert np.percentile(result[OUTSIDE], 95) < 20
+    assert np.percentile(result[INSIDE], 10) > 80
+
+
+def test_even_light_is_not_corrected():
+    assert "uneven" not in auto(record(20 + 500 * NUCLEI))[1]
+    assert "uneven" not in auto(record(3000 * (1 + 0.15 * texture())))[1]
+
+
+def test_objects_show_the_light_where_the_background_is_black():
+    scene = nuclei(110, radius=4)
+    result, summary = auto(record(1000 * scene * SPOT))
+    dim, lit = (np.median(result[(scene > 0.65) & where]) for where in (SPOT < 0.55, SPOT > 0.9))
+    assert "unevenly lit" in summary
+    assert dim > 0.75 * lit
+
+
+def test_confluent_cells_keep_their_cytoplasm():
+    cytoplasm = 200 * np.exp(0.35 * texture(5))
+    result, summary = auto(record((cytoplasm + 300 * NUCLEI) * SPOT))
+    assert summary.startswith("Fluorescence")
+    assert np.percentile(result[OUTSIDE], 25) > 15
+
+
+@pytest.mark.parametrize("photons", [0.05, 5, 300 * SPOT])
+def test_an_empty_channel_stays_dark(photons):
+    rows = np.random.default_rng(0).integers(0, 3, (192, 1), np.uint16)
+    channels = np.stack([record(5 + 500 * NUCLEI), record(photons + 0 * NUCLEI) + rows])
+    result, summary = auto(channels, axes="CYX")
+    assert "Nothing but noise" in summary
+    assert np.percentile(result[1], 99) < 30
+    assert np.median(result[0][INSIDE]) > 120
+
+
+def test_an_empty_well_among_full_ones_stays_dark():
+    wells = [10 + 500 * nuclei(seed=seed) * (seed != 3) for seed in range(6)]
+    assert np.median(auto(record(np.array(wells)))[0][3]) < 10
+
+
+def test_a_few_photons_become_readable():
+    counts = np.random.default_rng(0).poisson(0.05 + 4 * NUCLEI).astype(np.uint8)
+    result = iagc.enhance(counts, auto=True)
+    assert np.median(result[INSIDE]) > 100
+    assert np.median(result[OUTSIDE]) < 10
+
+
+def test_a_fine_texture_in_a_large_frame_is_not_noise():
+    grain = np.random.default_rng(0).normal(size=(700, 700)).repeat(2, 0).repeat(2, 1)
+    assert 90 < np.median(auto(record(1000 + 150 * grain))[0]) < 170
+
+
+@pytest.mark.parametrize(
+    "photons", [5 + 150 * NUCLEI, (30 + 120 * NUCLEI) * SPOT, 170 - 90 * NUCLEI]
+)
+def test_exposure_offset_and_depth_do_not_matter(photons):
+    image = record(photons, offset=10)
+    expected = auto(image)[0]
+    for other in (image.clip(0, 255).astype(np.uint8), 16 * image + 30_000, image / 5000):
+        assert np.abs(auto(other)[0] - expected).mean() < 3
+
+
+def test_padding_does_not_hide_the_subject():
+    image = record(400 + 300 * NUCLEI)
+    image[:, :60] = 0
+    result, summary = auto(image)
+    assert summary.startswith("Fluorescence:")
+    assert np.median(result[OUTSIDE & (X >= 60)]) < 10
+
+
+@pytest.mark.parametrize("axes", ["TYX", None])
+def test_bleaching_is_corrected(axes):
+    result, summary = auto(record(10 + 900 * over_time(np.geomspace(1, 0.1, 24))), axes=axes)
+    assert summary.startswith(tuple(f"Fluorescence, fading to {n}%:" for n in (9, 10, 11)))
+    assert cells_in(result).min() > 0.85 * cells_in(result).max()
+
+
+@pytest.mark.parametrize("scene", [10 + 500 * NUCLEI, 3000 - 1500 * NUCLEI])
+def test_flicker_is_corrected(scene):
+    result, summary = auto(record(over_time(JITTER, scene)), axes="TYX")
+    assert "flickering" in summary
+    assert np.abs(np.diff(cells_in(result))).mean() < 3
+
+
+def test_all_three_faults_are_named_and_the_users_choice_wins():
+    movie = record(
+        over_time(JITTER, SPOT) * (100 + 900 * over_time(np.geomspace(1, 0.2, 24))),
+    )
+    assert "flickering: corrected all three." in auto(movie, axes="TYX")[1]
+    result, summary = auto(movie, axes="TYX", correct_fading=False)
+    assert "corrected the shading and flicker. Left the fading, as you chose." in summary
+    assert cells_in(result)[-1] < 0.5 * cells_in(result)[0]
+
+
+@pytest.mark.parametrize("axes", ["ZYX", None])
+@pytest.mark.parametrize("focus", [0, 12])
+def test_the_ends_of_a_z_stack_stay_dark(axes, focus):
+    result, summary = auto(record(10 + 800 * through_focus(focus=focus)), axes=axes)
+    assert "fading" not in summary
+    assert np.percentile(result[-1], 99) < 25
+    assert cells_in(result)[focus] > 150
+
+
+@pytest.mark.parametrize("counts", [2 + 3 * TIME, 75 - 3 * TIME])
+def test_a_colony_that_grows_or_dies_is_not_fading(counts):
+    result, summary = auto(record([10 + 500 * nuclei(count) for count in counts]), axes="TYX")
+    assert summary.startswith("Fluorescence: ")
+    assert np.percentile(result[counts.argmin()], 90) < 10
+
+
+@pytest.mark.parametrize("where", [NUCLEI, NUCLEI * (Y < 50)])
+def test_a_transient_stays_visible(where):
+    pulse = 2 * (TIME > 3) * np.exp(-(TIME - 4) / 6)
+    result, summary = auto(record(10 + 300 * (NUCLEI + over_time(pulse, where))), axes="TYX")
+    trace = np.median(result[:, where > 0.65], axis=1)
+    assert summary.startswith("Fluorescence: ")
+    assert trace[4] > trace[0] + 60
+
+
+def test_histology_keeps_white_glass_and_its_colours():
+    eosin, haematoxylin = np.array([0.05, 0.5, 0.2]), np.array([0.7, 1.2, 0.4])
+    tissue = (X > 60) * (1 + 0.2 * texture())
+    density = tissue[..., None] * (eosin + NUCLEI[..., None] * haematoxylin)
+    slide = np.random.default_rng(0).normal(190 * np.exp(-density), 1).astype(np.uint8)
+    result, summary = auto(slide)
+    assert summary.startswith("Histology")
+    assert np.median(result[X < 55]) > 240
+    for part in (INSIDE & (X > 65), OUTSIDE & (X > 65)):
+        before, after = slide[part].mean(axis=0), result[part].mean(axis=0)
+        np.testing.assert_allclose(after / after.max(), before / before.max(), atol=0.02)
+        assert after.max() > 0.8 * before.max()
+
+
+def test_bare_glass_is_left_alone():
+    glass = np.random.default_rng(0).normal(220, 2, Y.shape).astype(np.uint8)
+    np.testing.assert_array_equal(iagc.enhance(glass, auto=True), glass)
+
+
+@pytest.mark.parametrize("name", ["astronaut", "camera", "chelsea", "coffee"])
+def test_photographs(name):
+    photograph = getattr(data, name)()
+    assert iagc.metrics.gmsd(iagc.enhance(photograph, auto=True), photograph) < 0.01
+    night, summary = auto(photograph // 9)
+    assert summary.startswith("An underexposed photograph")
+    assert np.atleast_3d(night).max(axis=-1).mean() == pytest.approx(115, abs=5)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 300), (5, 7), (6, 9, 9), (2, 3, 20, 70), (9, 9, 4)])
+def test_any_image_is_enhanced(shape):
+    noise = np.random.default_rng(0).normal(size=shape)
+    holes = np.where(noise > 0, noise, np.nan)
+    for image in (noise, 1e30 * noise, holes, noise * np.nan, 0 * noise, (noise > 1).astype("u1")):
+        result = iagc.enhance(image, auto=True)
+        np.testing.assert_array_equal(np.isfinite(result), np.isfinite(image))
+
+
+def test_a_long_lazy_stack_is_sampled():
+    frame = record(10 + 500 * NUCLEI[:64, :64])
+    store = Store(np.broadcast_to(frame, (20_000, 64, 64)), (1, 64, 64))
+    result = iagc.enhance(da.from_array(store, store.chunks, name=False), auto=True, axes="TYX")
+    np.testing.assert_array_equal(result[777], iagc.enhance(store.array[:40], auto=True)[0])
+    assert len(store.frames_read()) < 100
+
+
+@pytest.mark.parametrize(
+    ("name", "axes", "opening"),
+    [
+        ("fluo_12bit_offset32768_scanr.tif", "YX", "Fluorescence, unevenly lit:"),
+        ("timelapse_bleaching_mito.tif", "TYX", "Fluorescence, fading to"),
+        ("zstack_8bit_drosophila.tif", "ZYX", "Fluorescence:"),
+        ("brightfield_3frames_polyp.tif", "TYX", "Bright field or EM, unevenly lit:"),
+        ("brightfield_16bit_13levels_embryo.tif", "YX", "Bright field or EM:"),
+        ("em_bright_mitochondria.tif", "YX", "Bright field or EM:"),
+        ("he_bright_skin_rgb.tif", "YXS", "Histology"),
+        ("photo_figurine_over.jpg", "YXS", "An overexposed photograph:"),
+    ],
+)
+def test_real_images(real, name, axes, opening):
+    assert iagc.fit(iio.imread(real / name), auto=True, axes=axes).summary.startswith(opening)
