@@ -126,12 +126,10 @@ def _lattice(
 
     levels = np.empty(points.pixels.shape[:-1], np.float32)
     for c, (low, high) in enumerate(ranges if levels.size else []):
-        channel = Channel(points, c, nodata)
+        channel = Channel(points, c, nodata, (limits[c, 0], limits[c, 1]))
         with np.errstate(over="ignore", invalid="ignore"):
-            counts = channel.valid & (channel.values >= limits[c, 0])
-            counts &= channel.values <= limits[c, 1]
             scaled = (channel.values - low) * (WHITE / (high - low))
-            levels[c] = np.where(counts, scaled, np.nan).reshape(channel.shape)
+            levels[c] = np.where(channel.valid, scaled, np.nan).reshape(channel.shape)
     return levels
 
 
