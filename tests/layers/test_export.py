@@ -162,3 +162,11 @@ def test_layer_names_become_file_names(names, stem):
 def test_several_files_replace_nothing(tmp_path):
     (tmp_path / "A.png").touch()
     assert [p.name for p in free_paths(tmp_path, "aab", ".png")] == ["a 2.png", "a 3.png", "b.png"]
+
+
+def test_a_layer_with_no_frame_on_screen_is_refused_and_not_black(viewer, tmp_path):
+    short = viewer.add_image(STACK[:2], name="short")
+    viewer.add_image(STACK)
+    viewer.dims.set_current_step(0, 5)
+    with pytest.raises(ValueError, match="“short” has no frame"):
+        Export().write(Scene(viewer, [short]), tmp_path / "a.png")

@@ -2,7 +2,6 @@ import dask.array as da
 import numpy as np
 import pytest
 import tifffile
-from napari.components import ViewerModel
 from napari.layers import Image
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image as Pillow
@@ -16,11 +15,8 @@ PIXELS = np.random.default_rng(0).integers(400, 2000, (3, 4, 2, 20, 30), "u2")
 
 
 def opened(path):
-    viewer = ViewerModel()
-    for series in opening.series_in(path, lambda note: None):
-        for channel in opening.layer_settings(series):
-            opening.add_layer(viewer, path, *channel)
-    return list(viewer.layers)
+    found = opening.series_in(path, lambda note: None)
+    return [layer for series in found for layer in opening.layers_of(series)]
 
 
 def units(layer):

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
 from napari.layers import Image
 from napari.layers._source import layer_source
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
@@ -154,8 +153,8 @@ def _limits(series: Series, channel: int, coarsest: Any, axes: str) -> Range:
     return low, high
 
 
-def layer_settings(series: Series) -> list[tuple[Any, dict[str, Any]]]:
-    """Return each channel's data and settings. This samples the pixels, so it may be slow."""
+def layers_of(series: Series) -> Iterator[Image]:
+    """Yield a layer for each channel. This samples the pixels, so it is for a worker to do."""
     picture = _tidied(series.picture)
     axes, channels = picture.axes[1:], picture.length("C")
     common, position = _calibration(picture, axes.removesuffix("S"))
@@ -163,7 +162,6 @@ def layer_settings(series: Series) -> list[tuple[Any, dict[str, Any]]]:
     if picture.origin_format == "ome-zarr":
         common["translate"] = [position.pop(letter, 0) for letter in axes.removesuffix("S")]
     names = picture.channel_names if len(picture.channel_names) == channels else [None] * channels
-    layers = []
     for channel, name in enumerate(names):
         resolutions = _with_overviews([array[channel] for array in picture.levels], axes)
         metadata: dict[str, Any] = {
@@ -183,20 +181,19 @@ def layer_settings(series: Series) -> list[tuple[Any, dict[str, Any]]]:
         }
         if "S" not in axes:
             settings["colormap"] = _colormap(picture, channel)
-        layers.append((resolutions if settings["multiscale"] else resolutions[0], settings))
-    return layers
+        with layer_source(path=str(series.path)):
+            layer = Image(resolutions if settings["multiscale"] else resolutions[0], **settings)
+        layer.contrast_limits_range = _slider_range(layer)
+        yield layer
 
 
-def add_layer(viewer: ViewerModel, path: Path, data: Any, settings: dict[str, Any]) -> Image:
-    with layer_source(path=str(path)):
-        layer = Image(data, **settings)
-    low, high = layer.contrast_limits
-    if layer.dtype.kind in "iu" and layer.dtype.itemsize <= 2:  # let the slider reach all values
-        layer.contrast_limits_range = np.iinfo(layer.dtype).min, np.iinfo(layer.dtype).max
-    else:
-        layer.contrast_limits_range = 2 * low - high, 2 * high - low
-    viewer.add_layer(layer)
-    return layer
+def _slider_range(layer: Image) -> Range:
+    """Return room around the limits. On the type's whole range, a dim image's would be a dot."""
+    low, high = map(float, layer.contrast_limits)
+    least, most = low - (high - low), high + 3 * (high - low)
+    if layer.dtype.kind in "iu":
+        return max(least, np.iinfo(layer.dtype).min), min(most, np.iinfo(layer.dtype).max)
+    return least, most
 
 
 def pixel_size_of(layer: Image) -> str:

@@ -37,13 +37,15 @@ class Export:
     def grid(self, scene: Scene) -> Grid:
         return scene.grid(self.shrink, on_screen=self.on_screen)
 
-    def points(self, scene: Scene) -> list[Array]:
-        return scene.points_along(self.axis) if self.format == "mp4" else [scene.point]
+    def points(self, scene: Scene) -> Array:
+        return scene.points_along(self.axis) if self.format == "mp4" else scene.point[None]
 
     def obstacle(self, scene: Scene) -> str | None:
         """Return why the scene cannot be written so, if it cannot."""
         height, width = shape = self.grid(scene).shape
         size = f"{width:,} x {height:,} pixels"
+        if not any(sheet.has_frame_at(self.points(scene)[0]) for sheet in scene.sheets):
+            return f"“{scene.sheets[-1].name}” has no frame where the sliders are. Move them."
         if self.format == "mp4" and not encoders.can_be_movie(shape):
             return f"{size} is too large for a movie. Choose a smaller size."
         # Pillow holds the whole picture, at four bytes a pixel.

@@ -27,7 +27,7 @@ def _caption(micrometres: float) -> str:
 
 def _font(size: int) -> ImageFont.FreeTypeFont:
     """Return the font of napari's own scale bar. Pillow's has no µ."""
-    return ImageFont.truetype(str(files("vispy") / "util/fonts/data/OpenSans-Regular.ttf"), size)
+    return ImageFont.truetype(str(files("vispy") / "util/fonts/data/OpenSans-Bold.ttf"), size)
 
 
 class ScaleBar:
@@ -37,7 +37,7 @@ class ScaleBar:
         height, width = shape
         length = round_length(_MOST_OF_WIDTH * width * micrometres_per_pixel)
         pixels, caption = max(round(length / micrometres_per_pixel), 1), _caption(length)
-        size = min(max(round(math.sqrt(height * width) / 28), 10), 1000)
+        size = min(max(round(math.sqrt(height * width) / 28), 12), 1000)
         font, edge, thickness = _font(size), max(size // 20, 1), max(size // 4, 2)
 
         wide = max(pixels, math.ceil(font.getlength(caption))) + 2 * edge

@@ -66,11 +66,13 @@ class Scene:
         corner = low + self.pixel_size * np.where(self._direction > 0, first, stop)
         return Grid(corner + self._direction * step / 2, self._direction * step, (rows, columns))
 
-    def points_along(self, axis: int) -> list[Array]:
+    def points_along(self, axis: int) -> Array:
         """Return a point for each frame of these layers on a slider, counted from the last."""
         places = np.unique(np.concatenate([sheet.along(axis) for sheet in self.sheets]).round(9))
-        on_axis = np.arange(-len(self.point), 0) == axis
-        return [np.where(on_axis, place, self.point) for place in places] or [self.point]
+        points = np.tile(self.point, (max(len(places), 1), 1))
+        if len(places):
+            points[:, axis] = places
+        return points
 
     def bands(self, grid: Grid, point: Array) -> Iterator[Array]:
         """Yield the picture at `point` from the top, as (rows, X, 3) uint8."""

@@ -89,6 +89,10 @@ class Sheet:
         places = self._offset[axis] + self._linear[axis, axis] * np.arange(self._shape[axis])
         return np.sort(places)
 
+    def has_frame_at(self, point: Array) -> bool:
+        sliders = (axis for axis in range(-len(self._shape), 0) if axis not in self.plane)
+        return all(self._slab(0, point, axis) for axis in sliders)
+
     def resolution_for(self, grid: Grid) -> tuple[int, float]:
         """Return the coarsest resolution fine enough, and how many of its pixels span one."""
         wanted = float(abs(grid.step[0])) / self.pixel_size

@@ -9,7 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import Qt, QTimer
 
 from ..._engine import OPTIONS
 from ..._io.tables import write_csv
@@ -34,6 +34,7 @@ from .thumbnails import LONGEST_SIDE, Subject, Thumbnail
 AUTO = "auto"
 _DOCK_NAME = "Compare (IAGC contrast)"
 _FIRST, _LAST = ("iagc", "clahe", "fluorescence", "balanced"), ("none",)
+_WIDTH = 380
 _POLL_MS = 250  # napari announces neither the region on screen nor the other widget's settings
 
 
@@ -70,6 +71,7 @@ class CompareWidget(Docked):
             ComboBox(choices=[], name="reference"),
             "A well-exposed image of the same scene, for GMSD and PCQI to measure against.",
         )
+        self.column.setContentsMargins(2, 4, 2, 4)
         self.column.addWidget(self.heading)
         self.column.addWidget(self.gallery, 1)
         for part in (self.status, self._form, row(self.metrics, self.save, self.apply)):
@@ -110,7 +112,8 @@ class CompareWidget(Docked):
             if not self.layers:
                 raise ValueError("Select an image layer in the layer list, or open an image.")
             self._compare()
-            self.heading.say(f"Click a picture to preview it on {quoted(self.layers)}.")
+            more = f" and {len(self.layers) - 1} more" * (len(self.layers) > 1)
+            self.heading.say(f"Click to preview on {quoted(self.layers[:1])}{more}.")
         except (TypeError, ValueError) as error:
             self.closed()
             self.heading.say(in_widget_words(error))
@@ -129,9 +132,12 @@ class CompareWidget(Docked):
         dock, enhance = self.native.parent(), find_enhance_widget(self.viewer)
         if dock is not None and not self._placed:
             self._placed = True
+            window = self.viewer.window._qt_window
             if enhance is not None and not enhance.native.parent().isFloating():
-                self.viewer.window._qt_window.tabifyDockWidget(enhance.native.parent(), dock)
+                window.tabifyDockWidget(enhance.native.parent(), dock)
                 dock.raise_()
+            if dock.width() < _WIDTH:
+                window.resizeDocks([dock], [_WIDTH], Qt.Orientation.Horizontal)
 
     def _options(self, layer: Image, name: str) -> dict[str, Any]:
         """Return what a click would preview, with each layer's own curve and type."""

@@ -12,7 +12,15 @@ from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtWidgets import QDialog, QDialogButtonBox, QHBoxLayout, QLabel, QVBoxLayout
+from qtpy.QtWidgets import (
+    QDialog,
+    QDialogButtonBox,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..._batch.events import cause
 from ..._layers.derived import preview_source
@@ -31,7 +39,7 @@ from .places import ask_for_folder, ask_for_new_file, refusal_to_replace, starti
 from .waiting import Waiting, overall_progress
 
 _TITLES = {"png": "PNG figure", "tiff": "TIFF figure", "mp4": "MP4 movie"}
-_PREVIEW = QSize(280, 280)
+_PREVIEW, _MOST_PREVIEWS = QSize(320, 320), 4
 _SMALLEST_OFFERED = 500  # pixels along the longer side
 _PROJECTIONS = {"max": "maximum", "min": "minimum", "mean": "mean"}
 
@@ -64,8 +72,9 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         self._previews = Latest(self, self._show_preview, self._preview_ended)
         self._add_controls(len(images), len(layers))
 
-        self.picture = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
-        self.picture.setFixedSize(_PREVIEW)
+        self.pictures = QWidget()
+        self.pictures.setFixedSize(_PREVIEW)
+        QGridLayout(self.pictures).setContentsMargins(0, 0, 0, 0)
         self.summary = Text()
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.ok = buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
@@ -77,9 +86,9 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         column.addWidget(self.summary)
         column.addStretch()
         column.addWidget(buttons)
-        both.addWidget(self.picture, 0, Qt.AlignmentFlag.AlignTop)
+        both.addWidget(self.pictures, 0, Qt.AlignmentFlag.AlignTop)
         both.addLayout(column, 1)
-        self.setMinimumSize(700, 360)
+        self.setMinimumSize(740, 380)
         self._update()
 
     def _add_controls(self, images: int, layers: int) -> None:
@@ -153,13 +162,11 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         self.scale_bar.enabled = any(calibrated)
         self.scale_bar.text = "Scale bar" + " (no pixel size is known)" * (not any(calibrated))
         self._offer_sizes()
-        export, scene = self.export, self.scenes[-1]
+        export, shown = self.export, self.scenes[:_MOST_PREVIEWS]
         obstacle = next(filter(None, map(export.obstacle, self.scenes)), None)
         self.ok.setEnabled(not obstacle)
         self.summary.say(obstacle or " ".join(self._sentences(export)))
-        longest = max(scene.grid(on_screen=export.on_screen).shape)
-        small = replace(export, shrink=max(longest // (2 * _PREVIEW.width()), 1))
-        self._previews.request(lambda: [np.vstack(list(small.bands(scene, scene.point)))])
+        self._previews.request(lambda: [[_small(export, scene) for scene in shown]])
 
     def _offer_sizes(self) -> None:
         """Offer halvings. Choose full size, unless it is a movie that players would refuse."""
@@ -184,6 +191,12 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         layers = [layer for group in groups for layer in group]
         files = f"{len(groups)} files" if len(groups) > 1 else "One file"
         yield f"{files} of {quoted(layers)}, with the colours and contrast on screen."
+        contrasts = {
+            tuple((sheet.look.limits, sheet.look.gamma) for sheet in each.sheets)
+            for each in self.scenes
+        }
+        if self.split.value == "images" and len(contrasts) > 1:
+            yield "Their contrast limits differ, so their brightness cannot be compared."
         if export.format == "mp4":
             frames = max(len(export.points(each)) for each in self.scenes)
             yield f"{frames:,} frames make {frames / export.rate:,.1f} seconds."
@@ -198,8 +211,13 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         if export.scale_bar and not all(each.micrometres for each in self.scenes):
             yield "Images with no pixel size get no scale bar."
 
-    def _show_preview(self, pixels: Array) -> None:
-        self.picture.setPixmap(pixmap_of(pixels, _PREVIEW, self.devicePixelRatioF()))
+    def _show_preview(self, pictures: Sequence[Array]) -> None:
+        for label in self.pictures.findChildren(QLabel):
+            label.setParent(None)
+        box = _PREVIEW if len(pictures) == 1 else _PREVIEW * 0.48
+        for index, pixels in enumerate(pictures):
+            label = QLabel(pixmap=pixmap_of(pixels, box, self.devicePixelRatioF()))
+            self.pictures.layout().addWidget(label, *divmod(index, 2), Qt.AlignmentFlag.AlignCenter)
 
     def _preview_ended(self, error: Exception | None) -> None:
         if error:
@@ -229,6 +247,12 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         elif paths:
             self.accept()
             _write(self._viewer, export, self.scenes, paths)
+
+
+def _small(export: Export, scene: Scene) -> Array:
+    longest = max(scene.grid(on_screen=export.on_screen).shape)
+    small = replace(export, shrink=max(longest // (2 * _PREVIEW.width()), 1))
+    return np.vstack(list(small.bands(scene, scene.point)))
 
 
 def _name(layer: Image) -> str:

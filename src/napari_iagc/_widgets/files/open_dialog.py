@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from napari import Viewer
 from napari.layers import Image
 from napari.utils import history
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QDialog,
@@ -27,7 +27,7 @@ from ..._layers.notices import complain, inform
 from ..._layers.opening import Series
 from ..._layers.source import unwrapped
 from .places import ask_for_folder, starting_folder
-from .waiting import Waiting
+from .waiting import Waiting, overall_progress
 
 _TITLE = "Open with calibration"
 
@@ -131,25 +131,32 @@ class SeriesDialog(QDialog):  # type: ignore[misc]
 
 def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None:
     added: list[Image] = []
-    opened: list[str] = []
+    opened: dict[tuple[Path, int], str] = {}
+    turn = threading.Semaphore()  # one layer at a time, so that the window draws between them
 
-    def work() -> Iterator[tuple[Series, Any]]:
-        for series in chosen:
-            try:
-                yield series, opening.layer_settings(series)
-            except Exception as error:
-                yield series, error
+    def work() -> Iterator[tuple[Series, Image | Exception]]:
+        with overall_progress() as advance:
+            for index, series in enumerate(chosen):
+                try:
+                    for layer in opening.layers_of(series):
+                        while not turn.acquire(timeout=0.1):
+                            advance(index / len(chosen))
+                        yield series, layer
+                except Exception as error:
+                    yield series, error
 
-    def add(item: tuple[Series, Any]) -> None:
-        series, channels = item
+    def add(item: tuple[Series, Image | Exception]) -> None:
+        series, layer = item
+        if isinstance(layer, Exception):
+            complain(_failure(series.name, layer))
+            return
+        QTimer.singleShot(0, turn.release)
         try:
-            if isinstance(channels, Exception):
-                raise channels
-            added.extend(opening.add_layer(viewer, series.path, *each) for each in channels)
-        except Exception as error:  # napari reads the first frame here
+            added.append(viewer.add_layer(layer))
+        except Exception as error:  # napari reads the frame on screen here
             complain(_failure(series.name, error))
             return
-        opened.append(f"{series.description}, {opening.pixel_size_of(added[-1])}")
+        opened[series.path, series.index] = f"{series.description}, {opening.pixel_size_of(layer)}"
 
     def finish() -> None:
         if not opened:
@@ -158,7 +165,8 @@ def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None
         viewer.layers.selection = {layer for layer in layers if layer.visible}
         viewer.reset_view()
         what = f"{len(opened)} images" if len(opened) > 1 else "1 image"
-        kinds = f": {opened[0]}" if len(set(opened)) == 1 else ""
+        kind, *others = set(opened.values())
+        kinds = "" if others else f": {kind}"
         hidden = f"Channels after the first {opening.MOST_CHANNELS_SHOWN} start hidden."
         more = [hidden] * (not all(layer.visible for layer in layers))
         if more or notes:
