@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 from synthetic import photo
 
+from napari_iagc._widgets.compare import show_compare_widget
 from napari_iagc._widgets.enhance import find_enhance_widget, show_enhance_widget
 
 REFERENCE = paper.pattern()
@@ -15,8 +16,10 @@ DIMMED = paper.distort(REFERENCE, 2)
 
 
 @pytest.fixture
-def widget(viewer):
-    return viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")[1]
+def widget(viewer, until):
+    widget = viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")[1]
+    until(lambda: widget.heading.text())
+    return widget
 
 
 @pytest.fixture
@@ -50,6 +53,14 @@ def test_every_method_is_shown_in_the_layer_s_colour(viewer, widget, compared):
     assert not widget.rows
     assert widget.gallery.gridSize().width() >= 140
     assert widget.native.parent().width() <= 380
+
+
+def test_opening_it_keeps_the_whole_image_in_sight(viewer, until, qtbot):
+    qtbot.wait(100)
+    viewer.add_image(photo((40, 120)))
+    widget = show_compare_widget(viewer)
+    until(lambda: widget.thumbnails)
+    assert widget.thumbnails["input"].plane.shape == (40, 120)
 
 
 def test_zooming_in_shows_that_region_under_the_whole_frame_s_curve(viewer, widget, compared):

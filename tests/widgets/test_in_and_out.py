@@ -16,7 +16,9 @@ from synthetic import Store, photo
 
 import napari_iagc as iagc
 from napari_iagc._batch.run import Batch
+from napari_iagc._engine import Model
 from napari_iagc._layers.export.scene import Scene
+from napari_iagc._layers.panel.choices import Kept
 from napari_iagc._widgets.enhance import show_enhance_widget
 from napari_iagc._widgets.files.export_dialog import ExportDialog
 from napari_iagc._widgets.files.folder_dialog import FolderDialog
@@ -239,3 +241,17 @@ def test_a_refusal_is_in_the_window_s_words(folder, click, until):
     folder.folder.value += "x"
     click(folder.start)
     assert "There is no folder" in folder.status.text()
+
+
+def test_a_folder_takes_the_curves_that_the_widget_loaded(viewer, folder, click, until, tmp_path):
+    iagc.fit(DIM).save(tmp_path / "control.json")
+    curves = Model.load(tmp_path / "control.json")
+    show_enhance_widget(viewer).panel.choices.set("like", Kept("control.json", curves))
+    click(folder.start)
+    until(lambda: not folder.job)
+    assert "control.json" in folder.settings.text()
+    table = np.zeros(256, "u1")
+    table[DIM] = paper.iagc(DIM)
+    known = np.isin(DIM // 4, DIM)
+    result = tifffile.imread(tmp_path / "in [1] enhanced" / "3.tif")
+    assert_array_equal(result[known], table[DIM // 4][known])

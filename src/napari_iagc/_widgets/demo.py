@@ -29,11 +29,11 @@ def run(screenshot: Path | None) -> None:
     viewer = napari.Viewer(title="napari-iagc demo")
     viewer.window.resize(1280, 800)
     (sample,) = viewer.open_sample("napari-iagc", "bleaching_time_lapse")
-    enhance_selected(viewer)
+    enhance_selected(viewer, auto=True)
     viewer.layers.selection.active = sample
     viewer.dims.set_current_step(0, 8)
-    viewer.canvas.grid.enabled = True
-    viewer.canvas.grid.stride = 1  # the original first
+    grid = getattr(viewer, "canvas", viewer).grid  # on the canvas since napari 0.9
+    grid.enabled, grid.stride = True, 1  # the original first
     widget = show_enhance_widget(viewer)
     QApplication.processEvents()
     viewer.reset_view()

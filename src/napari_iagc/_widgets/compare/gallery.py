@@ -6,7 +6,7 @@ import html
 from collections.abc import Mapping
 from typing import Any
 
-from qtpy.QtCore import QModelIndex, QRect, QSize, Qt
+from qtpy.QtCore import QModelIndex, QRect, QSignalBlocker, QSize, Qt
 from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate
 
@@ -69,6 +69,12 @@ class Gallery(QListWidget):  # type: ignore[misc]
     @property
     def chosen(self) -> str | None:
         return next((self.names[index.row()] for index in self.selectedIndexes()), None)
+
+    def mark(self, name: str) -> None:
+        """Show a tile as chosen, and tell nobody."""
+        if name != self.chosen:
+            with QSignalBlocker(self):
+                self.setCurrentItem(self.tile(name))
 
     def tile(self, name: str) -> QListWidgetItem:
         return self.item(self.names.index(name))

@@ -7,20 +7,22 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
-from napari.layers import Image, Layer
+from napari.layers import Image
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QDockWidget
 
-from ..._engine import OPTIONS
 from ..._io.tables import write_csv
 from ..._layers.derived import source_of
 from ..._layers.export.look import Look
+from ..._layers.export.scene import Scene
 from ..._layers.export.selecting import separate_images
 from ..._layers.inspection import Inspector, View
 from ..._layers.notices import complain, inform
+from ..._layers.panel.state import Panel
 from ..._layers.source import Source, unwrapped
 from ..._layers.wording import in_widget_words
-from ..._methods import METHODS, method_of
+from ..._methods import METHODS
 from ...metrics._compare import EXPLANATIONS, INPUT, Row
 from ..docked import Docked, Text, quoted, row
 from ..enhance import find_enhance_widget, show_enhance_widget
@@ -58,6 +60,8 @@ class CompareWidget(Docked):
         self._scoring: object = None
         self._caveats: list[str] = []
         self._placed = False
+        self._refit = _all_in_sight(self.viewer)
+        self._defaults = Panel(self.viewer, self.edits_of)
         self._comparisons = Latest(self.native, self._show, self._ended)
 
         self.heading, self.status, self.gallery = Text(), Text(), Gallery(_entries())
@@ -78,7 +82,6 @@ class CompareWidget(Docked):
             self.column.addWidget(part)
 
         self.gallery.itemSelectionChanged.connect(self._preview)
-        self.gallery.itemClicked.connect(self._preview)  # again, after other settings were tried
         self.metrics.changed.connect(self.schedule)
         self.apply.clicked.connect(self._apply)
         self.save.clicked.connect(self._save)
@@ -101,11 +104,18 @@ class CompareWidget(Docked):
         self.layers = [each for each in top if each.data.shape == top[-1].data.shape]
 
     def refresh(self) -> None:
-        self._take_place()
+        if not self._placed and self.native.isVisible():
+            self._take_place()
+            return
+        if self._refit and self._placed:  # the dock has narrowed the canvas, which would crop the pictures
+            self._refit = False
+            self.viewer.reset_view()
+            return
         if self.native.visibleRegion().isEmpty():  # behind another tab
             return
         others = [choice for choice in self.candidates(Image) if choice[1] not in self.layers]
         set_choices(self.reference, [("None: the image itself", ""), *others])
+        self._mark_chosen()
         self._form.setVisible(self.metrics.value)
         self.save.native.setVisible(self.metrics.value)
         try:
@@ -130,8 +140,8 @@ class CompareWidget(Docked):
     def _take_place(self) -> None:
         """Become a tab beside Enhance, once. One above the other, neither would have room."""
         dock, enhance = self.native.parent(), find_enhance_widget(self.viewer)
-        if dock is not None and not self._placed:
-            self._placed = True
+        self._placed = True
+        if isinstance(dock, QDockWidget):
             window = self.viewer.window._qt_window
             if enhance is not None and not enhance.native.parent().isFloating():
                 window.tabifyDockWidget(enhance.native.parent(), dock)
@@ -141,26 +151,17 @@ class CompareWidget(Docked):
 
     def _options(self, layer: Image, name: str) -> dict[str, Any]:
         """Return what a click would preview, with each layer's own curve and type."""
-        name = "iagc" if name == INPUT else name
-        if (enhance := find_enhance_widget(self.viewer)) is not None:
-            options = enhance.options_for(layer, trying=name)
-            return {key: value for key, value in options.items() if key not in ("like", "dtype")}
-        return {"auto": True} if name == AUTO else {"method": name}
+        enhance = find_enhance_widget(self.viewer)
+        panel = self._defaults if enhance is None else enhance.panel
+        options = panel.options_for(layer, trying="iagc" if name == INPUT else name)
+        return {key: value for key, value in options.items() if key not in ("like", "dtype")}
 
-    def _measurement(self, source: Source) -> Hashable:
-        """Return a key that is the same for options that can share their measurements."""
-        fixed = {
-            name: self.edits_of(value) if isinstance(value, Layer) else value
-            for name, value in source.given.items()
-            if not OPTIONS[name].tuning
-        }
-        method = method_of(source.options.method)
-        return (
-            self.edits_of(source.layer),
-            source.layout,
-            method.is_spatial and method.name,
-            *fixed.items(),
-        )
+    def _mark_chosen(self) -> None:
+        """Frame the picture of what the Enhance widget shows, however that was chosen."""
+        if (enhance := find_enhance_widget(self.viewer)) is not None and enhance.is_open:
+            choices = enhance.panel.choices
+            name = AUTO if choices["auto"] else choices["method"]
+            self.gallery.mark(name if enhance.preview.value else INPUT)
 
     def _compare(self) -> None:
         """Start on whichever pictures and scores are out of date."""
@@ -169,7 +170,7 @@ class CompareWidget(Docked):
         plain = [Source(*pair) for pair in zip(layers, options[INPUT], strict=True)]
         views = [thumbnails.view_on_screen(source, dims) for source in plain]
         views = [view if _shape(view) == _shape(views[-1]) else views[-1] for view in views]
-        common = views, [(self._measurement(source), source.look) for source in plain]
+        common = views, [(self._defaults.measurement(source), source.look) for source in plain]
         wanted = {name: (common, each) for name, each in options.items()}
         reference = Source(self.reference.value, {}) if self.reference.value else None
         its_view = reference and thumbnails.view_on_screen(reference, dims)
@@ -213,7 +214,7 @@ class CompareWidget(Docked):
         subjects: dict[str, list[Subject]] = {name: [] for name in options}
         for name, each in options.items():
             for layer, given, view, look in zip(self.layers, each, views, looks, strict=True):
-                key = self._measurement(source := Source(layer, given))
+                key = self._defaults.measurement(source := Source(layer, given))
                 inspector = self._inspectors.setdefault(key, known.get(key) or Inspector(source))
                 subjects[name].append(Subject(source, inspector, view, look))
         return subjects
@@ -224,7 +225,7 @@ class CompareWidget(Docked):
         self._caveats = [
             text
             for text, applies in (
-                ("Below each name: EMEG, GMSD and PCQI.", self.metrics.value),
+                ("Below each name: EMEG, GMSD and PCQI of that region.", self.metrics.value),
                 ("These are of the volume's middle plane.", self.viewer.dims.ndisplay == 3),
                 (f"These are of the central {LONGEST_SIDE} pixels.", LONGEST_SIDE in _shape(view)),
             )
@@ -283,6 +284,14 @@ class CompareWidget(Docked):
                 inform(f"Saved the metrics to {path}.")
             except OSError as error:
                 complain(f"The metrics were not saved: {error}")
+
+
+def _all_in_sight(viewer: Viewer) -> bool:
+    images = [layer for layer in viewer.layers if isinstance(layer, Image)]
+    if not images or viewer.dims.ndisplay == 3:
+        return False
+    scene = Scene(viewer, images)
+    return scene.grid(on_screen=True).shape == scene.grid().shape
 
 
 def _shape(view: View) -> tuple[int, ...]:

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 
 from magicgui.widgets import ComboBox, LineEdit
@@ -23,19 +20,17 @@ from qtpy.QtWidgets import (
 )
 
 from ..._batch.events import BatchEvent, Item, Outcome, Started, cause
-from ..._batch.plan import Request, plan
-from ..._batch.run import Batch
-from ..._engine import Options
-from ..._io.controls import spelled
 from ..._io.registry import FORMATS, WRITERS
 from ..._layers.notices import inform
 from ..._layers.source import unwrapped
 from ..._layers.wording import in_widget_words
-from ..._tasks.running import current_monitor
 from ..docked import Text
+from ..enhance import find_enhance_widget, show_enhance_widget
 from ..enhance.settings import Form
 from ..jobs import Job
 from . import folder_request
+from .folder_request import FolderSettings
+from .folder_run import FolderRun
 from .folder_table import FolderTable
 from .open_dialog import open_paths
 from .places import ask_for_folder, starting_folder
@@ -51,39 +46,15 @@ _STEPS = 1000
 
 def process_folder(viewer: Viewer) -> None:
     """Show the viewer's folder dialog. A new one first asks for the folder."""
-    from ..enhance import show_enhance_widget
-
     viewer = unwrapped(viewer)
-    show_enhance_widget(viewer)
+    widget = show_enhance_widget(viewer)
     dialog = viewer.window._qt_window.findChild(FolderDialog) or FolderDialog(viewer)
     dialog.show()
     dialog.raise_()
     if not dialog.folder.value:
+        if isinstance(widget.panel.like, list):  # the layers share a curve, so files should too
+            dialog.relation.value = "shared"
         dialog.choose_folder()
-
-
-class _Run:
-    """One batch in a job's thread. Stopping it lets it finish its report."""
-
-    def __init__(self, request: Request) -> None:
-        self.request, self.stopped = request, threading.Event()
-        self._batch: Batch | None = None
-
-    def stop(self) -> None:
-        self.stopped.set()
-        if self._batch:
-            self._batch.cancel()
-
-    def events(self) -> Iterator[list[Item] | BatchEvent]:
-        with spelled(folder_request.control_named):
-            remarks: list[str] = []
-            items = plan(self.request, remarks.append)
-            yield items
-            yield from remarks
-            self._batch = Batch(self.request, items)
-            if not self.stopped.is_set():
-                with closing(self._batch.run(current_monitor())) as events:
-                    yield from events
 
 
 class FolderDialog(QDialog):  # type: ignore[misc]
@@ -93,7 +64,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         super().__init__(viewer.window._qt_window, windowTitle="Process folder")
         self._viewer = viewer
         self.job: Job | None = None
-        self._run: _Run | None = None
+        self._run: FolderRun | None = None
         self._remarks: list[str] = []
         self._suggested = ""
         self._add_controls()
@@ -179,11 +150,9 @@ class FolderDialog(QDialog):  # type: ignore[misc]
             self._suggested = str(folder_request.default_output(Path(folder).expanduser()))
             self.output.value = self._suggested
 
-    def _options(self) -> Options:
-        from ..enhance import find_enhance_widget
-
+    def _settings(self) -> FolderSettings:
         widget = find_enhance_widget(self._viewer)
-        return folder_request.options_for_files({} if widget is None else widget.options_for())
+        return FolderSettings() if widget is None else FolderSettings.of(widget.panel)
 
     def _tick(self) -> None:
         if self.job:
@@ -195,8 +164,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
 
     def _describe_settings(self) -> None:
         try:
-            words = folder_request.described(self._options())
-            self.settings.say(f"Settings, from the Enhance widget: {words}")
+            self.settings.say(f"From the Enhance widget: {self._settings()}")
         except (TypeError, ValueError) as error:
             self.settings.say(in_widget_words(error))
 
@@ -211,17 +179,18 @@ class FolderDialog(QDialog):  # type: ignore[misc]
     def _start(self) -> None:
         choices = self.format.value, self.relation.value
         try:
+            settings = self._settings()
             request = folder_request.request_for(
                 self.folder.value,
                 self.output.value,
-                self._options(),
+                settings.options,
                 *choices,
                 replace=self.replace.value,
             )
         except (OSError, TypeError, ValueError) as error:
             self.status.say(in_widget_words(error))
             return
-        self._run, self._remarks = _Run(request), []
+        self._run, self._remarks = FolderRun(request, settings.curves), []
         self.rows.list_items(Path(), [])
         for text in (self.remarks, self.detail):
             text.say("")

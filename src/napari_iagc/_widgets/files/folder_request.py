@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from napari.layers import Layer
 
 from ..._batch.plan import Request
-from ..._engine import Options
-from ..._layers.wording import LABELS
+from ..._engine import Model, Options
+from ..._layers.panel.state import Panel
+from ..._layers.wording import LABELS, SCOPE_LABELS
 from ..._methods import method_of
 
 REPORT_NAME, CURVES_NAME = "report.csv", "curves.json"
@@ -23,6 +24,7 @@ CONTROLS = LABELS | {
     "sequence": "Files are: Frames of one movie",
     "overwrite": "Earlier results: Replace",
     "skip_existing": "Earlier results: Keep",
+    "curves": "Apply saved curves",
     "save_curves": CURVES_NAME,
     "report": REPORT_NAME,
     "decode_limit": "--decode-limit, in the napari-iagc command",
@@ -36,35 +38,42 @@ def control_named(name: str) -> str:
     return f"“{CONTROLS.get(name, name.replace('_', ' ').capitalize())}”"
 
 
-def options_for_files(settings: Mapping[str, Any]) -> Options:
-    """Return the widget's settings as options that need no viewer."""
-    settings = dict(settings)
-    for name in ("mask", "like"):
-        if isinstance(settings.pop(name, None), Layer):
-            raise ValueError(
-                f"{control_named(name)} names a layer, which files do not have. Clear it in the "
-                f"Enhance widget. For one curve for all files, choose {control_named('shared')}."
-            )
-    if isinstance(flat_field := settings.get("correct_shading"), Layer):
-        settings["correct_shading"] = flat_field.data
-    return Options.parse(settings)
+@dataclass(frozen=True)
+class FolderSettings:
+    """The Enhance widget's settings, as far as files can take them."""
+
+    options: Options = field(default_factory=Options)
+    curves: Model | None = None
+    """Saved curves that the widget has loaded."""
+    left_out: tuple[str, ...] = ()
+    """The options that name layers."""
+
+    @classmethod
+    def of(cls, panel: Panel) -> FolderSettings:
+        options, like = panel.options_for(None), panel.like
+        if isinstance(like, Model):
+            return cls(Options.parse({"axes": options["axes"]}), like)
+        named = {"like": isinstance(like, Layer), "mask": panel.choices["mask"] != ""}
+        return cls(Options.parse(options), None, tuple(name for name in named if named[name]))
+
+    def __str__(self) -> str:
+        if self.curves:
+            return f"The saved curves “{self.curves.origin}”."
+        changed = self.options.changed()
+        words = ["Auto"] if changed.pop("auto", False) else []
+        if changed.pop("method", None) or not words:
+            words.append(f"Method: {method_of(self.options.method).title}")
+        words += [f"{CONTROLS[name]}: {_spoken(name, value)}" for name, value in changed.items()]
+        words += [f"{control_named(n)} names a layer, so it is not used" for n in self.left_out]
+        return ". ".join(words) + "."
 
 
-def described(options: Options) -> str:
-    """Return the settings in a line."""
-    changed = options.changed()
-    words = ["Auto" if changed.pop("auto", False) else ""]
-    if not words[0] or "method" in changed:
-        words.append(f"Method: {method_of(options.method).title}")
-    changed.pop("method", None)
-    if corrected := [
-        LABELS[name].lower()
-        for name in _CORRECTIONS
-        if changed.pop(name, None) not in (None, False)
-    ]:
-        words.append(f"Correct: {', '.join(corrected)}")
-    words += [f"{CONTROLS.get(name, name)}: {value}" for name, value in changed.items()]
-    return ". ".join(filter(None, words)) + "."
+def _spoken(name: str, value: Any) -> str:
+    if name in _CORRECTIONS:
+        return "corrected" if value else "left alone"
+    if name == "intensity_range" and not isinstance(value, str):
+        return ", ".join(f"{low} to {high}" for low, high in value)
+    return SCOPE_LABELS[value] if name == "scope" else str(value)
 
 
 def default_output(folder: Path) -> Path:
