@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Final, Literal, TypeAlias
 
-Stamp: TypeAlias = tuple[int, int, int] | Literal["nothing", "anything"]
+Stamp: TypeAlias = tuple[int, int] | Literal["nothing", "anything"]
 """What lies under a name. It changes when that is written or replaced."""
 
 ANYTHING: Final = "anything"
@@ -24,7 +24,10 @@ NOTHING: Final = "nothing"
 # It is short, since Windows allows a path only 260 characters.
 _DRAFT = f".iagc{zlib.crc32(platform.node().encode()) >> 8:06x}-"
 _OLD, _NAME = "old", "name"  # in a draft's folder: what it replaces, and under which name
-_LONGEST_TURN = 10.0  # seconds
+_LOCK = ".iagc-turn"
+_USUAL_TURN, _LONGEST_TURN = 0.5, 10.0  # seconds, at most
+# Windows denies access to a folder while it is being removed.
+_LOCK_IS_TAKEN = (FileExistsError, PermissionError) if os.name == "nt" else (FileExistsError,)
 _PAUSES = (0.02, 0.1, 0.3, 0.6)  # seconds
 
 _numbers = itertools.count()
@@ -36,7 +39,7 @@ def stamp(path: Path) -> Stamp:
         status = path.lstat()
     except OSError:
         return NOTHING
-    return status.st_ino, status.st_mtime_ns, status.st_size
+    return status.st_mtime_ns, status.st_size  # not the inode, which some drives make up anew
 
 
 @contextmanager
@@ -97,10 +100,6 @@ def _move(source: Path, target: Path) -> None:
     source.replace(target)
 
 
-def _lock(path: Path) -> Path:
-    return path.with_name(f".iagc-turn{zlib.crc32(os.fsencode(path.name.casefold())):08x}")
-
-
 @contextmanager
 def turn_at(path: Path) -> Iterator[None]:
     """Keep other runs from changing `path`, for a moment.
@@ -108,9 +107,10 @@ def turn_at(path: Path) -> Iterator[None]:
     The lock is a folder, which is made in one step even where file locks are not to be had,
     as on many network drives. One that stays too long was left by a killed process.
     """
-    lock, deadline = _lock(path), time.monotonic() + _LONGEST_TURN
+    lock = path.with_name(f"{_LOCK}{zlib.crc32(os.fsencode(path.name.casefold())):08x}")
+    deadline = time.monotonic() + _LONGEST_TURN
     while time.monotonic() < deadline:
-        with suppress(FileExistsError):
+        with suppress(*_LOCK_IS_TAKEN):
             lock.mkdir()
             break
         time.sleep(0.002)
@@ -138,6 +138,12 @@ def _explained(error: OSError, draft: Path, path: Path) -> OSError:
 def remove_abandoned_drafts(folder: Path) -> list[str]:
     """Remove what ended work on this machine left in `folder`. Tell of what had to be kept."""
     kept = [_clear_away(draft) for draft in folder.glob(f"{_DRAFT}*") if _is_abandoned(draft)]
+    if locks := {lock: stamp(lock) for lock in folder.glob(f"{_LOCK}*")}:
+        time.sleep(_USUAL_TURN)
+    for lock, before in locks.items():
+        if stamp(lock) == before:
+            with suppress(OSError):
+                lock.rmdir()
     return list(filter(None, kept))
 
 
@@ -156,10 +162,7 @@ def _clear_away(folder: Path) -> str | None:
     remark = None
     try:
         if (folder / _NAME).is_file() and (name := os.fsdecode((folder / _NAME).read_bytes())):
-            path = folder.with_name(name)
-            remark = _finish_replacing(folder, path)
-            with suppress(OSError):
-                _lock(path).rmdir()
+            remark = _finish_replacing(folder, folder.with_name(name))
     except (OSError, ValueError) as error:
         return f"{folder} holds an output of a run that was killed, and is kept: {error}"
     shutil.rmtree(folder, ignore_errors=True)

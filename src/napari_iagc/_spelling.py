@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
+from . import __all__ as public_names
 from ._engine import Options
 from ._methods import method_of
 from ._methods.method import Parameters
@@ -31,15 +32,21 @@ def as_arguments(options: Options) -> list[str]:
     """Return the keyword arguments, for ``import napari_iagc as iagc``, except images."""
     arguments = []
     for name, value in options.changed().items():
-        if name == "method" and (changed := _changed(value)):
-            inner = ", ".join(f"{key}={setting!r}" for key, setting in changed.items())
-            arguments.append(f"method=iagc.{type(value).__name__}({inner})")
-        elif name == "method":
-            arguments.append(f"method={method_of(value).name!r}")
+        if name == "method":
+            arguments.append(f"method={_method_argument(value)}")
         elif name != "mask" and not _is_measured(name, value):
             lone_pair = isinstance(value, tuple) and len(value) == 1
             arguments.append(f"{name}={value[0] if lone_pair else value!r}")
     return arguments
+
+
+def _method_argument(parameters: Parameters) -> str:
+    name, changed = method_of(parameters).name, _changed(parameters)
+    if not changed:
+        return repr(name)
+    if (owner := type(parameters).__name__) not in public_names:
+        return repr({"name": name, **changed})
+    return f"iagc.{owner}({', '.join(f'{key}={value!r}' for key, value in changed.items())})"
 
 
 def as_flags(options: Options) -> list[str]:

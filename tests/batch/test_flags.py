@@ -11,7 +11,7 @@ from synthetic import bleaching, camera, cells, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._engine import Options
-from napari_iagc._spelling import as_flags
+from napari_iagc._spelling import as_arguments, as_flags
 
 Y, X = np.mgrid[-1:1:96j, -1:1:128j]
 LIGHT = 1 - 0.3 * (X**2 + Y**2)
@@ -31,6 +31,7 @@ def fields(count):
         {"intensity_range": ("0.1%", "99.8%"), "scope": "sample"},
         {"method": iagc.CLAHE(tile=(4, 32, 48), clip=2)},
         {"method": iagc.CLAHE(tile=32), "strength": 0.7},
+        {"method": {"name": "brightfield", "depth": 0.5}},
         {"auto": True},
         {"auto": True, "correct_fading": False, "correct_shading": False, "nodata": None},
         {"auto": True, "method": "iagc", "scope": "frame", "intensity_range": "auto"},
@@ -43,6 +44,8 @@ def test_options_spelled_as_flags_give_the_same_result_and_can_be_resumed(cli, o
     command = ("enhance", "a.tif", "-o", "b.tif", *as_flags(Options.parse(options)))
     result = cli(*command)
     assert_array_equal(tifffile.imread("b.tif"), iagc.enhance(frames, axes="TYX", **options))
+    call = f"iagc.enhance(frames, axes='TYX', {', '.join(as_arguments(Options.parse(options)))})"
+    assert_array_equal(tifffile.imread("b.tif"), eval(call))
     assert iagc.fit(frames, axes="TYX", **options).summary in result.output
     assert cli(*command, "--skip-existing").exit_code == 0
     assert cli("enhance", "a.tif", "-o", "b.tif", "--skip-existing").exit_code == 2

@@ -92,6 +92,18 @@ def test_a_kill_between_the_renames_of_a_zarr_loses_neither_copy(cli):
     assert_array_equal(zarr.open("out/replaced-1-b.zarr/0")[:], iagc.enhance(stack()))
 
 
+def test_a_kill_as_a_file_is_moved_into_place_leaves_nothing_after_the_next_run(cli):
+    tifffile.imwrite("a.tif", photo())
+    die = (
+        "import os\n"
+        "replace = os.replace\n"
+        "os.replace = lambda a, b: replace(a, b) or (str(b) == 'b.tif' and os._exit(9))"
+    )
+    assert in_a_process(die, "enhance", "a.tif", "-o", "b.tif").returncode == 9
+    assert cli("enhance", "a.tif", "-o", "b.tif", "--skip-existing").exit_code == 0
+    assert sorted(path.name for path in Path().iterdir()) == ["a.tif", "b.tif"]
+
+
 def test_a_file_that_a_virus_scanner_holds_for_a_moment_is_waited_for(cli, monkeypatch):
     replace, refusals = os.replace, [PermissionError(13, "in use")] * 2
 

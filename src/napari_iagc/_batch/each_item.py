@@ -48,6 +48,7 @@ class EachItem:
         self._treatment, self._request = treatment, treatment.request
         self._found, self._record, self._stopping = found, record, stopping
         self._written_with: dict[Path, Path] = {}
+        self._skipped: dict[Path, Item] = {}
         self._processes: processes.FileProcesses | None = None
         self._full_disk_failures = 0
 
@@ -88,6 +89,9 @@ class EachItem:
             sources = self._treatment.read(item, notes)
         except Exception as error:
             return _settled(Outcome(item, "failed", [cause(error)]))
+        if earlier := data_set(sources) & self._skipped.keys():
+            self._note_written(sources, self._skipped[min(earlier)])
+            return _settled(Outcome(item, "skipped", [_held_in(self._skipped[min(earlier)].target)]))
         here = functools.partial(self._here, sources=sources, notes=notes)
         if data_set(sources):  # what becomes of its other files depends on this one: they must wait
             return self._work(item, here, sys.maxsize)
@@ -98,12 +102,10 @@ class EachItem:
     def _reason_to_skip(self, item: Item) -> str | None:
         request = self._request
         if holder := self._written_with.get(item.source.resolve()):
-            return f"its images are in {holder}"
+            return _held_in(holder)
         if not request.skip_existing or self._found[item.target] == NOTHING:
             return None
-        if split_name(item.source)[1] == "ome-tiff":
-            with suppress(OSError, ValueError):
-                self._note_written(request.read(item.source), item)
+        self._skipped[item.source.resolve()] = item
         unsaved = request.save_curves and not request.is_joint
         return f"{item.target} exists{', so no curves are saved' if unsaved else ''}"
 
@@ -144,6 +146,10 @@ class EachItem:
     def _note_written(self, pictures: Sequence[Picture], item: Item) -> None:
         """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
         self._written_with |= dict.fromkeys(data_set(pictures), item.target)
+
+
+def _held_in(output: Path) -> str:
+    return f"its images are in {output}"
 
 
 def _settled(outcome: Outcome) -> FileWork[_Events]:

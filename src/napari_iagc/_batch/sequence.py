@@ -153,7 +153,7 @@ def fit_sequence(
             f"A sequence of {len(frames)} file(s){without}, from {frames[0].source} to "
             f"{frames[-1].source}, as {sequence.axes}."
         )
-        yield from _doubts(items)
+        yield from _doubts(frames)
         if len({item.target for item in items}) > 1:  # or else the one output's line says it
             yield sequence.model.summary
     return list(images), sequence
