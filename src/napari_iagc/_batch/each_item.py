@@ -91,7 +91,9 @@ class EachItem:
             return _settled(Outcome(item, "failed", [cause(error)]))
         if earlier := data_set(sources) & self._skipped.keys():
             self._note_written(sources, self._skipped[min(earlier)])
-            return _settled(Outcome(item, "skipped", [_held_in(self._skipped[min(earlier)].target)]))
+            return _settled(
+                Outcome(item, "skipped", [_held_in(self._skipped[min(earlier)].target)])
+            )
         here = functools.partial(self._here, sources=sources, notes=notes)
         if data_set(sources):  # what becomes of its other files depends on this one: they must wait
             return self._work(item, here, sys.maxsize)

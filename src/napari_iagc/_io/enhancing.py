@@ -11,7 +11,7 @@ from .._engine import Enhancement, Model, Options
 from .picture import Picture
 from .streaming import load
 
-_IN_MEMORY_BYTES = 128 << 20
+_IN_MEMORY_BYTES = 64 << 20
 
 
 def _samples(array: Any, picture: Picture, which: Any) -> Any:
@@ -35,7 +35,8 @@ def is_small(pictures: Sequence[Picture]) -> bool:
 
 
 def most_held_bytes() -> int:
-    return _IN_MEMORY_BYTES
+    """Return how much of several files may be in memory at once: not two large ones."""
+    return 3 * _IN_MEMORY_BYTES // 2
 
 
 def held_bytes(pictures: Sequence[Picture]) -> int:
