@@ -32,7 +32,7 @@ def bands(array: Any, y_axis: int, rows: int) -> Iterator[Array]:
         math.prod(array.shape[axis + 1 :]) * array.dtype.itemsize for axis in range(y_axis + 1)
     ]
     axis = next((axis for axis, size in enumerate(sizes) if size <= SLAB_BYTES), y_axis)
-    step = SLAB_BYTES // sizes[axis]
+    step = max(SLAB_BYTES // 2 // sizes[axis], 1)  # half, since loading holds it twice
     if axis == y_axis:
         step = max(step // rows, 1) * rows
     for outer in np.ndindex(array.shape[:axis]):
@@ -45,10 +45,10 @@ def tiles(array: Any, y_axis: int, tile: tuple[int, int]) -> Iterator[Array]:
     """Yield each plane's tiles, row by row."""
     (rows, columns), width = tile, array.shape[y_axis + 1]
     column_bytes = rows * math.prod(array.shape[y_axis + 2 :]) * dtype_of(array).itemsize
-    if column_bytes * width <= SLAB_BYTES:
+    if column_bytes * width <= SLAB_BYTES // 2:
         parts = bands(array, y_axis, rows)
     else:  # a slide so wide that even one row of tiles is too much
-        array, step = indexable(array), max(SLAB_BYTES // column_bytes // columns, 1) * columns
+        array, step = indexable(array), max(SLAB_BYTES // 2 // column_bytes // columns, 1) * columns
         parts = (
             load(array[(*plane, slice(top, top + rows), slice(left, left + step))])
             for plane in np.ndindex(array.shape[:y_axis])

@@ -18,7 +18,7 @@ from .on_disk import Selection, grouped
 _OURS = ("T", "Z", "C", "Q", "Y", "X", "S")
 
 
-class Scene(NamedTuple):
+class PictureAt(NamedTuple):
     picture: Picture
     at: dict[str, int]
     """Its index along each dimension that was taken apart."""
@@ -26,7 +26,7 @@ class Scene(NamedTuple):
 
 def scenes(
     pixels: Any, dims: Sequence[str], name: str, notify: Notify, acquired: Array | None = None
-) -> Iterator[Scene]:
+) -> Iterator[PictureAt]:
     """Yield a scene for each position along the `dims` that are words, and not our letters.
 
     `acquired` says, along the first dimensions, which planes the file holds.
@@ -53,7 +53,7 @@ def scenes(
         part.chunks = tuple(grouped(part.chunks, part.shape, axes))
         at = {dims[axis]: position for axis, position in zip(apart, index, strict=True)}
         words = [f"{dim} {i + 1}" for dim, i in at.items() if pixels.shape[dims.index(dim)] > 1]
-        yield Scene(Picture([part], axes, ", ".join(filter(None, [name, *words]))), at)
+        yield PictureAt(Picture([part], axes, ", ".join(filter(None, [name, *words]))), at)
     if not acquired.any():
         raise FileError("it holds no image: no plane was acquired.")
     if empty:

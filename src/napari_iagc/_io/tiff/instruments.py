@@ -12,7 +12,7 @@ import tifffile
 
 from ..physical_units import converted, unit_name
 from ..picture import Notify, Picture
-from ..pixels.scenes import Scene, frame_rows, scenes, time_step
+from ..pixels.scenes import PictureAt, frame_rows, scenes, time_step
 from .tiff_pixels import acquired
 
 ACQUISITIONS = {
@@ -76,7 +76,7 @@ def acquisition(file: Any, series: Any, pixels: Any, notify: Notify) -> list[Pic
     return [scene.picture for scene in found]
 
 
-def _lsm(scene: Scene, file: Any, series: Any, notify: Notify) -> None:
+def _lsm(scene: PictureAt, file: Any, series: Any, notify: Notify) -> None:
     metadata, picture = file.lsm_metadata, scene.picture
     picture.set_steps({a: metadata[f"VoxelSize{a}"] * 1e6 for a in "XYZ"}, "µm")
     stamps = metadata.get("TimeStamps", ())
@@ -87,7 +87,7 @@ def _lsm(scene: Scene, file: Any, series: Any, notify: Notify) -> None:
     picture.set_channels(channels.get("ColorNames", ()), channels.get("Colors", ()))
 
 
-def _metamorph(scene: Scene, file: Any, series: Any, notify: Notify) -> None:
+def _metamorph(scene: PictureAt, file: Any, series: Any, notify: Notify) -> None:
     metadata, picture = file.stk_metadata, scene.picture
     if metadata.get("SpatialCalibration") and unit_name(unit := metadata.get("CalibrationUnits")):
         picture.set_steps({a: metadata.get(f"{a}Calibration") for a in "XY"}, unit)
@@ -97,7 +97,7 @@ def _metamorph(scene: Scene, file: Any, series: Any, notify: Notify) -> None:
         picture.set_steps({"T": time_step(milliseconds, notify) / 1000}, "s")
 
 
-def _micro_manager(scene: Scene, file: Any, series: Any, notify: Notify) -> None:
+def _micro_manager(scene: PictureAt, file: Any, series: Any, notify: Notify) -> None:
     metadata, picture = file.micromanager_metadata, scene.picture
     summary = metadata.get("Summary", {})
     plane = file.pages.first.tags.valueof("MicroManagerMetadata") or {}

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-import struct
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from mrc import DVFile
 
 from ..picture import Notify, Picture
@@ -33,9 +32,12 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
 
 
 def _seconds(file: Any, shape: list[int], t: int, notify: Notify) -> float:
+    """Return the time step. Each section's integers are followed by floats, the second its time."""
+    header = file.hdr
+    each = header.n_ints + header.n_floats
+    if header.n_floats < 2 or header.ext_hdr_len < 4 * each * header.n_sections:
+        return 0.0
+    floats = np.dtype("f4").newbyteorder(file.dtype.byteorder)
+    stamps = np.frombuffer(file.ext_hdr.buffer, floats, each * header.n_sections)
     apart = math.prod(shape[t + 1 : -2])
-    if file.ext_hdr:
-        with suppress(struct.error, TypeError):  # an extended header of another layout
-            frames = (file.ext_hdr.frame(i * apart) for i in range(shape[t]))
-            return time_step([frame.timeStampSeconds for frame in frames], notify)
-    return 0.0
+    return time_step(stamps[header.n_ints + 1 :: each][::apart][: shape[t]], notify)

@@ -36,7 +36,7 @@ _TYPES = {"channel": "C", "time": "T"}
 
 
 @dataclass
-class Place:
+class StoredImage:
     """Where an image lies in its store."""
 
     store: Path
@@ -163,7 +163,7 @@ def _picture(store: Path, part: Part, limit_mb: float) -> Picture:
     axes = axes_from_names(names, shape) or guess_axes(shape, rgb=False)
     levels = [_Pixels(array, axes, inside) for inside, array in arrays]
     picture = Picture(levels, axes, multiscale.get("name") or "", origin_format="ome-zarr")
-    picture.native = Place(store, group, arrays)
+    picture.native = StoredImage(store, group, arrays)
     _calibrate(picture, multiscale)
     channels = ome.get("omero", {}).get("channels", [])
     if len(channels) == picture.length("C"):

@@ -77,7 +77,7 @@ def _write_like_source(pictures: Sequence[Picture], path: Path) -> None:
         xml.write_bytes(ome_xml.retyped(xml.read_bytes(), pictures))
     # Any group may keep a summary of all below it. The innermost are renewed first.
     for part in reversed(list(parts_of(path))):
-        if part.kind in ("image", "group") and _is_consolidated(path / part.path):
+        if part.kind in ("image", "group") and _is_consolidated(source / part.path):
             zarr.consolidate_metadata(_Draft(path / part.path))
 
 
