@@ -41,7 +41,7 @@ def test_the_sources_annotations_reach_a_cluster():
     source = da.from_array(FRAMES, chunks=(2, 40, 52))
     with dask.annotate(resources={"GPU": 1}):
         source = source.map_blocks(needs_a_gpu, meta=FRAMES[:0])
-    local = {"processes": False, "protocol": "inproc", "dashboard_address": "127.0.0.1:0"}
+    local = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=1, host="127.0.0.1", resources={"GPU": 1}, **local):
         assert_array_equal(iagc.enhance(source).compute(), iagc.enhance(FRAMES))
 

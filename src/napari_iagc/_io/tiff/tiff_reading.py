@@ -81,6 +81,8 @@ def _images(file: Any, notify: Notify) -> Iterator[list[tuple[int, int]]]:
     for index, series in enumerate(file.series):
         places = [(index, level) for level in range(len(series.levels))]
         last = series.levels[-1].keyframe
+        if not last.tags:  # the empty directory with which some writers close
+            continue
         if series.kind in _SLIDES and index and series.name in ("Thumbnail", "Map", "Probability"):
             notify(f"Its {series.name.lower()}, made from the old pixels, is not carried over.")
         elif series.kind == "generic" and not (last.is_reduced or last.is_subifd or last.is_tiled):
