@@ -1,6 +1,6 @@
 from . import metrics
 from ._engine import Curves, enhance, fit
-from ._layers.api import enhance_layer, enhance_selected
+from ._layers.layer_functions import enhance_layer, enhance_selected
 from ._methods.agcwd import AGCWD
 from ._methods.balanced import Balanced
 from ._methods.clahe import CLAHE

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from napari_iagc._layers.snippets import windows_line
+from napari_iagc._layers.panel.snippets import windows_line
 
 FOR_BOTH = [r"D:\R&D\a.tif", "cells(1).tif", r"\\server\data$\a b.tif", "--range=0.1%,99.8%", "a;b"]
 FOR_POWERSHELL = {

@@ -1,5 +1,6 @@
 import gc
 import threading
+from contextlib import suppress
 
 import napari
 import pytest
@@ -53,3 +54,21 @@ def click(qtbot):
         qtbot.mouseClick(native, Qt.MouseButton.LeftButton, pos=QPoint(8, native.height() // 2))
 
     return click
+
+
+@pytest.fixture
+def widget(viewer):
+    widget = viewer.window.add_plugin_dock_widget("napari-iagc", "Enhance")[1]
+    yield widget
+    with suppress(RuntimeError):  # pytest keeps even a closed one alive until all is torn down
+        widget.native.deleteLater()
+
+
+@pytest.fixture
+def settled(widget, until, qtbot):
+    def wait():
+        qtbot.wait(20)
+        until(lambda: not widget.live.busy and widget.progress.job is None)
+        qtbot.wait(20)
+
+    return wait

@@ -1,7 +1,6 @@
 import gc
 import shlex
 import weakref
-from contextlib import suppress
 
 import dask.array as da
 import numpy as np
@@ -23,24 +22,6 @@ from qtpy.QtWidgets import (
 from synthetic import Store, photo, stack
 
 import napari_iagc as iagc
-
-
-@pytest.fixture
-def widget(viewer):
-    widget = viewer.window.add_plugin_dock_widget("napari-iagc", "Enhance")[1]
-    yield widget
-    with suppress(RuntimeError):  # pytest keeps even a closed one alive until all is torn down
-        widget.native.deleteLater()
-
-
-@pytest.fixture
-def settled(widget, until, qtbot):
-    def wait():
-        qtbot.wait(20)
-        until(lambda: not widget.live.busy and widget.progress.job is None)
-        qtbot.wait(20)
-
-    return wait
 
 
 @pytest.fixture
@@ -341,7 +322,7 @@ def test_statistics_follow_painting(viewer, widget, settled):
     assert widget.options_for(source)["mask"] is None
 
 
-def test_brightness_along_the_stack_is_plotted(viewer, widget, settled):
+def test_flicker_is_plotted_and_has_a_remedy(viewer, widget, settled, click):
     frames = np.array([paper.rounded(photo(gamma=1.2) * s) for s in np.linspace(1, 0.4, 30)])
     viewer.add_image(frames)
     settled()
@@ -350,9 +331,10 @@ def test_brightness_along_the_stack_is_plotted(viewer, widget, settled):
     np.testing.assert_allclose(
         profile.after.getData()[1], [paper.iagc(f).mean() for f in frames], atol=0.2
     )
-    assert "fades to" in widget.live.hint.words.text()
-    widget.settings.smooth.value = 5
+    assert "flicker" in widget.live.hint.words.text()
+    click(widget.live.hint.button)
     settled()
+    assert widget.live.hint.hint is None
     assert np.abs(np.diff(profile.after.getData()[1])).max() < 5
 
 
@@ -476,7 +458,8 @@ def test_it_fits_a_small_window(viewer, widget, settled, click, theme):
     assert viewer.screenshot(flash=False).shape[1] >= 500
     for kind in (QAbstractButton, QLabel, QLineEdit):
         for child in scroll.findChildren(kind):
-            if child.isVisible() and not (kind is QLabel and child.wordWrap()):
+            adapts = child is widget.heading or (kind is QLabel and child.wordWrap())
+            if child.isVisible() and not adapts and child is not widget.live.plots.legend:
                 assert child.fontMetrics().horizontalAdvance(child.text()) <= child.width(), (
                     child.text()
                 )

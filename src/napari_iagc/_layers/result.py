@@ -79,7 +79,7 @@ class Result:
             self._judged = enhancement.model(frames)
         if self._lazy and to_show:
             enhancement.warm_up(self._judged or enhancement.model())
-        self.cautions = enhancement.cautions
+        self.cautions = source.cautions(enhancement)
         self.glimpse = Glimpse(source, enhancement, None if self._lazy else finest)
         self.display = self.glimpse.display(source, may_read=may_read)
         self._slider = slider_range(source, finest, self.display)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Protocol
@@ -10,15 +11,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Layer
 
+from .._arrays.accepting import is_lazy
 from .._arrays.axes import Layout, axes_from_names, guess_axes
 from .._arrays.masks import with_mask_by_name
 from .._arrays.pyramid import measured_resolution
 from .._engine import Enhancement, Model, Options, provenance_in
 from .._io.formats import axes_in_file
+from .._methods import method_of
 from .derived import LOOKS
 from .preview.layer import Preview
 from .regions import region_of
-from .sharing.channels import Channel
+from .sharing.channels import ChannelSigns
 
 
 def unwrapped(thing: Any) -> Any:
@@ -86,6 +89,24 @@ def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
     return None
 
 
+_MOST_FLAT_PIXELS = 1 << 26
+_flat_fields: WeakKeyDictionary[Image, tuple[Any, Any]] = WeakKeyDictionary()
+
+
+def _read_once(shading: Any) -> Any:
+    """Replace lazy layers of a flat field and a dark frame by their pixels, which are kept."""
+    if isinstance(shading, tuple | list) and len(shading) == 2:
+        return tuple(map(_read_once, shading))
+    if not isinstance(layer := unwrapped(shading), Image):
+        return shading
+    data = resolutions_of(layer)[0]
+    if not is_lazy(data) or math.prod(data.shape) > _MOST_FLAT_PIXELS:
+        return data
+    if layer not in _flat_fields or _flat_fields[layer][0] is not data:
+        _flat_fields[layer] = data, np.asarray(data[...])
+    return _flat_fields[layer][1]
+
+
 class Reference(Protocol):
     """Where a layer's curves come from, if not from itself."""
 
@@ -115,7 +136,7 @@ class Source:
         self.thorough = thorough
         self.reference: Reference | None = None
         self.resolutions = resolutions_of(layer)
-        self.channel = Channel.of(layer)
+        self.channel = ChannelSigns.of(layer)
 
         preview = Preview.of(layer)
         self.previewed = preview is not None
@@ -129,6 +150,8 @@ class Source:
         plain = dict(with_mask_by_name(self.given, self.resolutions[0]))
         plain.pop("like", None)
         mask = plain.pop("mask") if isinstance(plain.get("mask"), Layer) else None
+        if "correct_shading" in plain:
+            plain["correct_shading"] = _read_once(plain["correct_shading"])
         parsed = Options.parse(plain)
         self.options = replace(parsed, axes=parsed.axes or layer_axes(layer))
         self.layout = Layout.of(str(self.options.axes), self.resolutions[0].shape)
@@ -154,6 +177,16 @@ class Source:
 
     def options_with_mask(self) -> Options:
         return replace(self.options, mask=self._region()) if self._region else self.options
+
+    def cautions(self, enhancement: Enhancement) -> list[str]:
+        """Return what the user must be told."""
+        local = method_of(enhancement.chosen(0).method)
+        if self.reference and local.tables:
+            return [
+                f"{local.title} fits its curves to where things lie, so they do not suit another "
+                "specimen. To compare samples, choose another method."
+            ]
+        return enhancement.cautions
 
     def open(self, *, lazy: bool) -> Enhancement:
         """Find the intensity range. This reads data, so it may be slow."""

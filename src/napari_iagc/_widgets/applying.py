@@ -11,10 +11,11 @@ from napari.layers import Image
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from .._layers.api import add_results, same_selection, tell_of
+from .._layers.layer_functions import add_results, tell_of
 from .._layers.notices import complain
 from .._layers.panel.state import Request
 from .._layers.result import Result, balance
+from .._layers.selecting import same_selection
 from .._layers.sharing.references import share_curves
 from .._layers.source import Source
 from .._layers.wording import in_widget_words
@@ -87,7 +88,7 @@ def enhance_layers(
 ) -> Job:
     """Add the enhanced layers once all are ready, so that cancelling adds none.
 
-    The widgets do not `select` them, and may `update` earlier ones instead. Lazy layers that
+    They may `update` earlier results instead. Lazy layers that
     are to be `thorough` have all their data searched for the range.
     """
     guard_removals(viewer)

@@ -6,8 +6,8 @@ from napari import Viewer
 from napari.layers import Image
 
 from .._arrays.axes import Layout
-from .._layers.api import selected_images
 from .._layers.notices import inform
+from .._layers.selecting import selected_images
 from .._layers.source import layer_axes, unwrapped
 from .applying import enhance_layers
 from .docked import quoted

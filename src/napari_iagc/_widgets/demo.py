@@ -8,7 +8,7 @@ from pathlib import Path
 import napari
 from qtpy.QtWidgets import QApplication
 
-from .._layers.api import enhance_selected
+from .._layers.layer_functions import enhance_selected
 from .enhance import EnhanceWidget, show_enhance_widget
 
 _MOST_SECONDS = 60

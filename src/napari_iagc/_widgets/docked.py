@@ -21,9 +21,9 @@ from qtpy.QtWidgets import (
 )
 
 from .._arrays.grid import spread
-from .._layers.api import selection
 from .._layers.derived import LOOKS, preview_source, results_of
 from .._layers.preview.layer import Preview
+from .._layers.selecting import selection
 from .._layers.source import unwrapped
 from .canvas import guard_removals
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._engine import Findings, Model
-from ..api import separately_enhanced
-from ..inspection import Inspection
+from ..layer_functions import separately_enhanced
+from ..preview.inspection import Inspection
 from ..wording import in_widget_words
 from .choices import TOGETHER
 from .state import Panel
@@ -23,11 +23,14 @@ class Hint:
     text: str
     button: str
     changes: Mapping[str, Any] = field(default_factory=dict)
-    measure_everything: bool = False
+    thorough: bool | None = None
+    """Whether it starts or stops the measuring of all the data."""
 
     def follow(self, panel: Panel) -> None:
-        if self.measure_everything:
+        if self.thorough:
             panel.thorough.update(panel.layers)
+        elif self.thorough is not None:
+            panel.thorough.difference_update(panel.layers)
         for control, value in self.changes.items():
             panel.choices.set(control, value)
 
@@ -37,6 +40,7 @@ class Evidence:
     """What has been seen of the selected layers so far."""
 
     inspection: Inspection | None = None
+    is_measuring: bool = False
     outside: bool = False
     """Whether a frame has turned up far outside a range that came from a sample."""
     findings: Sequence[Findings] = ()
@@ -48,20 +52,22 @@ def hint_for(panel: Panel, evidence: Evidence) -> Hint | None:
     """Return the most pressing hint."""
     choices = panel.choices
     if evidence.outside:
-        text = "A frame lies far outside the range, which came from a sample."
-        return Hint(text, "Measure everything", measure_everything=True)
-    if panel.like is None and (alike := separately_enhanced(panel.viewer, panel.layers)):
-        others = [layer for layer in alike if layer not in panel.layers]
-        if not others:
-            text = "Each gets its own curve, so their brightness cannot be compared."
-            return Hint(text, "One curve for all", {"like": TOGETHER})
-        text = f"To compare it with “{others[0].name}”, it needs the same curve."
-        borrowing = Hint(text, "Use that curve", {"like": others[0]})
-    else:
-        borrowing = None
-    if choices["auto"] or "method" in choices.locked:
-        return borrowing
-    return borrowing or _about_light(panel, evidence.findings) or _about_method(panel, evidence)
+        text = "This is far outside the sampled range."
+        return Hint(text, "Measure everything", thorough=True)
+    if evidence.is_measuring and any(layer in panel.thorough for layer in panel.layers):
+        return Hint("Reading all of the data.", "Stop", thorough=False)
+    alike = separately_enhanced(panel.viewer, panel.layers) if panel.like is None else []
+    others = [layer for layer in alike if layer not in panel.layers]
+    if len(alike) - len(others) > 1:
+        text = "With a curve each, they cannot be compared."
+        return Hint(text, "One curve for all", {"like": TOGETHER})
+    decided = choices["auto"] or "method" in choices.locked
+    if not decided and (hint := _about_light(panel, evidence.findings)):
+        return hint
+    if others:
+        text = "Its curve differs from an earlier result's."
+        return Hint(text, "Use that curve", {"like": others[0]})
+    return None if decided else _about_method(panel, evidence)
 
 
 def _about_light(panel: Panel, findings: Sequence[Findings]) -> Hint | None:
@@ -85,7 +91,7 @@ def _about_method(panel: Panel, evidence: Evidence) -> Hint | None:
     choices = panel.choices
     steadied = choices["smooth"] or choices["correct_fading"] or "smooth" in choices.locked
     if len(evidence.classes) > 1 and not steadied:
-        text = "Frames are treated differently, so the result will flicker."
+        text = "The curve jumps, so the result will flicker."
         return Hint(text, "Smooth it", {"smooth": _SMOOTHING_AGAINST_JUMPS})
     if evidence.inspection and evidence.inspection.region.model.left_alone:
         return Hint("IAGC leaves normal brightness alone.", "Use Auto", {"auto": True})
@@ -95,7 +101,9 @@ def _about_method(panel: Panel, evidence: Evidence) -> Hint | None:
 def verdict_of(inspection: Inspection, *, named: bool) -> str:
     """Return what was found and done, and whose curve it is if not the layer's own."""
     source, origin = inspection.source, inspection.provenance["curves"]
-    summary = in_widget_words(inspection.region.model.summary)
+    summary = inspection.region.model.summary
+    summary = " ".join([summary, *(each for each in inspection.cautions if each not in summary)])
+    summary = in_widget_words(summary)
     if origin and isinstance(source.given["like"], Model):
         return f"Curves from {origin}. {summary}"
     if origin:

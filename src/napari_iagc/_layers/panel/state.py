@@ -10,10 +10,9 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from ..._engine import OPTIONS, provenance_in
-from ..api import selection
 from ..derived import preview_source, results_of, source_of
 from ..result import MAKINGS
-from ..sharing.channels import Channel, samples
+from ..selecting import selection
 from ..sharing.references import share_curves
 from ..source import Source, layer_axes
 from .choices import ALONG_THE_STACK, TOGETHER, Choices, Kept
@@ -38,6 +37,7 @@ class Panel:
         """Lazy layers whose range is to come from all their data."""
         self._group: list[Image] = []  # those that share one curve
         self._selected: set[Layer] | None = None
+        self._on_arrival: object = None  # the settings when these layers were selected
         self._made_with: WeakKeyDictionary[Image, Hashable] = WeakKeyDictionary()
 
     def reopen(self) -> None:
@@ -68,10 +68,26 @@ class Panel:
             sources = self._group  # or changing one would part it from the others
         elif len(sources) > 1:
             self._group = sources
-        self.layers = [layer for layer in layers if layer in sources]
+        earlier, self.layers = self.layers, [layer for layer in layers if layer in sources]
         self._lock()
+        if self.layers != earlier:
+            self._on_arrival = self._settings()
         if results:
             self._mark_like(results[-1])
+
+    def select(self, results: Sequence[Image]) -> None:
+        """Select new results, for napari's controls to act on. The settings stay as they are."""
+        self._selected = set(results)
+        self.viewer.layers.selection = set(results)
+
+    def _settings(self) -> object:
+        return dict(self.choices.values)
+
+    @property
+    def holds_only_results(self) -> bool:
+        """Whether the layers are results without their sources, and no setting has changed."""
+        enhanced = all(provenance_in(layer.metadata) for layer in self.layers)
+        return enhanced and self._settings() == self._on_arrival
 
     def _take_up(self, result: Image) -> None:
         record, source = provenance_in(result.metadata), source_of(result, self.viewer.layers)
@@ -159,9 +175,6 @@ class Panel:
         sources = [Source(*each, thorough=each[0] in self.thorough) for each in self.requests()]
         share_curves(sources, self.viewer.layers)
         return sources
-
-    def several_samples(self) -> bool:
-        return len(samples([Channel.of(layer) for layer in self.layers])) > 1
 
     def _trace(self, value: Any) -> Hashable:
         """Return something that changes when an option, or a layer in it, does."""

@@ -12,10 +12,10 @@ from napari.layers import Image
 from napari.utils.transforms import Affine
 
 from ..._engine import PROVENANCE_KEY
-from ..api import same_selection
 from ..derived import LOOKS, results_of, state_of
-from ..inspection import Inspection
+from ..selecting import same_selection
 from ..stacking import just_above, shows_through
+from .inspection import Inspection
 from .layer import Preview, assign
 
 _PLACE = ("rotate", "shear", "affine", "plane")

@@ -22,7 +22,7 @@ _OPENED_CHANNEL = "napari_iagc_channel"  # what "Open with calibration" leaves i
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelSigns:
     """The signs of which channel a layer shows, and of what."""
 
     layer: Image
@@ -36,7 +36,7 @@ class Channel:
     dtype: Any = field(compare=False)
 
     @classmethod
-    def of(cls, layer: Image) -> Channel:
+    def of(cls, layer: Image) -> ChannelSigns:
         name, opened = layer.name.lower(), layer.metadata.get(_OPENED_CHANNEL)
         if isinstance(opened, dict) and opened.get("name"):
             word = str(opened["name"]).lower()
@@ -47,14 +47,14 @@ class Channel:
         adds = layer.blending == "additive"
         return cls(layer, word, stem, colour, adds, tuple(layer.data.shape), layer.dtype)
 
-    def is_like(self, other: Channel) -> bool:
+    def is_like(self, other: ChannelSigns) -> bool:
         """Tell whether they look like the same channel: by name, or else by colour."""
         return self.word == other.word if self.word and other.word else self.colour == other.colour
 
 
-def samples(channels: Sequence[Channel]) -> list[list[Channel]]:
+def samples(channels: Sequence[ChannelSigns]) -> list[list[ChannelSigns]]:
     """Group layers, bottom first, into the channels of each sample."""
-    found: list[list[Channel]] = []
+    found: list[list[ChannelSigns]] = []
     for channel in channels:
         lacking = [
             sample
@@ -70,7 +70,9 @@ def samples(channels: Sequence[Channel]) -> list[list[Channel]]:
     return found
 
 
-def counterpart(channel: Channel, own: Sequence[Channel], other: Sequence[Channel]) -> int | None:
+def counterpart(
+    channel: ChannelSigns, own: Sequence[ChannelSigns], other: Sequence[ChannelSigns]
+) -> int | None:
     """Return where a `channel` of the sample `own` is in the sample `other`."""
     alike = [index for index, each in enumerate(other) if channel.is_like(each)]
     if alike:
@@ -82,7 +84,7 @@ def counterpart(channel: Channel, own: Sequence[Channel], other: Sequence[Channe
     return None if any(map(other[index].is_like, own)) else index
 
 
-def same_channels(channels: Sequence[Channel]) -> list[list[Channel]]:
+def same_channels(channels: Sequence[ChannelSigns]) -> list[list[ChannelSigns]]:
     """Group layers into the samples of each channel."""
     first, *others = sorted(samples(channels), key=len, reverse=True)
     groups = [[channel] for channel in first]
@@ -97,10 +99,10 @@ def same_channels(channels: Sequence[Channel]) -> list[list[Channel]]:
     return [sorted(group, key=channels.index) for group in groups]
 
 
-def comparable(channels: Sequence[Channel]) -> list[Image]:
+def comparable(channels: Sequence[ChannelSigns]) -> list[Image]:
     """Return the layers that someone may well compare by eye, such as control and treated."""
 
-    def alike(one: Channel, other: Channel) -> bool:
+    def alike(one: ChannelSigns, other: ChannelSigns) -> bool:
         same_camera = one.dtype == other.dtype and one.shape[-2:] == other.shape[-2:]
         return one != other and one.is_like(other) and (same_camera or bool(one.word))
 

@@ -13,7 +13,7 @@ from ..._engine import Enhancement, Model, Options, provenance_in
 from ..derived import preview_source, results_of, source_of
 from ..result import MAKINGS
 from ..source import Source, unwrapped
-from .channels import Channel, counterpart, same_channels, samples
+from .channels import ChannelSigns, counterpart, same_channels, samples
 
 
 class _Shared:
@@ -60,12 +60,12 @@ def _image(like: Any) -> Image:
     return preview_source(like) or like
 
 
-def _sample_of(layer: Image, layers: Sequence[Layer]) -> list[Channel]:
+def _sample_of(layer: Image, layers: Sequence[Layer]) -> list[ChannelSigns]:
     """Return the channels that make up one picture with `layer`, leaving out results."""
     images = [each for each in layers if isinstance(each, Image) and not preview_source(each)]
     plain = [each for each in images if each is layer or not source_of(each, layers)]
-    found = samples([Channel.of(each) for each in plain])
-    return next(sample for sample in found if Channel.of(layer) in sample)
+    found = samples([ChannelSigns.of(each) for each in plain])
+    return next(sample for sample in found if ChannelSigns.of(layer) in sample)
 
 
 def _matching(
@@ -82,7 +82,7 @@ def _matching(
         if original:  # a result stands for the results of all its channels
             groups = [given if g == [original] else results_of(g[0], layers)[-1:] for g in groups]
     else:
-        channels = [Channel.of(each) for each in sorted(given, key=layers.index)]
+        channels = [ChannelSigns.of(each) for each in sorted(given, key=layers.index)]
         by_channel = same_channels(channels) if len(samples(channels)) > 1 else [channels]
         heads = [group[0] for group in by_channel]
         groups = [[channel.layer for channel in group] for group in by_channel]
@@ -151,7 +151,8 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
     assert record
     for name in members[0].given.keys() - {"like", "axes", "mask"}:
         asked = members[0].options.to_json()[name]
-        if asked not in (record["options"].get(name), Options().to_json()[name]):
+        recorded = record["options"].get(name)
+        if asked not in (bool(recorded) if name == "auto" else recorded, Options().to_json()[name]):
             raise ValueError(
                 f"{name} can have no effect, since “{result.name}” is a result, whose curve is "
                 "settled. Leave it out, or take the curve from the original layer."

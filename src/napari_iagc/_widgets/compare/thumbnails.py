@@ -12,7 +12,7 @@ from napari.components import Dims
 
 from ..._arrays.units import Range
 from ..._layers.export.look import Look, blended
-from ..._layers.inspection import Inspector, View, inspect
+from ..._layers.preview.inspection import Inspector, View, inspect
 from ..._layers.source import Source
 from ..._methods.curve import Array
 from ...metrics._compare import INPUT, Row, scores

@@ -17,18 +17,18 @@ from ..._layers.derived import source_of
 from ..._layers.export.look import Look
 from ..._layers.export.scene import Scene
 from ..._layers.export.selecting import separate_images
-from ..._layers.inspection import Inspector, View
 from ..._layers.notices import complain, inform
 from ..._layers.panel.state import Panel
+from ..._layers.preview.inspection import Inspector, View
 from ..._layers.source import Source, unwrapped
 from ..._layers.wording import in_widget_words
 from ..._methods import METHODS
 from ...metrics._compare import EXPLANATIONS, INPUT, Row
 from ..docked import Docked, Text, quoted, row
 from ..enhance import find_enhance_widget, show_enhance_widget
-from ..enhance.settings import Form, set_choices
+from ..files.places import ask_for_new_file, starting_folder
+from ..forms import Form, set_choices
 from ..jobs import Latest
-from ..reuse import ask_where_to_save
 from . import thumbnails
 from .gallery import Gallery
 from .thumbnails import LONGEST_SIDE, Subject, Thumbnail
@@ -107,7 +107,9 @@ class CompareWidget(Docked):
         if not self._placed and self.native.isVisible():
             self._take_place()
             return
-        if self._refit and self._placed:  # the dock has narrowed the canvas, which would crop the pictures
+        if (
+            self._refit and self._placed
+        ):  # the dock has narrowed the canvas, which would crop the pictures
             self._refit = False
             self.viewer.reset_view()
             return
@@ -277,8 +279,8 @@ class CompareWidget(Docked):
     def _save(self) -> None:
         names = self.layers[-1].name, (self.reference.value or self.layers[-1]).name
         rows = [(*names, *scores) for scores in self.rows.values()]
-        title, suggestion = "Save the metrics", "comparison.csv"
-        if path := ask_where_to_save(self.native, title, suggestion, "CSV (*.csv)"):
+        title, suggestion = "Save the metrics", starting_folder(self.viewer) / "comparison.csv"
+        if path := ask_for_new_file(self.native, title, suggestion, "CSV", [".csv"]):
             try:
                 write_csv(path, ("layer", "reference", *Row._fields), rows)
                 inform(f"Saved the metrics to {path}.")

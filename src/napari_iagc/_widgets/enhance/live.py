@@ -8,9 +8,9 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 from ..._engine import Brightness, Findings
-from ..._layers.inspection import Inspection, Inspector, View, inspect
 from ..._layers.panel.hints import Evidence, Hint, hint_for, verdict_of
 from ..._layers.panel.state import Panel
+from ..._layers.preview.inspection import Inspection, Inspector, View, inspect
 from ..._layers.preview.previews import Previews
 from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
@@ -155,6 +155,7 @@ class Live(QWidget):  # type: ignore[misc]
 
     def _inspection_ended(self, error: Exception | None) -> None:
         self._slow.stop()
+        self._evidence.is_measuring = False
         if error:
             inspected = self._inspected  # so that the same failure is not tried for ever
             self.clear(in_widget_words(error))
@@ -166,6 +167,8 @@ class Live(QWidget):  # type: ignore[misc]
         fraction = self._inspections.job and self._inspections.job.fraction
         self.verdict.say("Measuring…" + (f" {fraction:.0%}" if fraction else ""))
         self.previews.suspend()
+        self._evidence.is_measuring = True
+        self.hint.offer(hint_for(self._panel, self._evidence))
 
     def _start_survey(self) -> None:
         if self._inspections.job:

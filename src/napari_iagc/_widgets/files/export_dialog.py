@@ -32,7 +32,7 @@ from ..._layers.notices import complain, inform
 from ..._layers.source import unwrapped
 from ..._methods.curve import Array
 from ..docked import Text, quoted
-from ..enhance.settings import Form, set_choices
+from ..forms import Form, set_choices
 from ..jobs import Latest
 from .pixmaps import pixmap_of
 from .places import ask_for_folder, ask_for_new_file, refusal_to_replace, starting_folder

@@ -26,7 +26,7 @@ from ..._layers.source import unwrapped
 from ..._layers.wording import in_widget_words
 from ..docked import Text
 from ..enhance import find_enhance_widget, show_enhance_widget
-from ..enhance.settings import Form
+from ..forms import Form
 from ..jobs import Job
 from . import folder_request
 from .folder_request import FolderSettings

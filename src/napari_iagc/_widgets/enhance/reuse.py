@@ -3,34 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from pathlib import Path
 
 from magicgui.widgets import PushButton
 from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
-from .._engine import Model
-from .._layers.notices import complain, inform
-from .._layers.panel.choices import Kept
-from .._layers.panel.state import Panel
-from .._layers.sharing.saving import channels_to_save, model_of
-from .._layers.snippets import console_line, shell_command, things_to_save
-from .._layers.wording import in_widget_words
-from .applying import Progress
-from .docked import quoted, row
+from ..._engine import Model
+from ..._layers.notices import complain, inform
+from ..._layers.panel.choices import Kept
+from ..._layers.panel.snippets import console_line, shell_command, things_to_save
+from ..._layers.panel.state import Panel
+from ..._layers.sharing.joining import channels_to_save, model_of
+from ..._layers.wording import in_widget_words
+from ..applying import Progress
+from ..docked import quoted, row
+from ..files.places import ask_for_new_file, starting_folder
 
 _FILTER = "Curves (*.json)"
-
-
-def ask_where_to_save(
-    parent: QWidget, title: str, suggestion: str, name_filter: str
-) -> Path | None:
-    name, _ = QFileDialog.getSaveFileName(parent, title, suggestion, name_filter)
-    if not name:
-        return None
-    path, suffix = Path(name), Path(suggestion).suffix
-    # Not over a file that the dialog never asked about.
-    completed = path.with_name(path.name + suffix)
-    return path if path.suffix or completed.exists() else completed
 
 
 class Reuse(QWidget):  # type: ignore[misc]
@@ -87,7 +75,8 @@ class Reuse(QWidget):  # type: ignore[misc]
 
     def _save(self) -> None:
         sources = channels_to_save(self._panel.sources())
-        if not (path := ask_where_to_save(self, "Save curves", "curves.json", _FILTER)):
+        suggestion = starting_folder(self._panel.viewer) / "curves.json"
+        if not (path := ask_for_new_file(self, "Save curves", suggestion, "Curves", [".json"])):
             return
         names = quoted([source.layer for source in sources])
 
@@ -104,7 +93,8 @@ class Reuse(QWidget):  # type: ignore[misc]
         self._progress.start(work, write)
 
     def _load(self) -> None:
-        name, _ = QFileDialog.getOpenFileName(self, "Apply saved curves", "", _FILTER)
+        start = str(starting_folder(self._panel.viewer))
+        name, _ = QFileDialog.getOpenFileName(self, "Apply saved curves", start, _FILTER)
 
         def work() -> Iterator[Model]:
             yield Model.load(name)

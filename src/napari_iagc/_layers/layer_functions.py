@@ -1,23 +1,24 @@
-"""`enhance_layer` and `enhance_selected`."""
+"""`enhance_layer` and `enhance_selected`, and adding results to a viewer."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 from weakref import WeakSet
 
 import napari
 from napari.components import ViewerModel
-from napari.layers import Image, Layer
+from napari.layers import Image
 
-from .derived import preview_source, results_of
+from .derived import results_of
 from .notices import inform, warn
 from .result import MAKINGS, Result, balance
-from .sharing.channels import Channel, comparable
+from .selecting import selected_images
+from .sharing.channels import ChannelSigns, comparable
 from .sharing.references import share_curves
 from .source import Source, unwrapped
 from .stacking import place_for_results, replace_in_picture
+from .wording import in_widget_words
 from .writers import find_writers
 
 Like: TypeAlias = "Image | Sequence[Image] | None"
@@ -38,7 +39,7 @@ def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
         `options`. Several are fitted together, and give one curve.
     **options
         Those of `enhance`. `axes` is guessed from the layer and its file, and `mask` may
-        also be a Labels or Shapes layer.
+        also be a Labels or Shapes layer. A flat field and a dark frame may be image layers.
 
     Returns
     -------
@@ -121,7 +122,7 @@ def separately_enhanced(viewer: ViewerModel, sources: Sequence[Image]) -> list[I
     """Return the samples of one channel, among `sources` and those with results, if any."""
     layers = viewer.layers
     enhanced = [each for each in layers if each in sources or results_of(each, layers)]
-    found = comparable([Channel.of(each) for each in enhanced])
+    found = comparable([ChannelSigns.of(each) for each in enhanced])
     return found if any(each in sources for each in found) else []
 
 
@@ -145,38 +146,4 @@ def tell_of(results: Sequence[Result], *, for_python: bool) -> None:
         if notice := result.notice(for_python=for_python):
             inform(notice)
         for caution in result.cautions:
-            warn(f"“{result.source.name}”: {caution}")
-
-
-def selection(viewer: ViewerModel) -> list[Layer]:
-    """Return the selected layers, bottom first. A preview stands for the layer it shows."""
-    chosen = [preview_source(layer) or layer for layer in viewer.layers.selection]
-    return [layer for layer in viewer.layers if layer in chosen and not preview_source(layer)]
-
-
-@contextmanager
-def same_selection(
-    viewer: ViewerModel, instead: Mapping[Layer, Layer] | None = None
-) -> Iterator[None]:
-    """Keep the selection while layers come and go, with others `instead` of those that go."""
-    layers = viewer.layers
-    chosen = {(instead or {}).get(layer, layer) for layer in layers.selection}
-    activates, layers._activate_on_insert = layers._activate_on_insert, False
-    try:
-        yield
-    finally:
-        layers._activate_on_insert = activates
-    chosen = {layer for layer in chosen if layer in layers}
-    if set(layers.selection) != chosen:
-        layers.selection = chosen
-
-
-def selected_images(viewer: ViewerModel) -> list[Image]:
-    """Return the selected image layers, bottom first, and tell the user of any others."""
-    selected = selection(viewer)
-    images = [layer for layer in selected if isinstance(layer, Image)]
-    if skipped := [f"“{layer.name}”" for layer in selected if not isinstance(layer, Image)]:
-        inform(f"Skipped {', '.join(skipped)}: only image layers can be enhanced.")
-    elif not images:
-        inform("Select one or more image layers to enhance.")
-    return images
+            warn(f"“{result.source.name}”: {caution if for_python else in_widget_words(caution)}")

@@ -11,9 +11,9 @@ from typing import Any
 
 from napari.layers import Layer
 
-from .._engine import Model, Options
-from .._spelling import as_arguments, as_flags
-from .source import Source
+from ..._engine import Model, Options
+from ..._spelling import as_arguments, as_flags
+from ..source import Source
 
 _NEEDS_NO_QUOTES = re.compile(r"-{0,2}\w[\w-]*|\w[\w:./\\-]*")
 # What one of the two shells would expand, or take for the end, even between double quotes.

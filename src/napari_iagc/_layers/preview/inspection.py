@@ -13,13 +13,13 @@ import numpy as np
 from napari.components import Dims
 from napari.layers import Image
 
-from .._arrays.axes import PLANE
-from .._arrays.units import Range
-from .._engine import Brightness, Enhancement, Findings, Options, Region
-from .._methods.curve import Array
-from .display import Glimpse, shown_together
-from .outliers import Missed
-from .source import Source
+from ..._arrays.axes import PLANE
+from ..._arrays.units import Range
+from ..._engine import Brightness, Enhancement, Findings, Options, Region
+from ..._methods.curve import Array
+from ..display import Glimpse, shown_together
+from ..outliers import Missed
+from ..source import Source
 
 _MOST_SHOWN_PIXELS = 1 << 29
 
@@ -85,6 +85,7 @@ class Inspection:
     provenance: dict[str, Any]
     chosen: Options
     """The plain options of the first channel, whoever chose them."""
+    cautions: list[str]
     outside: bool
     """Whether it lies far outside a range that came from a sample."""
 
@@ -182,6 +183,7 @@ def inspect(tasks: Sequence[tuple[Source, Inspector, View]]) -> list[Inspection]
             tuned.results,
             tuned.provenance,
             tuned.enhancement.chosen(channels.start or 0),
+            source.cautions(tuned.enhancement),
             missed.found,
         )
         inspections.append(inspection)

@@ -14,18 +14,17 @@ from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QSizePolicy, QStackedWidget
 from superqt import QCollapsible, QElidingLabel
 
-from ..._engine import provenance_in
-from ..._layers.api import same_selection
-from ..._layers.light import Illumination
 from ..._layers.notices import complain
+from ..._layers.panel.light_layer import Illumination
 from ..._layers.panel.memory import recall, remember
 from ..._layers.panel.state import Panel
 from ..._layers.regions import region_to_draw
+from ..._layers.selecting import same_selection
 from ..._layers.wording import in_widget_words
 from ..applying import Progress, enhance_layers
 from ..docked import Docked, quoted, row
-from ..reuse import Reuse
 from .live import Live
+from .reuse import Reuse
 from .settings import Settings
 from .shortcuts import Shortcuts
 
@@ -140,8 +139,13 @@ class EnhanceWidget(Docked):
             self.heading.setText("Select an image layer, or open an image.")
             self.live.clear()
             return
-        again = any(provenance_in(layer.metadata) for layer in self.layers)
-        self.heading.setText(f"Enhance {'again ' * again}{quoted(self.layers)}")
+        self.heading.setText(f"Enhance {quoted(self.layers)}")
+        if self.panel.holds_only_results:
+            self.live.clear(
+                "This has been enhanced already, and its original is not open. To enhance it "
+                "again, change a setting or click Apply."
+            )
+            return
         try:
             sources = self.panel.sources()
         except (TypeError, ValueError) as error:
@@ -227,8 +231,12 @@ class EnhanceWidget(Docked):
             complain(in_widget_words(error))
             return
 
+        applied_to = self.layers
+
         def on_added(results: list[Image]) -> None:
             self.panel.mark_current(results, states)
+            if results and self.layers == applied_to:  # unless the user has moved on
+                self.panel.select(results)
             if self.is_open:
                 self._refresh_now()  # so the previews go before the next repaint
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from napari.layers import Image
 
-from .derived import state_of
-from .source import Source
+from ..derived import state_of
+from ..source import Source
 
 
 class Illumination:
