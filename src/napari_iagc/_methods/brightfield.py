@@ -22,7 +22,7 @@ class Brightfield(Parameters):
     ----------
     depth : float
         How far the darkest parts go towards black, from 0 to 1. Stains keep their colours
-        at about 0.5.
+        at about 0.6.
     midtones : float
         From 0 to 1: how much contrast the commonest tones take from the rare ones.
     """

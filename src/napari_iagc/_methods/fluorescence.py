@@ -16,10 +16,11 @@ from .method import Method, Parameters, Statistics, parameter
 from .tones import average, level_between
 
 _BACKGROUND = 3.0  # where the background ends up
-_SPECIMEN = (165.0, 100.0)  # where the specimen does, if it is sparse and if it fills the frame
-_GLOW = 70.0  # so many levels of glow around sparse objects are held down
-_TOE = 0.85  # how much of the slope is taken away at the background
+_SPECIMEN = (185.0, 110.0)  # where the specimen does, if it is sparse and if it fills the frame
+_GLOW = 80.0  # so many levels of glow around sparse objects are held down
+_TOE = 0.72  # how much of the slope is taken away at the background
 _KNEE = 130.0  # where the shoulder starts
+_DEBRIS = 8.0  # what is so many times brighter than the rest counts for no more
 _BURNT = 2e-4  # the share of the pixels whose mean is white
 
 
@@ -76,6 +77,16 @@ def _darkest_peak(histograms: Array) -> tuple[Array, Array]:
     return level, np.maximum(width, 0.3 * step)
 
 
+def _typical_height(histograms: Array, heights: Array, noise: Array, white: Array) -> Array:
+    """Return a mean of the heights above the noise, in which bright pixels outweigh their glow."""
+    counts = histograms * ramp(heights / noise, 2, 4)
+    counts[:, -1] += 1e-9
+    heights = heights.clip(noise, white)
+    rough = np.exp(average(np.log(heights), counts * heights))
+    heights = np.minimum(heights, _DEBRIS * rough)
+    return np.asarray(np.exp(average(np.log(heights), counts * heights**1.5)))
+
+
 def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
     histograms = statistics.histograms
     peak, width = _darkest_peak(histograms)
@@ -87,10 +98,7 @@ def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
     noise = width * np.maximum(1 - confluence, 0.05)
     heights, white = LEVELS - black, np.maximum(brightest - black, noise)
 
-    # The specimen's typical height: each pixel above the noise counts by its light.
-    light = histograms * ramp(heights / noise, 2, 4) * heights.clip(0, white)
-    light[:, -1] += 1e-9
-    specimen = np.exp(average(np.log(heights.clip(noise, white)), light))
+    specimen = _typical_height(histograms, heights, noise, white)
     # A specimen that fills the frame would glare, and its faint parts are no mere glow.
     full = ramp(average(ramp(heights / specimen, 0.1, 0.2), histograms), 0.3, 0.6)
     full = np.maximum(full, confluence)

@@ -45,7 +45,7 @@ def _method(found: Findings) -> dict[str, Any]:
         case Subject.FILLED:
             return {"name": "brightfield", "depth": 1.0, "midtones": 0.4}
         case Subject.STAINED:
-            return {"name": "brightfield", "depth": 0.5, "midtones": 0.0}
+            return {"name": "brightfield", "depth": 0.6, "midtones": 0.0}
     if found.tones[1] < _NIGHT:
         return {"name": "lowlight"}
     strength = 0.25 + 0.65 * max(_too_dark(found), _too_bright(found))

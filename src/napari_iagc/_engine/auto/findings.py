@@ -85,6 +85,11 @@ class _Glimpse:
         frames = frames[: max((len(frames) + 1) // 2, _JUDGED_FRAMES)]
         return [frames[i] for i in spread(len(frames), _JUDGED_FRAMES)] if frames else []
 
+    def first(self) -> Index | None:
+        """Return the first frame of a sequence that holds a specimen."""
+        contents = self.contents
+        return next((f for f in self.course if f in contents and contents[f].brightness), None)
+
     def close_up(self, frame: Index) -> Array:
         """Return neighbouring pixels from the middle of a frame."""
         lattices = Lattices(self._blocks, 0, self._given.nodata, self._limits, _CLOSE_SIDE)
@@ -156,6 +161,10 @@ def _picture(glimpse: _Glimpse) -> Findings:
     corrected = [evened(sample, kind) for sample in specimens]
     votes = [is_unevenly_lit(*pair, kind) for pair in zip(specimens, corrected, strict=True)]
     is_uneven = 2 * sum(votes) > len(votes)
+    # The light is there from the start, unlike cells that light up together.
+    if is_uneven and kind == DARK and (first := glimpse.first()) and first not in frames:
+        start = glimpse.samples[first]
+        is_uneven = is_unevenly_lit(start, evened(start, kind), kind)
     if kind == FILLED:
         return Findings(subject, is_uneven)
     confluence = np.median(
