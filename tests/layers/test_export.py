@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from synthetic import Store, photo
 
-from napari_iagc._layers.export import scene as scenes
+from napari_iagc._layers.export import composite as composites
+from napari_iagc._layers.export.composite import Composite
 from napari_iagc._layers.export.exporting import Export, file_stem, free_paths
-from napari_iagc._layers.export.scene import Scene
 from napari_iagc._layers.export.selecting import separate_images
 
 GREY = photo((40, 60))
@@ -25,7 +25,7 @@ def viewer():
 @pytest.fixture
 def exported(viewer, tmp_path):
     def export(**choices):
-        Export(**choices).write(Scene(viewer, list(viewer.layers)), tmp_path / "a.png")
+        Export(**choices).write(Composite(viewer, list(viewer.layers)), tmp_path / "a.png")
         with Image.open(tmp_path / "a.png") as picture:
             assert picture.mode == "RGB"
             return np.array(picture)
@@ -91,7 +91,7 @@ def test_a_pyramid_gives_its_finest_pixels_and_shrinks_without_reading_them(view
 
 @pytest.mark.parametrize("shrink", [1, 2, 4, 5])
 def test_tiles_leave_no_seams_and_shrinking_averages(viewer, exported, monkeypatch, shrink):
-    monkeypatch.setattr(scenes, "_TILE_SIDE", 16)
+    monkeypatch.setattr(composites, "_TILE_SIDE", 16)
     viewer.add_image(da.from_array(GREY, 13), scale=(0.3, 0.3), contrast_limits=(0, 255))
     blocks = GREY.reshape(40 // shrink, shrink, 60 // shrink, shrink)
     assert_allclose(exported(shrink=shrink)[..., 0], blocks.mean((1, 3)), atol=0.6)
@@ -107,7 +107,7 @@ def test_the_scale_bar_is_as_long_as_it_says(viewer, exported):
 def test_a_tiff_is_rgb_with_imagej_s_pixel_size(viewer, tmp_path):
     colour = photo((45, 30, 3))
     layer = viewer.add_image(colour, rgb=True, scale=(0.25, 0.25), units=("um", "um"))
-    Export("tiff").write(Scene(viewer, [layer]), tmp_path / "a.tif")
+    Export("tiff").write(Composite(viewer, [layer]), tmp_path / "a.tif")
     with Image.open(tmp_path / "a.tif") as picture:
         assert_array_equal(picture, colour)
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
@@ -119,7 +119,7 @@ def test_a_movie_is_h264_that_players_take_with_every_frame_in_its_colour(viewer
     movie = np.broadcast_to(levels[:, None, None], (7, 65, 81)).astype("u1")
     viewer.add_image(np.zeros((20, 4, 4)))  # a longer stack that is not exported
     layer = viewer.add_image(movie, colormap="green", scale=(2.5, 1, 1))
-    Export("mp4", rate=12.5).write(Scene(viewer, [layer]), path := tmp_path / "é 50%d.mp4")
+    Export("mp4", rate=12.5).write(Composite(viewer, [layer]), path := tmp_path / "é 50%d.mp4")
     with av.open(str(path)) as file:
         video = file.streams.video[0]
         assert (video.codec_context.name, video.pix_fmt) == ("h264", "yuv420p")
@@ -135,7 +135,7 @@ def test_stopping_leaves_the_earlier_file(viewer, tmp_path):
 
     (path := tmp_path / "a.mp4").write_text("earlier")
     with pytest.raises(KeyboardInterrupt):
-        Export("mp4").write(Scene(viewer, [viewer.add_image(STACK)]), path, stop)
+        Export("mp4").write(Composite(viewer, [viewer.add_image(STACK)]), path, stop)
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
 
 
@@ -169,4 +169,4 @@ def test_a_layer_with_no_frame_on_screen_is_refused_and_not_black(viewer, tmp_pa
     viewer.add_image(STACK)
     viewer.dims.set_current_step(0, 5)
     with pytest.raises(ValueError, match="“short” has no frame"):
-        Export().write(Scene(viewer, [short]), tmp_path / "a.png")
+        Export().write(Composite(viewer, [short]), tmp_path / "a.png")

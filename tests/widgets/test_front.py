@@ -15,7 +15,16 @@ from napari_iagc._widgets.enhance import show_enhance_widget
 
 def front(widget):
     settings = widget.settings
-    names = ["method", "auto", "strength", "correct_fading", "correct_flicker", "correct_shading", "like", "mask"]
+    names = [
+        "method",
+        "auto",
+        "strength",
+        "correct_fading",
+        "correct_flicker",
+        "correct_shading",
+        "like",
+        "mask",
+    ]
     controls = [getattr(settings, name).native for name in names]
     others = widget.live.verdict, widget.live.hint, widget.live.plots, widget.shortcuts
     return [*controls, widget.preview.native, widget.apply.native, *others]

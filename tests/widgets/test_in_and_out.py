@@ -17,7 +17,7 @@ from synthetic import Store, photo
 import napari_iagc as iagc
 from napari_iagc._batch.run import Batch
 from napari_iagc._engine import Model
-from napari_iagc._layers.export.scene import Scene
+from napari_iagc._layers.export.composite import Composite
 from napari_iagc._layers.panel.choices import Kept
 from napari_iagc._widgets.enhance import show_enhance_widget
 from napari_iagc._widgets.files.export_dialog import ExportDialog
@@ -95,8 +95,8 @@ def test_an_export_is_what_napari_draws(viewer, qtbot, below, above, flip):
     if flip:
         getattr(viewer, "scene", viewer).camera.orientation2d = "up", "left"
     qtbot.wait(100)
-    scene = Scene(viewer, layers)
-    ours = scene.picture(scene.grid(), scene.point)
+    composite = Composite(viewer, layers)
+    ours = composite.picture(composite.grid(), composite.point)
     drawn = viewer.export_figure(scale_factor=1, flash=False)[..., :3]
     assert ours.shape == drawn.shape
     assert np.percentile(np.abs(ours.astype(int) - drawn), 99) <= 2

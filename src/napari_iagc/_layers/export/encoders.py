@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._methods.curve import Array
-from .scene import ROWS_PER_STRIP
+from .composite import ROWS_PER_STRIP
 
 # H.264 at level 5.1, the most that Windows' and most graphics cards' decoders take.
 _PLAYED_SIDE, _PLAYED_PIXELS = 4096, 4096 * 2304

@@ -1,4 +1,4 @@
-"""From scenes and a few choices to files."""
+"""From composites and a few choices to files."""
 
 from __future__ import annotations
 
@@ -14,9 +14,9 @@ import psutil
 from ..._atomic import replacing
 from ..._methods.curve import Array
 from . import encoders
+from .composite import Composite
 from .scale_bar import ScaleBar
-from .scene import Scene
-from .sheet import Grid
+from .sheet import Raster
 
 SUFFIXES = {"png": (".png",), "tiff": (".tif", ".tiff"), "mp4": (".mp4",)}
 _LONGEST_STEM = 100
@@ -25,7 +25,7 @@ _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)  
 
 @dataclass(frozen=True)
 class Export:
-    """How to write a scene. `axis` and `rate` are a movie's slider and frames a second."""
+    """How to write a composite. `axis` and `rate` are a movie's slider and frames a second."""
 
     format: str = "png"
     shrink: int = 1
@@ -34,18 +34,18 @@ class Export:
     axis: int = -3
     rate: float = 10
 
-    def grid(self, scene: Scene) -> Grid:
-        return scene.grid(self.shrink, on_screen=self.on_screen)
+    def grid(self, composite: Composite) -> Raster:
+        return composite.grid(self.shrink, on_screen=self.on_screen)
 
-    def points(self, scene: Scene) -> Array:
-        return scene.points_along(self.axis) if self.format == "mp4" else scene.point[None]
+    def points(self, composite: Composite) -> Array:
+        return composite.points_along(self.axis) if self.format == "mp4" else composite.point[None]
 
-    def obstacle(self, scene: Scene) -> str | None:
-        """Return why the scene cannot be written so, if it cannot."""
-        height, width = shape = self.grid(scene).shape
+    def obstacle(self, composite: Composite) -> str | None:
+        """Return why the composite cannot be written so, if it cannot."""
+        height, width = shape = self.grid(composite).shape
         size = f"{width:,} x {height:,} pixels"
-        if not any(sheet.has_frame_at(self.points(scene)[0]) for sheet in scene.sheets):
-            return f"“{scene.sheets[-1].name}” has no frame where the sliders are. Move them."
+        if not any(sheet.has_frame_at(self.points(composite)[0]) for sheet in composite.sheets):
+            return f"“{composite.sheets[-1].name}” has no frame where the sliders are. Move them."
         if self.format == "mp4" and not encoders.can_be_movie(shape):
             return f"{size} is too large for a movie. Choose a smaller size."
         # Pillow holds the whole picture, at four bytes a pixel.
@@ -53,31 +53,34 @@ class Export:
             return f"A PNG of {size} does not fit in memory. Choose TIFF, or a smaller size."
         return None
 
-    def bands(self, scene: Scene, point: Array) -> Iterator[Array]:
+    def bands(self, composite: Composite, point: Array) -> Iterator[Array]:
         """Yield one finished frame from the top, as (rows, X, 3) uint8."""
-        grid, top = self.grid(scene), 0
-        pixel_size = self._micrometres(scene)
+        grid, top = self.grid(composite), 0
+        pixel_size = self._micrometres(composite)
         bar = ScaleBar(grid.shape, pixel_size) if self.scale_bar and pixel_size else None
-        for band in scene.bands(grid, point):
+        for band in composite.bands(grid, point):
             if bar:
                 bar.draw(band, top)
             top += len(band)
             yield band
 
-    def _micrometres(self, scene: Scene) -> float | None:
-        return scene.micrometres and scene.micrometres * scene.pixel_size * self.shrink
+    def _micrometres(self, composite: Composite) -> float | None:
+        return composite.micrometres and composite.micrometres * composite.pixel_size * self.shrink
 
     def write(
-        self, scene: Scene, path: Path, report: Callable[[float], None] = lambda fraction: None
+        self,
+        composite: Composite,
+        path: Path,
+        report: Callable[[float], None] = lambda fraction: None,
     ) -> None:
         """Write whole or not at all. `report` hears how much is done, and may raise to stop."""
-        if obstacle := self.obstacle(scene):
+        if obstacle := self.obstacle(composite):
             raise ValueError(obstacle)
-        shape, points, rows_done = self.grid(scene).shape, self.points(scene), 0
+        shape, points, rows_done = self.grid(composite).shape, self.points(composite), 0
 
         def bands(point: Array) -> Iterator[Array]:
             nonlocal rows_done
-            for band in self.bands(scene, point):
+            for band in self.bands(composite, point):
                 yield band
                 rows_done += len(band)
                 report(rows_done / (shape[0] * len(points)))
@@ -87,9 +90,11 @@ class Export:
                 frames = (np.vstack(list(bands(point))) for point in points)
                 encoders.write_mp4(draft, frames, shape, self.rate)
             elif self.format == "tiff":
-                encoders.write_tiff(draft, bands(scene.point), shape, self._micrometres(scene))
+                encoders.write_tiff(
+                    draft, bands(composite.point), shape, self._micrometres(composite)
+                )
             else:
-                encoders.write_png(draft, bands(scene.point), shape)
+                encoders.write_png(draft, bands(composite.point), shape)
             report(1)  # a last chance to cancel, since compressing takes a while
 
 

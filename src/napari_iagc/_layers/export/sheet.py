@@ -14,13 +14,13 @@ from scipy import ndimage
 
 from ..._io.streaming import load
 from ..._methods.curve import Array
-from .look import Look
+from .appearance import Appearance
 
 _PROJECTIONS = {"minip": "min", "average": "mean"}  # by rendering in 3D; all others are "max"
 
 
 @dataclass(frozen=True)
-class Grid:
+class Raster:
     """Square pixels on the plane of the screen, in the viewer's world coordinates."""
 
     first: Array
@@ -29,9 +29,9 @@ class Grid:
     """From one row, and from one column, to the next. Negative if the camera is flipped."""
     shape: tuple[int, int]
 
-    def part(self, rows: range, columns: range) -> Grid:
+    def part(self, rows: range, columns: range) -> Raster:
         first = self.first + self.step * (rows.start, columns.start)
-        return Grid(first, self.step, (len(rows), len(columns)))
+        return Raster(first, self.step, (len(rows), len(columns)))
 
 
 def _to_world(layer: Image, viewer: ViewerModel) -> Array:
@@ -52,7 +52,7 @@ class Sheet:
 
     def __init__(self, layer: Image, viewer: ViewerModel) -> None:
         dims = viewer.dims
-        self.name, self.look = str(layer.name), Look.of(layer)
+        self.name, self.look = str(layer.name), Appearance.of(layer)
         self._resolutions = list(layer.data) if layer.multiscale else [layer.data]
         self._factors = np.array(layer.downsample_factors, float)[:, : layer.ndim]
         self._shape = np.array(self._resolutions[0].shape[: layer.ndim])
@@ -93,14 +93,14 @@ class Sheet:
         sliders = (axis for axis in range(-len(self._shape), 0) if axis not in self.plane)
         return all(self._slab(0, point, axis) for axis in sliders)
 
-    def resolution_for(self, grid: Grid) -> tuple[int, float]:
+    def resolution_for(self, grid: Raster) -> tuple[int, float]:
         """Return the coarsest resolution fine enough, and how many of its pixels span one."""
         wanted = float(abs(grid.step[0])) / self.pixel_size
         factors = self._factors[:, self.plane].max(1)
         index = int(np.flatnonzero(factors <= max(wanted, 1) * 1.01)[-1])
         return index, wanted / factors[index]
 
-    def look_at(self, point: Array, whole: Grid) -> Look:
+    def look_at(self, point: Array, whole: Raster) -> Appearance:
         """Return its look on one frame, which differs from others only with auto-contrast."""
         if not self._limits_per_frame:
             return self.look
@@ -110,7 +110,9 @@ class Sheet:
             return self.look
         return self.look.between((float(values.min()), float(values.max())))
 
-    def drawn(self, grid: Grid, point: Array, look: Look) -> tuple[Array, Array | None] | None:
+    def drawn(
+        self, grid: Raster, point: Array, look: Appearance
+    ) -> tuple[Array, Array | None] | None:
         """Return its scaled pixels on `grid` and where it lies there, or None if nowhere."""
         resolution, shrink = self.resolution_for(grid)
         factors = self._factors[resolution, self.plane]
@@ -140,7 +142,7 @@ class Sheet:
             inside &= (place > -0.501) & (place < length - 0.499)
         return self._resampled(look.scaled(pixels), matrix, start - first, grid), inside
 
-    def _resampled(self, scaled: Array, matrix: Array, start: Array, grid: Grid) -> Array:
+    def _resampled(self, scaled: Array, matrix: Array, start: Array, grid: Raster) -> Array:
         if scaled.ndim == 3:
             samples = np.moveaxis(scaled, -1, 0)
             return np.dstack([self._resampled(each, matrix, start, grid) for each in samples])

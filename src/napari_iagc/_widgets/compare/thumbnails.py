@@ -11,7 +11,7 @@ import numpy as np
 from napari.components import Dims
 
 from ..._arrays.units import Range
-from ..._layers.export.look import Look, blended
+from ..._layers.export.appearance import Appearance, blended
 from ..._layers.preview.inspection import Inspector, View, inspect
 from ..._layers.source import Source
 from ..._methods.curve import Array
@@ -40,13 +40,13 @@ def view_on_screen(source: Source, dims: Dims) -> View:
 
 
 @dataclass(frozen=True)
-class Subject:
+class Ingredient:
     """One layer's part in a thumbnail."""
 
     source: Source
     inspector: Inspector
     view: View
-    look: Look
+    look: Appearance
 
 
 @dataclass(frozen=True)
@@ -74,24 +74,27 @@ def _as_it_is(source: Source, view: View) -> Array:
     return _plane(view.project(pixels, ndim), source, view)
 
 
-def _drawn(planes: Sequence[Array], looks: Sequence[Look]) -> Array:
+def _drawn(planes: Sequence[Array], looks: Sequence[Appearance]) -> Array:
     stride = math.ceil(max(planes[-1].shape[:2]) / _MOST_DRAWN)
     thinned = [plane[::stride, ::stride] for plane in planes]
     layers = [(look, look.scaled(each), None) for look, each in zip(looks, thinned, strict=True)]
     return blended(thinned[-1].shape[:2], layers)
 
 
-def thumbnail(method: str, subjects: Sequence[Subject]) -> Thumbnail:
+def thumbnail(method: str, ingredients: Sequence[Ingredient]) -> Thumbnail:
     """Return the layers as they are, or as the preview of their options shows them."""
-    top, start = subjects[-1], time.perf_counter()
+    top, start = ingredients[-1], time.perf_counter()
     if method == INPUT:
-        planes, looks = [_as_it_is(s.source, s.view) for s in subjects], [s.look for s in subjects]
+        planes, looks = (
+            [_as_it_is(s.source, s.view) for s in ingredients],
+            [s.look for s in ingredients],
+        )
     else:
-        inspections = inspect([(s.source, s.inspector, s.view) for s in subjects])
+        inspections = inspect([(s.source, s.inspector, s.view) for s in ingredients])
         planes = [_plane(each.pixels, each.source, each.view) for each in inspections]
         looks = [
-            replace(subject.look, limits=each.limits, gamma=each.gamma)
-            for subject, each in zip(subjects, inspections, strict=True)
+            replace(ingredient.look, limits=each.limits, gamma=each.gamma)
+            for ingredient, each in zip(ingredients, inspections, strict=True)
         ]
     seconds = (time.perf_counter() - start) * (method != INPUT)
     channel = top.source.layout.arrange(top.view.region, slice(0, 1))[0].start
@@ -99,7 +102,7 @@ def thumbnail(method: str, subjects: Sequence[Subject]) -> Thumbnail:
     return Thumbnail(_drawn(planes, looks), planes[-1], (low, high), seconds)
 
 
-def reference_plane(reference: Source, view: View, top: Subject, original: Thumbnail) -> Array:
+def reference_plane(reference: Source, view: View, top: Ingredient, original: Thumbnail) -> Array:
     """Return the same region of a reference, given the `view` of it that is on screen."""
     own, theirs = (
         [source.resolutions[each.resolution].shape[axis] for axis in each.displayed]

@@ -24,9 +24,9 @@ from qtpy.QtWidgets import (
 
 from ..._batch.events import cause
 from ..._layers.derived import preview_source
+from ..._layers.export.composite import Composite
 from ..._layers.export.encoders import plays_everywhere
 from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
-from ..._layers.export.scene import Scene
 from ..._layers.export.selecting import in_sight, separate_images, shown_images
 from ..._layers.notices import complain, inform
 from ..._layers.source import unwrapped
@@ -64,8 +64,8 @@ class ExportDialog(QDialog):  # type: ignore[misc]
             "images": images,
             "layers": [[layer] for layer in layers],
         }
-        self._scenes = {
-            split: [Scene(viewer, group) for group in groups]
+        self._composites = {
+            split: [Composite(viewer, group) for group in groups]
             for split, groups in self._groups.items()
         }
         self._sizes_for: object = None
@@ -92,11 +92,11 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         self._update()
 
     def _add_controls(self, images: int, layers: int) -> None:
-        dims, whole = self._viewer.dims, Scene(self._viewer, self._groups["merged"][0])
+        dims, whole = self._viewer.dims, Composite(self._viewer, self._groups["merged"][0])
         sliders = {
             axis - dims.ndim: str(dims.axis_labels[axis])
             for axis in sorted(dims.not_displayed)
-            if any(len(s.points_along(axis - dims.ndim)) > 1 for s in self._scenes["layers"])
+            if any(len(s.points_along(axis - dims.ndim)) > 1 for s in self._composites["layers"])
         }
         time = [axis for axis, label in sliders.items() if label.lower() in ("t", "time")]
         formats = [(title, name) for name, title in _TITLES.items() if sliders or name != "mp4"]
@@ -141,8 +141,8 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         )
 
     @property
-    def scenes(self) -> list[Scene]:
-        return self._scenes[self.split.value]
+    def composites(self) -> list[Composite]:
+        return self._composites[self.split.value]
 
     @property
     def export(self) -> Export:
@@ -156,24 +156,24 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         )
 
     def _update(self) -> None:
-        movie, calibrated = self.format.value == "mp4", [s.micrometres for s in self.scenes]
+        movie, calibrated = self.format.value == "mp4", [s.micrometres for s in self.composites]
         self._form.reveal(self.axis, movie and len(self.axis.choices) > 1)
         self._form.reveal(self.rate, movie)
         self.scale_bar.enabled = any(calibrated)
         self.scale_bar.text = "Scale bar" + " (no pixel size is known)" * (not any(calibrated))
         self._offer_sizes()
-        export, shown = self.export, self.scenes[:_MOST_PREVIEWS]
-        obstacle = next(filter(None, map(export.obstacle, self.scenes)), None)
+        export, shown = self.export, self.composites[:_MOST_PREVIEWS]
+        obstacle = next(filter(None, map(export.obstacle, self.composites)), None)
         self.ok.setEnabled(not obstacle)
         self.summary.say(obstacle or " ".join(self._sentences(export)))
-        self._previews.request(lambda: [[_small(export, scene) for scene in shown]])
+        self._previews.request(lambda: [[_small(export, composite) for composite in shown]])
 
     def _offer_sizes(self) -> None:
         """Offer halvings. Choose full size, unless it is a movie that players would refuse."""
         if (state := (self.format.value, self.split.value, self.area.value)) == self._sizes_for:
             return
         self._sizes_for = state
-        grids = (scene.grid(on_screen=self.area.value) for scene in self.scenes)
+        grids = (composite.grid(on_screen=self.area.value) for composite in self.composites)
         height, width = max((grid.shape for grid in grids), key=math.prod)
         halvings = max(int(math.log2(max(height, width) / _SMALLEST_OFFERED)), 0)
         shapes = {2**n: (max(height >> n, 1), max(width >> n, 1)) for n in range(halvings + 1)}
@@ -187,28 +187,28 @@ class ExportDialog(QDialog):  # type: ignore[misc]
             self.shrink.value = min(n for n in shapes if not movie or plays_everywhere(shapes[n]))
 
     def _sentences(self, export: Export) -> Iterator[str]:
-        groups, scene = self._groups[self.split.value], self.scenes[-1]
+        groups, composite = self._groups[self.split.value], self.composites[-1]
         layers = [layer for group in groups for layer in group]
         files = f"{len(groups)} files" if len(groups) > 1 else "One file"
         yield f"{files} of {quoted(layers)}, with the colours and contrast on screen."
         contrasts = {
             tuple((sheet.look.limits, sheet.look.gamma) for sheet in each.sheets)
-            for each in self.scenes
+            for each in self.composites
         }
         if self.split.value == "images" and len(contrasts) > 1:
             yield "Their contrast limits differ, so their brightness cannot be compared."
         if export.format == "mp4":
-            frames = max(len(export.points(each)) for each in self.scenes)
+            frames = max(len(export.points(each)) for each in self.composites)
             yield f"{frames:,} frames make {frames / export.rate:,.1f} seconds."
-            if not all(plays_everywhere(export.grid(each).shape) for each in self.scenes):
+            if not all(plays_everywhere(export.grid(each).shape) for each in self.composites):
                 yield "Many players refuse a movie this large."
-            elif not plays_everywhere(scene.grid(on_screen=export.on_screen).shape):
+            elif not plays_everywhere(composite.grid(on_screen=export.on_screen).shape):
                 yield "It is made smaller, since many players refuse its full size."
         if self._viewer.dims.ndisplay == 3:
-            kind = _PROJECTIONS.get(scene.sheets[-1].projection, "maximum")
+            kind = _PROJECTIONS.get(composite.sheets[-1].projection, "maximum")
             yield f"A volume gives its {kind} projection."
             yield "For the angle on screen, use File > Save Screenshot."
-        if export.scale_bar and not all(each.micrometres for each in self.scenes):
+        if export.scale_bar and not all(each.micrometres for each in self.composites):
             yield "Images with no pixel size get no scale bar."
 
     def _show_preview(self, pictures: Sequence[Array]) -> None:
@@ -246,13 +246,13 @@ class ExportDialog(QDialog):  # type: ignore[misc]
             self.summary.say(refusal)
         elif paths:
             self.accept()
-            _write(self._viewer, export, self.scenes, paths)
+            _write(self._viewer, export, self.composites, paths)
 
 
-def _small(export: Export, scene: Scene) -> Array:
-    longest = max(scene.grid(on_screen=export.on_screen).shape)
+def _small(export: Export, composite: Composite) -> Array:
+    longest = max(composite.grid(on_screen=export.on_screen).shape)
     small = replace(export, shrink=max(longest // (2 * _PREVIEW.width()), 1))
-    return np.vstack(list(small.bands(scene, scene.point)))
+    return np.vstack(list(small.bands(composite, composite.point)))
 
 
 def _name(layer: Image) -> str:
@@ -260,18 +260,20 @@ def _name(layer: Image) -> str:
     return f"{source.name} enhanced" if source else str(layer.name)
 
 
-def _write(viewer: Viewer, export: Export, scenes: Sequence[Scene], paths: Sequence[Path]) -> None:
+def _write(
+    viewer: Viewer, export: Export, composites: Sequence[Composite], paths: Sequence[Path]
+) -> None:
     written: list[Path] = []
 
     def work() -> Iterator[Path | str]:
         with overall_progress() as advance:
-            for index, (scene, path) in enumerate(zip(scenes, paths, strict=True)):
+            for index, (composite, path) in enumerate(zip(composites, paths, strict=True)):
 
                 def report(fraction: float, done: int = index) -> None:
                     advance((done + fraction) / len(paths))
 
                 try:
-                    export.write(scene, path, report)
+                    export.write(composite, path, report)
                     yield path
                 except Exception as error:
                     yield f"{path.name} was not exported: {cause(error)}"

@@ -38,7 +38,7 @@ def open_with_calibration(viewer: Viewer) -> None:
     patterns = " ".join(f"*{suffix}" for each in FORMATS.values() for suffix in each.suffixes)
     names, _ = QFileDialog.getOpenFileNames(
         viewer.window._qt_window,
-        f"{_TITLE} (for an OME-Zarr, choose any file at the top of its folder)",
+        f"{_TITLE} (of an OME-Zarr, choose its zarr.json or .zattrs)",
         str(starting_folder(viewer)),
         f"Images ({patterns} zarr.json .zattrs);;All files (*)",
     )

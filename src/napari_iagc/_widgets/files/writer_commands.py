@@ -27,7 +27,7 @@ def write_ome_zarr(path: str | None = None, layers: Any = None) -> list[str]:
 def _write(path: str | None, layers: Any, format_name: str) -> list[str]:
     viewer = napari.current_viewer()
     if viewer is not None and threading.current_thread() is threading.main_thread():
-        from .saving import save_and_wait, save_selected
+        from .saving_values import save_and_wait, save_selected
 
         if path is None:
             save_selected(viewer, format_name)

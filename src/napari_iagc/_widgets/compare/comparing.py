@@ -14,8 +14,8 @@ from qtpy.QtWidgets import QDockWidget
 
 from ..._io.tables import write_csv
 from ..._layers.derived import source_of
-from ..._layers.export.look import Look
-from ..._layers.export.scene import Scene
+from ..._layers.export.appearance import Appearance
+from ..._layers.export.composite import Composite
 from ..._layers.export.selecting import separate_images
 from ..._layers.notices import complain, inform
 from ..._layers.panel.state import Panel
@@ -31,7 +31,7 @@ from ..forms import Form, set_choices
 from ..jobs import Latest
 from . import thumbnails
 from .gallery import Gallery
-from .thumbnails import LONGEST_SIDE, Subject, Thumbnail
+from .thumbnails import LONGEST_SIDE, Ingredient, Thumbnail
 
 AUTO = "auto"
 _DOCK_NAME = "Compare (IAGC contrast)"
@@ -187,39 +187,39 @@ class CompareWidget(Docked):
         self._wanted, self._scoring, self.rows = dict(wanted), scoring, {}
         self._describe(views[-1])
 
-        subjects, ready = self._subjects(options, views), dict(self.thumbnails)
+        ingredients, ready = self._ingredients(options, views), dict(self.thumbnails)
 
         def work() -> Iterator[tuple[str, Thumbnail | Row | ValueError]]:
-            for name in [name for name in subjects if name not in ready]:
+            for name in [name for name in ingredients if name not in ready]:
                 try:
-                    ready[name] = thumbnails.thumbnail(name, subjects[name])
+                    ready[name] = thumbnails.thumbnail(name, ingredients[name])
                     yield name, ready[name]
                 except ValueError as error:
                     if name == INPUT:
                         raise
                     yield name, error
             if scoring:
-                top, original = subjects[INPUT][-1], ready[INPUT]
+                top, original = ingredients[INPUT][-1], ready[INPUT]
                 truth = None
                 if reference and its_view:
                     truth = thumbnails.reference_plane(reference, its_view, top, original)
-                for name in [name for name in subjects if name in ready]:
+                for name in [name for name in ingredients if name in ready]:
                     yield name, thumbnails.scored(name, ready[name], original, truth)
 
         self._comparisons.request(work)
 
-    def _subjects(
+    def _ingredients(
         self, options: Mapping[str, list[dict[str, Any]]], views: list[View]
-    ) -> dict[str, list[Subject]]:
+    ) -> dict[str, list[Ingredient]]:
         known, self._inspectors = self._inspectors, {}
-        looks = [Look.of(layer) for layer in self.layers]
-        subjects: dict[str, list[Subject]] = {name: [] for name in options}
+        looks = [Appearance.of(layer) for layer in self.layers]
+        ingredients: dict[str, list[Ingredient]] = {name: [] for name in options}
         for name, each in options.items():
             for layer, given, view, look in zip(self.layers, each, views, looks, strict=True):
                 key = self._defaults.measurement(source := Source(layer, given))
                 inspector = self._inspectors.setdefault(key, known.get(key) or Inspector(source))
-                subjects[name].append(Subject(source, inspector, view, look))
-        return subjects
+                ingredients[name].append(Ingredient(source, inspector, view, look))
+        return ingredients
 
     def _describe(self, view: View) -> None:
         height, width = np.multiply(_shape(view), self.layers[-1].scale[list(view.displayed)])
@@ -292,8 +292,8 @@ def _all_in_sight(viewer: Viewer) -> bool:
     images = [layer for layer in viewer.layers if isinstance(layer, Image)]
     if not images or viewer.dims.ndisplay == 3:
         return False
-    scene = Scene(viewer, images)
-    return scene.grid(on_screen=True).shape == scene.grid().shape
+    composite = Composite(viewer, images)
+    return composite.grid(on_screen=True).shape == composite.grid().shape
 
 
 def _shape(view: View) -> tuple[int, ...]:

@@ -11,8 +11,8 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..._methods.curve import Array
-from .look import blended
-from .sheet import Grid, Sheet
+from .appearance import blended
+from .sheet import Raster, Sheet
 
 ROWS_PER_STRIP = 16
 """Every band but the last is a multiple of this."""
@@ -33,7 +33,7 @@ def _on_screen(viewer: ViewerModel) -> Array:
     return np.array([camera.center[-2:] - half, camera.center[-2:] + half])
 
 
-class Scene:
+class Composite:
     """Image layers, from the bottom up, as the viewer shows them now."""
 
     def __init__(self, viewer: ViewerModel, layers: Sequence[Image]) -> None:
@@ -54,7 +54,7 @@ class Scene:
         self.micrometres: float | None = (1 * unit).to("um").magnitude if calibrated else None
         """In one unit of the world, if all layers are calibrated."""
 
-    def grid(self, shrink: int = 1, *, on_screen: bool = False) -> Grid:
+    def grid(self, shrink: int = 1, *, on_screen: bool = False) -> Raster:
         """Return pixels `shrink` times the finest layer's, over all layers or what is in sight."""
         low = self._bounds[0]
         first, stop = np.zeros(2), ((self._bounds[1] - low) / self.pixel_size).round().clip(1)
@@ -64,7 +64,7 @@ class Scene:
         rows, columns = ((stop - first) // shrink).clip(1).astype(int).tolist()
         step = shrink * self.pixel_size
         corner = low + self.pixel_size * np.where(self._direction > 0, first, stop)
-        return Grid(corner + self._direction * step / 2, self._direction * step, (rows, columns))
+        return Raster(corner + self._direction * step / 2, self._direction * step, (rows, columns))
 
     def points_along(self, axis: int) -> Array:
         """Return a point for each frame of these layers on a slider, counted from the last."""
@@ -74,7 +74,7 @@ class Scene:
             points[:, axis] = places
         return points
 
-    def bands(self, grid: Grid, point: Array) -> Iterator[Array]:
+    def bands(self, grid: Raster, point: Array) -> Iterator[Array]:
         """Yield the picture at `point` from the top, as (rows, X, 3) uint8."""
         height, width = grid.shape
         looks = [sheet.look_at(point, grid) for sheet in self.sheets]
@@ -82,7 +82,7 @@ class Scene:
         side = math.ceil(_TILE_SIDE / shrink)
         rows = max(min(side, _BAND_PIXELS // width) // ROWS_PER_STRIP, 1) * ROWS_PER_STRIP
 
-        def tile(part: Grid) -> Array:
+        def tile(part: Raster) -> Array:
             layers = (
                 (look, *drawn)
                 for sheet, look in zip(self.sheets, looks, strict=True)
@@ -95,5 +95,5 @@ class Scene:
             across = (range(left, min(left + side, width)) for left in range(0, width, side))
             yield np.hstack([tile(grid.part(down, columns)) for columns in across])
 
-    def picture(self, grid: Grid, point: Array) -> Array:
+    def picture(self, grid: Raster, point: Array) -> Array:
         return np.vstack(list(self.bands(grid, point)))

@@ -15,7 +15,7 @@ _STEPS = 4096  # of a colormap; far finer than the 256 levels that come out
 
 
 @dataclass(frozen=True)
-class Look:
+class Appearance:
     """A layer's display settings."""
 
     limits: Range
@@ -26,13 +26,13 @@ class Look:
     """RGBA for: black and below, each step, white and above, NaN. None for an RGB layer."""
 
     @classmethod
-    def of(cls, layer: Image) -> Look:
+    def of(cls, layer: Image) -> Appearance:
         values = np.array([0, *(np.arange(_STEPS) + 0.5) / _STEPS, 1, np.nan])
         colours = None if layer.rgb else layer.colormap.map(values).astype(np.float32)
         low, high = map(float, layer.contrast_limits)
         return cls((low, high), layer.gamma, layer.opacity, str(layer.blending), colours)
 
-    def between(self, limits: Range) -> Look:
+    def between(self, limits: Range) -> Appearance:
         return replace(self, limits=limits)
 
     @property
@@ -71,7 +71,9 @@ class Look:
         return np.asarray(self.colours.take(steps.astype(np.intp), axis=0))
 
 
-def blended(shape: tuple[int, int], layers: Iterable[tuple[Look, Array, Array | None]]) -> Array:
+def blended(
+    shape: tuple[int, int], layers: Iterable[tuple[Appearance, Array, Array | None]]
+) -> Array:
     """Return (Y, X, 3) uint8 of layers on black, from the bottom up.
 
     Each comes with its scaled pixels, and with where it lies unless that is everywhere.
