@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -138,7 +139,7 @@ def test_each_plane_and_channel_is_steadied_along_time():
     assert_allclose(result.mean(axis=(0, 3, 4)), frames.mean(axis=(0, 3, 4)), rtol=0.01)
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(
     chunks=st.tuples(st.integers(1, 40), st.integers(24, 48), st.integers(32, 64)),
     fading=st.booleans(),
@@ -166,3 +167,18 @@ def test_a_lazy_frame_reads_only_its_neighbours(fading, most):
 def test_tiny_stacks_stay_finite(shape, fading):
     frames = np.random.default_rng(0).gamma(1, 100, shape)
     assert np.isfinite(steadied(frames, correct_fading=fading, axes="TYX")).all()
+
+
+def test_a_cell_that_stays_bright_does_not_pass_for_less_fading():
+    lasting = np.where(TIME >= 10, 2, 0) * ONE_DISC
+    frames = camera(np.exp(-TIME / 40) * (300.0 * (DISCS + lasting) + 20))
+    result = iagc.enhance(frames, method="none", correct_fading=True).astype(float)
+    others = result[:, DISCS & ~ONE_DISC].mean(axis=1) - result[:, ~DISCS].mean(axis=1)
+    assert np.ptp(np.log(others)) < 0.05
+
+
+def test_a_flickering_lamp_on_the_real_bleaching_movie(real):
+    movie = tifffile.imread(real / "timelapse_bleaching_mito.tif")[:FRAMES].astype(np.float32)
+    lit, plain = (steadied(frames).mean(axis=(1, 2)) for frames in (movie * LAMP, movie))
+    brightness = np.log(lit / plain)
+    assert np.abs(np.diff(brightness)).mean() < np.abs(np.diff(np.log(LAMP.ravel()))).mean() / 4

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...._methods.curve import WHITE, Array, ramp
 from . import trends
-from .specimen import Specimen
+from .signals import Specimen
 
 FADE = np.dtype([("background", float), ("target", float), ("gain", float)])
 

@@ -13,7 +13,7 @@ from ...._methods.curve import Array, ramp
 from . import fading, trends
 from .comparing import compare, contrasts_of
 
-_RADIUS, _SIGMA = 12, 6.0  # of the trend, in frames
+_RADIUS, _SHORT_RADIUS = 12, 4  # of the trend, in frames
 _GAP = 3  # so many dropped frames in a row are stepped over
 REACH = _RADIUS + _GAP + 1
 """How many frames to each side a frame's fade depends on."""
@@ -49,15 +49,27 @@ def _steps(exposures: Array) -> tuple[Array, Array]:
     return result, contrasts
 
 
-def _jitteriness(paths: Array, counts: Array) -> Array:
+def _robust_weights(paths: Array, counts: Array, sigma: float) -> Array:
+    """Return weights by which one frame far off does not drag its neighbours' trend along."""
+    weights = counts.astype(float)
+    for _ in range(3):
+        misfits = np.abs(paths - trends.line_through(paths, weights, sigma))
+        tolerance = 3 * trends.median(misfits, counts) + 0.01
+        weights = counts * tolerance / np.maximum(misfits, tolerance)
+    return weights
+
+
+def _jitteriness(paths: Array, counts: Array, sigma: float) -> Array:
     """Return 1 for a row that is jagged or keeps swinging, and 0 for one smooth rise and fall."""
-    misfits = paths - trends.line_through(paths, counts, _SIGMA)
+    misfits = paths - trends.line_through(paths, counts, sigma)
     in_pairs = counts[:, :-1] & counts[:, 1:]
     in_threes = in_pairs[:, :-1] & in_pairs[:, 1:]
     bends = trends.mean(np.diff(misfits, 2, axis=1) ** 2, in_threes)
     jaggedness = np.sqrt(bends / trends.mean(misfits**2, counts).clip(1e-24))[:, 0]  # 2.4 at random
     travelled = (np.abs(np.diff(misfits, axis=1)) * in_pairs).sum(axis=1)
     swings = travelled / np.ptp(misfits * counts, axis=1).clip(1e-12)
+    if sigma < _RADIUS / 2:  # among few frames, one corner is jagged too
+        return np.asarray(ramp(jaggedness, 1.3, 1.7) * ramp(swings, 2.0, 2.5))
     return np.asarray(np.maximum(ramp(jaggedness, 1.0, 1.5), ramp(swings, 2.6, 3.4)))
 
 
@@ -79,14 +91,14 @@ def fades(window: Array, own: slice) -> Array:
     gains, shifts = (steps.cumsum(axis=1) for steps in (gains, shifts))
     gains, shifts = (path - path[:, [_RADIUS]] for path in (gains, shifts))
 
-    # One frame far off is not to drag its neighbours' trend along.
-    weights = counts.astype(float)
-    for _ in range(3):
-        misfits = np.abs(gains - trends.line_through(gains, weights, _SIGMA))
-        tolerance = 3 * trends.median(misfits, counts) + 0.01
-        weights = counts * tolerance / np.maximum(misfits, tolerance)
-    gain, shift = (trends.line_through(p, weights, _SIGMA)[:, _RADIUS] for p in (gains, shifts))
-
-    share = _jitteriness(gains, counts) * counts[:, _RADIUS]
-    gain, shift = (share * gain).clip(-np.log(_MOST_STEP), np.log(_MOST_STEP)), share * shift
+    # Where the trend bends too sharply for the whole window, a few frames still show the jitter.
+    gain, shift, left = np.zeros(len(near)), np.zeros(len(near)), 1.0 * counts[:, _RADIUS]
+    for radius in (_RADIUS, _SHORT_RADIUS):
+        part = np.s_[:, _RADIUS - radius : _RADIUS + radius + 1]
+        share = left * _jitteriness(gains[part], counts[part], radius / 2)
+        weights = _robust_weights(gains[part], counts[part], radius / 2)
+        gain += share * trends.line_through(gains[part], weights, radius / 2)[:, radius]
+        shift += share * trends.line_through(shifts[part], weights, radius / 2)[:, radius]
+        left -= share
+    gain = gain.clip(-np.log(_MOST_STEP), np.log(_MOST_STEP))
     return fading.straight(np.exp(gain), shift * _mean_growth(gain), window["background"][own])
