@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
@@ -46,6 +47,15 @@ def interleaved(pixels: Array) -> Array | None:
     return codes_of(mixed).ravel() if mixed.flags.c_contiguous and mixed.flags.aligned else None
 
 
+def channels_first(block: Block) -> Block:
+    """Return a block whose channels lie apart in memory. Parting all at once is quickest."""
+    if (mixed := interleaved(block.pixels)) is None:
+        return block
+    pixels = np.empty(block.pixels.shape, block.pixels.dtype)
+    channel_kernels.separate(read_only(mixed), tuple(codes_of(pixels).reshape(len(pixels), -1)))
+    return replace(block, pixels=pixels)
+
+
 def colour_strips(samples: Array) -> Iterator[tuple[slice, tuple[Array, tuple[int, ...]], Array]]:
     """Yield pieces of colour frames of bounded size.
 
@@ -84,10 +94,6 @@ class Channel:
         pixels = block.pixels[channel]
         self.shape = pixels.shape[:-1]
         height, width, samples = pixels.shape[-3:]
-        if (mixed := interleaved(block.pixels)) is not None:
-            pixels = np.empty(pixels.shape, pixels.dtype)
-            lanes = (0,) * len(block.pixels)
-            channel_kernels.separate(read_only(mixed), lanes, channel, codes_of(pixels).ravel())
         native = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder("="))
         native = native if native.flags.aligned else native.copy()
         self.samples = read_only(native.reshape(-1, height * width, samples))

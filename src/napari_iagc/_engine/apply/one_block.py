@@ -13,7 +13,15 @@ from ..._arrays.axes import LEADING
 from ..._arrays.units import Units, compilable, full_scale
 from ..._methods.curve import WHITE, Array
 from ..._tasks.blocks import Block
-from ..channel import Channel, can_pair, codes_of, colour_strips, interleaved, is_small
+from ..channel import (
+    Channel,
+    can_pair,
+    channels_first,
+    codes_of,
+    colour_strips,
+    interleaved,
+    is_small,
+)
 from ..correction import Correction
 from ..light.fields import even_frame, field_of, keep_nodata
 from ..native import channel_kernels, kernels
@@ -128,7 +136,7 @@ def apply_to_block(
     """Return the block's enhanced pixels, in `out` if that is given. Its light is even by now."""
     if out is None:
         out = np.empty_like(block.pixels, dtype)
-    native = out.dtype.newbyteorder("=")
+    block, native = channels_first(block), out.dtype.newbyteorder("=")
     if any(correction.is_linear and correction.fades is not None for correction in corrections):
         block, corrections = _unfaded(block, corrections)
     mixed, planes = interleaved(out) if out.dtype.isnative else None, []

@@ -14,7 +14,15 @@ from ..._arrays.units import compilable
 from ..._methods.curve import Array
 from ..._methods.method import IGNORED, MARGIN, Tile
 from ..._tasks.blocks import Block
-from ..channel import Channel, all_values, can_pair, codes_of, colour_strips, is_small
+from ..channel import (
+    Channel,
+    all_values,
+    can_pair,
+    channels_first,
+    codes_of,
+    colour_strips,
+    is_small,
+)
 from ..native import kernels
 from ..native.compiler import read_only
 
@@ -83,7 +91,7 @@ def count_levels(
 
     `ranges` is (C, 2) or (C, frames..., 2), and `limits` (C, 2). The result is (C, frames..., 256).
     """
-    leading = block.pixels.shape[LEADING]
+    block, leading = channels_first(block), block.pixels.shape[LEADING]
     counts = np.zeros((*leading, IGNORED + 1), np.int64)
     for c in range(leading[0]):
         channel = Channel(block, c, nodata, None if limits is None else limits[c])

@@ -15,7 +15,7 @@ from ..native.compiler import read_only
 
 _TAIL = 10_000  # one pixel in this many lies beyond each end: the 0.01 and 99.99 percentiles
 _TILES = 16  # along each side of a frame
-_GLANCE = 1 << 15  # pixels in which most specimens already show
+_GLANCE = 1 << 14  # pixels in which most specimens already show
 _STRUCTURE = 1.08  # how much more pixels differ from distant ones than from near ones
 
 
@@ -99,15 +99,15 @@ class Distribution:
     @cached_property
     def peaks(self) -> Array:
         """For each tile of the frame, the highest value that two neighbours both reach."""
-        peaks = np.full((_TILES, _TILES), -np.inf)
+        by_width: dict[int, Array] = {}
         for piece in self.pieces:
-            pairs = np.minimum(piece[:, 1:], piece[:, :-1])
-            if pairs.size:
-                bands = np.array_split(pairs, min(_TILES, len(pairs)))
-                tops = np.array([np.fmax.reduce(band) for band in bands])
-                starts = np.arange(_TILES) * pairs.shape[1] // _TILES
-                rows = np.arange(_TILES) * len(bands) // _TILES
-                np.fmax(peaks, np.fmax.reduceat(tops, starts, axis=1)[rows], out=peaks)
+            if piece.shape[1] > 1:
+                tops = _highest_in_bands(np.minimum(piece[:, 1:], piece[:, :-1]))
+                by_width[tops.shape[1]] = np.fmax(by_width.get(tops.shape[1], tops), tops)
+        peaks = np.full((_TILES, _TILES), -np.inf)
+        for width, tops in by_width.items():
+            starts = np.arange(_TILES) * width // _TILES
+            np.fmax(peaks, np.fmax.reduceat(tops, starts, axis=1), out=peaks)
         return peaks
 
     def shows_specimen(self, black: float, white: float) -> bool:
@@ -119,10 +119,10 @@ class Distribution:
             return False
         glance = sum(piece.size for piece in self.pieces) // _GLANCE
         for step in (glance, 1) if glance > 1 else (1,):
-            near, *further = sum(
-                _roughness(piece[i % step :: step], black, white)
-                for i, piece in enumerate(self.pieces)
-            )  # type: ignore[misc]
+            rows = [piece[i % step :: step] for i, piece in enumerate(self.pieces)]
+            if step > 1 and len({part.shape[1] for part in rows}) == 1:
+                rows = [np.concatenate(rows)]
+            near, *further = np.sum([_roughness(part, black, white) for part in rows], axis=0)
             # In a few pixels, chance alone makes a difference.
             if any(
                 total * near[1] > (_STRUCTURE + 12 / count**0.5) * near[0] * count
@@ -136,6 +136,17 @@ class Distribution:
 def as_floats(values: Array) -> Array:
     """Return them in the smallest floats that hold them, and so can hold NaN too."""
     return values.astype(np.result_type(values.dtype, np.float32), copy=False)
+
+
+def _highest_in_bands(rows: Array) -> Array:
+    """Return (tiles, columns): the highest values in each horizontal band."""
+    if len(rows) < _TILES:
+        return rows[np.arange(_TILES) * len(rows) // _TILES]
+    even = len(rows) // _TILES * _TILES
+    tops: Array = np.fmax.reduce(rows[:even].reshape(_TILES, -1, rows.shape[1]), axis=1)
+    if even < len(rows):
+        tops[-1] = np.fmax(tops[-1], np.fmax.reduce(rows[even:]))
+    return tops
 
 
 def _roughness(rows: Array, black: float, white: float) -> Array:

@@ -14,10 +14,10 @@ from ..._tasks.blocks import Blocks
 from ..channel import NO_LIMITS
 from ..option_checks import End
 from ..options import Options
+from .appraisal import Appraisal
 from .looking import Look
 from .percentiles import resolve
 from .sampling import Sampler
-from .specimen import Finding
 
 _COLOUR_BITS = (8, 10, 12, 14, 16)
 _MOST_OVERSHOOT = 2  # interpolation and sharpening take 0-1 colour past 1; 0-255 would be black
@@ -84,9 +84,9 @@ def _measure(
 
     look, channels = Look(samplers, thorough=thorough), []
     transparent = _transparent(samplers[0])
-    for c, finding in enumerate(look.findings):
+    for c, appraisal in enumerate(look.appraisals):
         ends = _automatic(look, c, images[0], by_convention=choice == "auto")
-        limits, left_out = (finding.limits, finding.left_out) if finding else (NO_LIMITS, ())
+        limits, left_out = (appraisal.limits, appraisal.left_out) if appraisal else (NO_LIMITS, ())
         channels.append(_Measured(ends, limits, transparent + left_out))
     return channels, look.is_partial
 
@@ -143,10 +143,10 @@ def _usable(pair: Range | None, dtype: np.dtype[Any]) -> Range:
 
 def _automatic(look: Look, channel: int, image: Blocks, *, by_convention: bool) -> Range | None:
     """Return the specimen's range, or a conventional one where the data suggests that."""
-    finding, is_float = look.findings[channel], image.dtype.kind == "f"
-    if finding is not None and finding.span > 0:
-        (black, white), (least, greatest) = finding.range, finding.pixels.ends
-        brightest = _end_of_run(finding)
+    appraisal, is_float = look.appraisals[channel], image.dtype.kind == "f"
+    if appraisal is not None and appraisal.span > 0:
+        (black, white), (least, greatest) = appraisal.range, appraisal.pixels.ends
+        brightest = _end_of_run(appraisal)
     elif ends := look.extremes(channel):  # too sparse for percentiles
         black, white = least, greatest = ends
         brightest = greatest
@@ -166,9 +166,9 @@ def _automatic(look: Look, channel: int, image: Blocks, *, by_convention: bool) 
     return 0, whites[0] if whites else brightest
 
 
-def _end_of_run(finding: Finding) -> float:
+def _end_of_run(appraisal: Appraisal) -> float:
     """Return the greatest value that the specimen runs up to without a gap, as hot pixels leave."""
-    values = finding.pixels.values
-    values = values[max(values.searchsorted(finding.range[1], "right") - 1, 0) :]
+    values = appraisal.pixels.values
+    values = values[max(values.searchsorted(appraisal.range[1], "right") - 1, 0) :]
     gaps = np.flatnonzero(values[1:] / 2 > values[:-1])
     return float(values[gaps[0] if gaps.size else -1])

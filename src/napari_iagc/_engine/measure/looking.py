@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._arrays.units import Range
 from ..._methods.curve import Array
+from .appraisal import Appraisal, appraise
 from .sampling import SAMPLED_PIXELS, Patch, Sampler
 from .searching import Expected, Search, search_further
-from .specimen import Finding, examine
 
 _MOST_IMAGES = 8  # more than these share their pixels, so that the sample stays bounded
 _DIFFERENT = 1.5  # times as wide: a range nearer than this to the sample's does not replace it
@@ -20,7 +20,7 @@ _DIFFERENT = 1.5  # times as wide: a range nearer than this to the sample's does
 class Look:
     """What has been seen of each channel of some images, which share their ranges.
 
-    A closer look replaces a finding only if that was plainly wrong. So lazy data, which is not
+    A closer look replaces an appraisal only if that was plainly wrong. So lazy data, which is not
     searched, gets the range that it would get in memory wherever its sample shows the specimen.
     """
 
@@ -31,7 +31,7 @@ class Look:
         samples = [s.sample(seen, self._budget) for s, seen in zip(samplers, first, strict=True)]
         self._patches = [[list(seen) for seen in first] for _ in channels]
         self._pieces = [[piece for sample in samples for piece in sample[c]] for c in channels]
-        self.findings = [examine(pieces) for pieces in self._pieces]
+        self.appraisals = [appraise(pieces) for pieces in self._pieces]
 
         # The images of which frames, and of which rows at least, were passed over.
         skipped = [i for i, s in enumerate(samplers) if len(first[i]) < math.prod(s.patch_counts)]
@@ -51,14 +51,14 @@ class Look:
     def _expected(self, *, showing: int) -> dict[int, Expected]:
         """Return what is expected of the channels that show a specimen, or of the others."""
         return {
-            c: Expected.after(finding)
-            for c, finding in enumerate(self.findings)
-            if _shows_specimen(finding) == showing
+            c: Expected.after(appraisal)
+            for c, appraisal in enumerate(self.appraisals)
+            if _shows_specimen(appraisal) == showing
         }
 
     def _reconsider(self, found: Mapping[int, Mapping[int, list[Patch]]]) -> None:
         """Judge each channel again, with the patches found for it in each image."""
-        for c, before in enumerate(self.findings):
+        for c, before in enumerate(self.appraisals):
             holding = {i: patches[c] for i, patches in found.items() if patches.get(c)}
             budget = max(1, SAMPLED_PIXELS // max(1, len(holding)))
             more: list[Array] = []
@@ -68,14 +68,14 @@ class Look:
                     more += sampler.rows(patches[:1], 1, [c])[0]
                 more += sampler.rows(patches, sampler.stride(patches, budget), [c])[0]
                 self._patches[c][i] += patches
-            if more and _overrules(after := examine(self._pieces[c] + more), before):
-                self.findings[c] = after
+            if more and _overrules(after := appraise(self._pieces[c] + more), before):
+                self.appraisals[c] = after
                 self._pieces[c] += more
 
     def extremes(self, channel: int) -> Range | None:
         """Return the least and greatest sample in all rows of the patches that were looked at."""
-        finding = self.findings[channel]
-        limits = finding.limits if finding else (-np.inf, np.inf)
+        appraisal = self.appraisals[channel]
+        limits = appraisal.limits if appraisal else (-np.inf, np.inf)
         parts = [
             ends
             for sampler, patches in zip(self._samplers, self._patches[channel], strict=True)
@@ -86,11 +86,11 @@ class Look:
         return (float(min(map(np.min, varied))), float(max(map(np.max, varied)))) if parts else None
 
 
-def _shows_specimen(finding: Finding | None) -> bool:
-    return finding is not None and finding.shows_specimen
+def _shows_specimen(appraisal: Appraisal | None) -> bool:
+    return appraisal is not None and appraisal.shows_specimen
 
 
-def _overrules(after: Finding | None, before: Finding | None) -> bool:
+def _overrules(after: Appraisal | None, before: Appraisal | None) -> bool:
     if after is None or before is None:
         return after is not None
     if after.span > _DIFFERENT * before.span:

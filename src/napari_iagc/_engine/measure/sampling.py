@@ -79,11 +79,11 @@ class Sampler(Steps):
         """Return, for each channel and patch, every so many rows. See `Distribution`."""
         stride = self.stride(patches, pixels)
         channels = self.rows(patches, stride, range(self.channels))
-        if stride == 1 or (self.blocks.mask is None and not _has_gaps(channels)):
+        if stride == 1:
             return channels
         # A small mask, or mostly nodata, leaves room to look closer.
-        counts = [sum(np.count_nonzero(~np.isnan(p)) for p in pieces) for pieces in channels]
-        closer = max(-(-stride // 16), -(-int(max(counts)) * stride // pixels))
+        counts = [sum(map(_count_of, pieces)) for pieces in channels]
+        closer = max(-(-stride // 16), -(-max(counts) * stride // pixels))
         if min(counts) < pixels // 8 and closer < stride:
             return self.rows(patches, closer, range(self.channels))
         return channels
@@ -126,8 +126,9 @@ class Sampler(Steps):
             tiles[k].append([[None] * len(across) for _ in down])
             for line, part in zip(tiles[k][-1], down, strict=True):
                 for x, place in enumerate(product(*leading, [part], across)):
-                    block, inside = zip(*place, strict=True)
-                    places[block].append(inside)
+                    block, (*frame, ys, xs) = zip(*place, strict=True)
+                    inside = slice(ys[0], ys[-1] + 1, stride), slice(xs[0], xs[-1] + 1)
+                    places[block].append((tuple(int(i[0]) for i in frame), *inside))
                     owners[block].append((line, x))
         tasks = [self._picks(graph, block, places[block], extremes, limits) for block in owners]
         picks = compute(graph, tasks, light=not extremes)
@@ -166,8 +167,8 @@ def _has_transparency(block: Block) -> bool:
     return not block.pixels[..., 3].all()
 
 
-def _has_gaps(channels: list[list[Array]]) -> bool:
-    return any(piece.dtype.kind == "f" and np.isnan(piece.max()) for piece in chain(*channels))
+def _count_of(piece: Array) -> int:
+    return piece.size - (int(np.count_nonzero(np.isnan(piece))) if piece.dtype.kind == "f" else 0)
 
 
 def _joined(tiles: list[list[Array]]) -> Array:
@@ -175,11 +176,11 @@ def _joined(tiles: list[list[Array]]) -> Array:
     return np.vstack(lines) if len(lines) > 1 else lines[0]
 
 
-def part_of(block: Block, frame: Index, rows: Any, columns: slice = slice(None)) -> Block:
+def part_of(block: Block, frame: Index, rows: slice, columns: slice = slice(None)) -> Block:
     """Return a copy of some rows of one frame, whose first index is its channel."""
 
     def cut(array: Array) -> Array:
-        return np.ascontiguousarray(array[frame][rows, columns])[None]
+        return np.array(array[frame][None, rows, columns], order="C")
 
     return replace(
         block, pixels=cut(block.pixels), mask=None if block.mask is None else cut(block.mask)
@@ -190,9 +191,8 @@ def _picks(
     block: Block, places: list[Any], nodata: float | None, extremes: bool, limits: Range | None
 ) -> list[Array]:
     picks = []
-    for *leading, rows, columns in places:
-        frame = tuple(int(i[0]) for i in leading)
-        part = part_of(block, frame, rows, slice(columns[0], columns[-1] + 1))
+    for frame, rows, columns in places:
+        part = part_of(block, frame, rows, columns)
         picks.append(_extremes(part, nodata, limits)[0] if extremes else _counted(part, nodata))
     return picks
 
@@ -200,12 +200,14 @@ def _picks(
 def _counted(part: Block, nodata: float | None) -> Array:
     """Return the (rows, columns) values of one frame, with NaN for those that do not count."""
     channel = Channel(part, 0, nodata)
-    values = channel.values
-    if channel.ignored is not None or values.dtype.kind == "f":
-        valid = channel.valid
-        if not valid.all():
-            values = np.where(valid, as_floats(values), np.nan)
-    return (as_floats(values) if values.dtype.kind == "f" else values).reshape(channel.shape)
+    values, ignored = channel.values, channel.ignored
+    if values.dtype.kind == "f":
+        values = as_floats(values)
+        ignored = ~channel.valid
+    if ignored is not None and ignored.any():
+        values = np.array(as_floats(values))
+        values[ignored] = np.nan
+    return values.reshape(channel.shape)
 
 
 def _extremes(block: Block, nodata: float | None, limits: Range | None = None) -> list[Array]:

@@ -15,8 +15,8 @@ from ..._tasks.blocks import Block, Place
 from ..._tasks.graph import Call, Graph, Steps, step
 from ..._tasks.running import compute
 from ..channel import NO_LIMITS, Channel
+from .appraisal import Appraisal
 from .sampling import SAMPLED_FRAMES, SAMPLED_PIXELS, Patch, Sampler, part_of
-from .specimen import Finding
 
 _NOTABLE = 0.001  # of a frame: ten times what lies beyond white as a rule
 _MOST_LEFT_OUT = 0.03  # of a frame: more than this beyond the limits are no outliers
@@ -31,17 +31,17 @@ class Expected(NamedTuple):
     fills: tuple[float, ...] = ()
 
     @classmethod
-    def after(cls, finding: Finding | None) -> Expected:
-        if finding is None:
+    def after(cls, appraisal: Appraisal | None) -> Expected:
+        if appraisal is None:
             return cls(np.inf, -np.inf)
-        low, high = finding.pixels.quantile(0.01), finding.pixels.quantile(0.99)
+        low, high = appraisal.pixels.quantile(0.01), appraisal.pixels.quantile(0.99)
         margin = 0.75 * (high - low)  # for noise alone, to six standard deviations
         low, high = low - margin, high + margin
         # Hot pixels on an empty field make a wide range, inside which a specimen could hide.
-        is_wide = finding.span > 2 * (high - low)
-        if finding.shows_specimen and (not is_wide or finding.pixels.shows_specimen(low, high)):
-            low, high = _far_from(finding.range)
-        return cls(low, high, finding.fills)
+        is_wide = appraisal.span > 2 * (high - low)
+        if appraisal.shows_specimen and (not is_wide or appraisal.pixels.shows_specimen(low, high)):
+            low, high = _far_from(appraisal.range)
+        return cls(low, high, appraisal.fills)
 
     def exceeded_by(self, values: Array) -> Array:
         with np.errstate(invalid="ignore"):

@@ -1,6 +1,6 @@
 """What is not specimen: values that stand apart from an image that is complete without them.
 
-Each function looks at the bright end. The dark end is the bright end of the negative.
+The rules are written for the bright end. The dark end is the bright end of the negative.
 """
 
 from __future__ import annotations
@@ -59,15 +59,24 @@ def fill_limit(pixels: Distribution, frames: int, *, is_dark: bool) -> float | N
     return top + (white - black) / 20 if is_blended else greatest / 2 + fill / 2
 
 
-def outlier_limit(pixels: Distribution, frames: int) -> float | None:
-    """Return the value above which pixels are outliers, if such would otherwise set white.
+def outlier_limit(pixels: Distribution, frames: int, *, is_dark: bool) -> float | None:
+    """Return the value beyond which pixels are outliers, if such would otherwise set that end.
 
-    Outliers are few, and far brighter than a specimen that shows without them. Where the rest is
-    an empty field, they are the specimen.
+    Outliers are few, and far from a specimen that shows without them. Where the rest is an empty
+    field, they are the specimen.
     """
     black, white = pixels.tails(frames)
-    if white - black <= _FAR_FOR_SPECKS * (pixels.quantile(1 - _MOST_OBJECT) - black):
+    inner = pixels.quantile(_MOST_OBJECT if is_dark else 1 - _MOST_OBJECT)
+    if white - black <= _FAR_FOR_SPECKS * (white - inner if is_dark else inner - black):
         return None
+    if not is_dark:
+        return _bright_limit(pixels, frames)
+    limit = _bright_limit(pixels.negative(), frames)
+    return None if limit is None else -limit
+
+
+def _bright_limit(pixels: Distribution, frames: int) -> float | None:
+    black, white = pixels.tails(frames)
     for top, most in sorted(_lower_whites(pixels, black, white)):
         limit = top + (top - black) / 4
         if pixels.above(limit) > most * pixels.size:
@@ -117,7 +126,11 @@ def _lower_whites(
 def _summits(peaks: Array) -> list[float]:
     """Return the heights of the tiles that stand above all around them, the highest first."""
     order = peaks.argsort(axis=None, kind="stable").argsort().reshape(peaks.shape)  # ends ties
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(order, 1), (3, 3)).max(axis=(2, 3))
+    around = order.copy()
+    for along in (around, around.T):
+        before = along.copy()
+        np.maximum(along[1:], before[:-1], out=along[1:])
+        np.maximum(along[:-1], before[1:], out=along[:-1])
     return sorted(peaks[order == around].tolist(), reverse=True)
 
 

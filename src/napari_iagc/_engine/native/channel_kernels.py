@@ -1,6 +1,6 @@
 """Taking apart, and putting together, channels that are stored pixel by pixel.
 
-`lanes` has an item for each channel: its length is known when compiling, so the loops vectorise.
+The length of the tuple of `planes` is known when compiling, so the loops vectorise.
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ from .compiler import kernel
 
 
 @kernel
-def separate(mixed: Array, lanes: tuple[int, ...], channel: int, plane: Array) -> None:
-    """Copy one channel of flat `mixed` to `plane`."""
-    step, own = len(lanes), mixed[channel:]
-    for i in range(plane.size):
-        plane[i] = own[step * i]
+def separate(mixed: Array, planes: tuple[Array, ...]) -> None:
+    """Fill a plane for each channel from flat `mixed`."""
+    step = len(planes)
+    for i in range(mixed.size // step):
+        for c in range(step):
+            planes[c][i] = mixed[step * i + c]
 
 
 @kernel

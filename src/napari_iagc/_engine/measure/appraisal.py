@@ -13,7 +13,7 @@ from .distribution import Distribution
 from .strays import fill_limit, outlier_limit
 
 
-class Finding(NamedTuple):
+class Appraisal(NamedTuple):
     """One channel, as far as it was sampled."""
 
     pixels: Distribution
@@ -30,7 +30,7 @@ class Finding(NamedTuple):
         return self.range[1] - self.range[0]
 
 
-def examine(pieces: Sequence[Array]) -> Finding | None:
+def appraise(pieces: Sequence[Array]) -> Appraisal | None:
     """Judge sampled pieces of frames. Return None if no pixel in them counts."""
     pixels = Distribution.of(pieces)
     if not pixels.size:
@@ -54,9 +54,9 @@ def examine(pieces: Sequence[Array]) -> Finding | None:
         pixels = rest if rest.size else pixels
     frames = len(varied)
 
-    for side, sign, words in ((1, 1, "brighter"), (0, -1, "darker")):
-        if (limit := outlier_limit(pixels if side else pixels.negative(), frames)) is not None:
-            limits[side] = sign * limit
+    for side, words in ((1, "brighter"), (0, "darker")):
+        if (limit := outlier_limit(pixels, frames, is_dark=not side)) is not None:
+            limits[side] = limit
             rest = pixels.within(*limits)
             share = _percent((pixels.size - rest.size) / sampled)
             beyond = f"{'above' if side else 'below'} {_rounded(limits[side])}"
@@ -72,7 +72,7 @@ def examine(pieces: Sequence[Array]) -> Finding | None:
         darkest = -_sparse_white(pixels.negative(), -white, -black)
         black, white = darkest, _sparse_white(pixels, black, white)
     low, high = limits
-    return Finding(
+    return Appraisal(
         pixels, (black, white), (low, high), tuple(fills), tuple(left_out), shows_specimen
     )
 
