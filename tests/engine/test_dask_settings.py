@@ -43,7 +43,9 @@ def test_the_sources_annotations_reach_a_cluster():
         source = source.map_blocks(needs_a_gpu, meta=FRAMES[:0])
     local = {"processes": False, "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=1, host="127.0.0.1", resources={"GPU": 1}, **local):
-        assert_array_equal(iagc.enhance(source).compute(), iagc.enhance(FRAMES))
+        assert iagc.fit(source).ranges == iagc.fit(FRAMES).ranges
+        with dask.config.set({"optimization.fuse.active": False}):  # or dask itself drops them
+            assert_array_equal(iagc.enhance(source).compute(), iagc.enhance(FRAMES))
 
 
 def test_query_planning(tmp_path):

@@ -171,8 +171,9 @@ def test_a_missing_reader_is_named_with_its_command(cli, monkeypatch, name, star
 def test_an_image_of_another_format_fails_and_is_not_passed_over(cli):
     Path("in").mkdir()
     Path("in/a.oib").write_bytes(b"\xd0\xcf\x11\xe0")
+    tifffile.imwrite("in/b.vsi", photo())  # its thumbnail
     result = cli("enhance", "in", "-o", "out/")
-    assert (result.exit_code, "Olympus files are not supported" in result.output) == (1, True)
+    assert (result.exit_code, result.output.count("Olympus files are not supported")) == (1, 2)
 
 
 SUMMARY = {

@@ -29,8 +29,10 @@ def _format_of(path: Path) -> str:
         start = file.read(256)
     if not start:
         raise FileError("it is empty.")
+    # Several formats begin as a TIFF, of which a TIFF reader would find only the thumbnail.
+    disguised = start.startswith((b"II", b"MM")) and unsupported_format(path)
     for name, (_, _, reader, _) in FORMATS.items():
-        if reader.signature and re.match(reader.signature, start, re.DOTALL):
+        if not disguised and reader.signature and re.match(reader.signature, start, re.DOTALL):
             return name
     if (named := split_name(path)[1]) and FORMATS[named].reader.library:
         return named  # old and compressed kinds have no signature

@@ -120,6 +120,7 @@ UNSUPPORTED = {
         "NIfTI": ".nii .nii.gz",
         "NRRD": ".nrrd",
         "Zipped Zarr": ".zarr.zip .ozx",
+        "Camera raw": ".nef .cr2 .cr3 .arw .dng .orf .rw2 .raf",
         "BMP": ".bmp",
         "GIF": ".gif",
         "WebP": ".webp",
