@@ -232,6 +232,7 @@ def test_a_local_cluster_and_the_user_s_own(cli, monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 0)
+    monkeypatch.setattr("napari_iagc._cli.cluster._LEAST_BYTES", 0)
     tifffile.imwrite("a.tif", stack(), compression="lzw")
     assert (
         cli("enhance", "a.tif", "-o", "b.zarr", "--workers", 2, "--scope", "stack").exit_code == 0
@@ -333,7 +334,7 @@ def test_what_workers_write_after_an_interrupt_is_removed(cli, monkeypatch):
         raise KeyboardInterrupt
 
     @contextmanager
-    def slow_to_stop(workers, scheduler):
+    def slow_to_stop(*how):
         try:
             yield
         finally:

@@ -8,7 +8,6 @@ from contextlib import closing, suppress
 from dataclasses import replace
 
 from .._atomic import remove_abandoned_drafts, stamp
-from .._io.enhancing import is_small
 from .._tasks.running import monitored
 from .each_item import EachItem
 from .events import BatchEvent, Item, Outcome, Started, Stopped
@@ -73,12 +72,13 @@ class Batch:
             if self._report:
                 self._report.close(complete=complete)
 
-    def is_one_large_image(self) -> bool:
-        """Tell whether there are no files to share out, but only chunks."""
+    def lone_image_bytes(self) -> int:
+        """Return the size of the input, if there are no files to share out but only chunks."""
         try:
-            return len(self.items) == 1 and not is_small(self.request.read(self.items[0].source))
+            pictures = [] if self.items[1:] else self.request.read(self.items[0].source)
         except (OSError, ValueError, MemoryError):
-            return False  # `run` will tell why
+            return 0  # `run` will tell why
+        return sum(picture.nbytes for picture in pictures)
 
     def remove_drafts(self) -> list[str]:
         outputs = [*(item.target for item in self.items), *self.request.side_outputs]

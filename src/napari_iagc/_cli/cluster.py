@@ -3,11 +3,13 @@
 import logging
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
+
+_LEAST_BYTES = 4 << 30  # of an image that is worth the seconds that a local cluster takes to start
 
 
 @contextmanager
@@ -19,10 +21,16 @@ def _handling(number: signal.Signals, handler: Any) -> Iterator[None]:
 
 
 @contextmanager
-def cluster(workers: int | None, scheduler: str | None) -> Iterator[None]:
-    """Make a local or the user's cluster dask's scheduler, and let SIGTERM clean up."""
+def cluster(
+    workers: int | None, scheduler: str | None, lone_image_bytes: Callable[[], int]
+) -> Iterator[None]:
+    """Give dask the user's cluster, or so many threads or processes. Let SIGTERM clean up."""
+    import dask.config
+
     with _handling(signal.SIGTERM, signal.default_int_handler), ExitStack() as stack:
-        if workers or scheduler:
+        if workers:
+            stack.enter_context(dask.config.set(num_workers=workers))
+        if scheduler or (workers and workers > 1 and lone_image_bytes() >= _LEAST_BYTES):
             from distributed import Client
 
             address = scheduler or stack.enter_context(_local_cluster(workers))

@@ -56,7 +56,7 @@ _FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg":
     "--workers",
     type=click.IntRange(1),
     metavar="N",
-    help="Share the files among N workers, or one large image among N processes. By default, "
+    help="Share the files among N workers, or the chunks of one large image. By default, "
     "as many files as there are cores, if they are small.",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Use this dask.distributed cluster.")
@@ -97,7 +97,7 @@ def enhance(scheduler: str | None, **values: Any) -> None:
 
     batch = Batch(request, items)
     try:
-        with cluster(workers if workers and batch.is_one_large_image() else None, scheduler):
+        with cluster(workers, scheduler, batch.lone_image_bytes):
             succeeded = follow(batch)
     finally:
         batch.remove_drafts()  # after an interrupt, workers go on writing until they are stopped
