@@ -255,3 +255,43 @@ def test_a_folder_takes_the_curves_that_the_widget_loaded(viewer, folder, click,
     known = np.isin(DIM // 4, DIM)
     result = tifffile.imread(tmp_path / "in [1] enhanced" / "3.tif")
     assert_array_equal(result[known], table[DIM // 4][known])
+
+
+@pytest.mark.parametrize("multiscale", [False, True])
+def test_a_preview_exports_whole_and_every_frame(
+    viewer, answer, until, click, tmp_path, multiscale
+):
+    frames = np.stack([DIM, DIM[::-1], DIM[:, ::-1]])
+    data = [frames, frames[:, ::2, ::2]] if multiscale else frames
+    source = viewer.add_image(data, multiscale=multiscale, axis_labels=("t", "y", "x"))
+    expected = iagc.enhance_layer(source).data
+    show_enhance_widget(viewer)
+    getattr(viewer, "scene", viewer).camera.zoom *= 3
+    until(lambda: len(viewer.layers) == 2)
+    answer(tmp_path / "a.mp4")
+    run("export_figure")
+    click(child(viewer, ExportDialog).ok)
+    until((tmp_path / "a.mp4").exists)
+    with av.open(str(tmp_path / "a.mp4")) as movie:
+        found = np.array([frame.to_ndarray(format="rgb24")[..., 1] for frame in movie.decode()])
+    assert np.abs(found - np.array(expected[0] if multiscale else expected, int)).mean() < 5
+
+
+def test_a_small_image_opened_beside_a_large_one_fills_the_canvas(viewer, answer, until, tmp_path):
+    viewer.add_image(GREY, scale=(100, 100))
+    tifffile.imwrite(tmp_path / "a.tif", GREY)
+    answer(tmp_path / "a.tif")
+    run("open_with_calibration")
+    camera = getattr(viewer, "scene", viewer).camera
+    until(lambda: camera.zoom > 5)
+    assert_allclose(camera.center[-2:], (29.5, 39.5))
+
+
+def test_closing_the_viewer_stops_a_folder(viewer, folder, click, until, tmp_path):
+    for index in range(4, 400):
+        tifffile.imwrite(tmp_path / "in [1]" / f"{index}.tif", DIM)
+    click(folder.start)
+    until(lambda: folder.rows.outcomes)
+    viewer.close()
+    until(lambda: not any(thread.name == "napari-iagc" for thread in threading.enumerate()))
+    assert len(list((tmp_path / "in [1] enhanced").iterdir())) < 400

@@ -18,8 +18,8 @@ from .sharing.channels import ChannelSigns, comparable
 from .sharing.references import share_curves
 from .source import Source, unwrapped
 from .stacking import place_for_results, replace_in_picture
+from .stored.writers import find_writers
 from .wording import in_widget_words
-from .writers import find_writers
 
 Like: TypeAlias = "Image | Sequence[Image] | None"
 

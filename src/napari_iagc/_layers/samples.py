@@ -40,9 +40,13 @@ def _cells(rng: np.random.Generator, across: int, faintest: float) -> Array:
     scene = np.zeros((side, side))
     for row, column in np.ndindex(across, across):
         centre = (np.array([row, column]) + 0.5) * side / across + rng.uniform(-18, 18, 2)
-        distance = np.hypot(y - centre[0], x - centre[1]) / rng.uniform(28, 42)
-        cell = np.exp(-(distance**8)) * (0.15 + 0.5 * fibres) + 0.6 * np.exp(-((3 * distance) ** 4))
-        scene += cell * np.exp(rng.uniform(np.log(faintest), 0))
+        near = tuple(
+            slice(max(int(at) - _CELL_SPACING, 0), int(at) + _CELL_SPACING) for at in centre
+        )
+        distance = np.hypot(y[near] - centre[0], x[near] - centre[1]) / rng.uniform(28, 42)
+        body = np.exp(-(distance**8)) * (0.15 + 0.5 * fibres[near])
+        nucleus = 0.6 * np.exp(-((3 * distance) ** 4))
+        scene[near] += (body + nucleus) * np.exp(rng.uniform(np.log(faintest), 0))
     return scene
 
 

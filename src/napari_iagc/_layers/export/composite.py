@@ -33,6 +33,16 @@ def _on_screen(viewer: ViewerModel) -> Array:
     return np.array([camera.center[-2:] - half, camera.center[-2:] + half])
 
 
+def bring_into_view(viewer: ViewerModel, layers: Sequence[Image]) -> None:
+    """Fit these layers to the canvas. napari fits all, so a small one may be a speck."""
+    viewer.reset_view()
+    if viewer.dims.ndisplay == 2 and not getattr(viewer, "canvas", viewer).grid.enabled:
+        bounds, camera = Composite(viewer, layers).bounds, _camera(viewer)
+        room = np.ptp(_on_screen(viewer), axis=0) / np.ptp(bounds, axis=0)
+        camera.center = (0, *bounds.mean(0))
+        camera.zoom *= 0.95 * room.min()
+
+
 class Composite:
     """Image layers, from the bottom up, as the viewer shows them now."""
 
@@ -42,8 +52,8 @@ class Composite:
         """Where the sliders are."""
         self.pixel_size = min(sheet.pixel_size for sheet in self.sheets)
         edges = np.concatenate([sheet.bounds for sheet in self.sheets])
-        self._bounds = np.array([edges.min(0), edges.max(0)])
-        self._canvas = _on_screen(viewer) if viewer.dims.ndisplay == 2 else self._bounds
+        self.bounds = np.array([edges.min(0), edges.max(0)])
+        self._canvas = _on_screen(viewer) if viewer.dims.ndisplay == 2 else self.bounds
         vertical, horizontal = map(str, _camera(viewer).orientation2d)
         self._direction = np.where([vertical == "up", horizontal == "left"], -1, 1)
 
@@ -56,8 +66,8 @@ class Composite:
 
     def grid(self, shrink: int = 1, *, on_screen: bool = False) -> Raster:
         """Return pixels `shrink` times the finest layer's, over all layers or what is in sight."""
-        low = self._bounds[0]
-        first, stop = np.zeros(2), ((self._bounds[1] - low) / self.pixel_size).round().clip(1)
+        low = self.bounds[0]
+        first, stop = np.zeros(2), ((self.bounds[1] - low) / self.pixel_size).round().clip(1)
         if on_screen:
             seen = ((self._canvas - low) / self.pixel_size).round().clip(first, stop)
             first, stop = seen if (seen[0] < seen[1]).all() else (first, stop)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
+from magicgui.widgets import CheckBox, ComboBox, SpinBox
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QSize, Qt
@@ -29,7 +29,7 @@ from ..._layers.export.encoders import plays_everywhere
 from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
 from ..._layers.export.selecting import in_sight, separate_images, shown_images
 from ..._layers.notices import complain, inform
-from ..._layers.source import unwrapped
+from ..._layers.source import layer_axes, unwrapped
 from ..._methods.curve import Array
 from ..docked import Text, quoted
 from ..forms import Form, set_choices
@@ -39,6 +39,7 @@ from .places import ask_for_folder, ask_for_new_file, refusal_to_replace, starti
 from .waiting import Waiting, overall_progress
 
 _TITLES = {"png": "PNG figure", "tiff": "TIFF figure", "mp4": "MP4 movie"}
+_AXES = {"T": "Time", "Z": "Depth", "C": "Channels"}
 _PREVIEW, _MOST_PREVIEWS = QSize(320, 320), 4
 _SMALLEST_OFFERED = 500  # pixels along the longer side
 _PROJECTIONS = {"max": "maximum", "min": "minimum", "mean": "mean"}
@@ -92,13 +93,9 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         self._update()
 
     def _add_controls(self, images: int, layers: int) -> None:
-        dims, whole = self._viewer.dims, Composite(self._viewer, self._groups["merged"][0])
-        sliders = {
-            axis - dims.ndim: str(dims.axis_labels[axis])
-            for axis in sorted(dims.not_displayed)
-            if any(len(s.points_along(axis - dims.ndim)) > 1 for s in self._composites["layers"])
-        }
-        time = [axis for axis, label in sliders.items() if label.lower() in ("t", "time")]
+        (whole,) = self._composites["merged"]
+        sliders = self._sliders()
+        time = [axis for axis, name in sliders.items() if name == _AXES["T"]]
         formats = [(title, name) for name, title in _TITLES.items() if sliders or name != "mp4"]
         splits = [("One, merged as on screen", "merged")]
         splits += [(f"One for each of the {images} images", "images")] * (images > 1)
@@ -125,20 +122,33 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         self.shrink = form.add(
             "Size", ComboBox(choices=[]), "Smaller sizes average neighbouring pixels."
         )
-        named = [(f"Slider “{label}”", axis) for axis, label in sliders.items()] or [("", -3)]
+        named = [(name, axis) for axis, name in sliders.items()] or [("", -3)]
         self.axis = form.add(
             "Play along",
-            ComboBox(choices=named, value=time[0] if time else named[0][1]),
+            ComboBox(choices=named, value=named[0][1]),
             "The other sliders stay where they are.",
         )
         self.rate = form.add(
             "Frames a second",
-            FloatSpinBox(value=Export.rate, min=1, max=120, step=1),
+            SpinBox(value=round(Export.rate), min=1, max=120),
             "How fast the movie plays.",
         )
         self.scale_bar = form.add(
             "", CheckBox(text="Scale bar"), "Draw it in the bottom right corner."
         )
+
+    def _sliders(self) -> dict[int, str]:
+        """Return a name for each slider that the layers move with: time first, channels last."""
+        dims, letters = self._viewer.dims, {}
+        for (layer,) in self._groups["layers"]:
+            axes = layer_axes(layer)
+            for axis in (each - dims.ndim for each in dims.not_displayed):
+                if -axis <= layer.ndim and layer.data.shape[layer.ndim + axis] > 1:
+                    letters[axis] = axes[layer.ndim + axis]
+        return {
+            axis: _AXES.get(letters[axis], f"Slider “{dims.axis_labels[axis]}”")
+            for axis in sorted(letters, key=lambda axis: ("TZQYXSC".index(letters[axis]), axis))
+        }
 
     @property
     def composites(self) -> list[Composite]:

@@ -22,10 +22,11 @@ from qtpy.QtWidgets import (
 
 from ..._batch.events import cause
 from ..._io.registry import FORMATS
-from ..._layers import opening
+from ..._layers.export.composite import bring_into_view
 from ..._layers.notices import complain, inform
-from ..._layers.opening import Series
 from ..._layers.source import unwrapped
+from ..._layers.stored import opening
+from ..._layers.stored.opening import Series
 from .places import ask_for_folder, starting_folder
 from .waiting import Waiting, overall_progress
 
@@ -159,11 +160,10 @@ def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None
         opened[series.path, series.index] = f"{series.description}, {opening.pixel_size_of(layer)}"
 
     def finish() -> None:
-        if not opened:
+        if not (layers := [layer for layer in added if layer in viewer.layers]):
             return
-        layers = [layer for layer in added if layer in viewer.layers]
         viewer.layers.selection = {layer for layer in layers if layer.visible}
-        viewer.reset_view()
+        bring_into_view(viewer, layers)
         what = f"{len(opened)} images" if len(opened) > 1 else "1 image"
         kind, *others = set(opened.values())
         kinds = "" if others else f": {kind}"

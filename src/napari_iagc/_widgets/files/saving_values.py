@@ -12,9 +12,9 @@ from qtpy.QtCore import QEventLoop, Qt
 from ..._batch.events import cause
 from ..._io.registry import FORMATS
 from ..._layers.export.exporting import file_stem
-from ..._layers.export.selecting import shown_images
+from ..._layers.export.selecting import separate_images, shown_images
 from ..._layers.notices import complain, inform
-from ..._layers.writers import LayerData, save_layers
+from ..._layers.stored.writers import LayerData, save_layers
 from .places import ask_for_new_file, refusal_to_replace, starting_folder
 from .waiting import Waiting
 
@@ -32,7 +32,9 @@ def save_selected(viewer: Viewer, format_name: str) -> None:
     if refusal := refusal_to_replace(viewer, path):
         complain(refusal)
         return
-    data = [layer.as_layer_data_tuple() for layer in layers]
+    data = [
+        [each.as_layer_data_tuple() for each in image] for image in separate_images(viewer, layers)
+    ]
 
     def work() -> Iterator[str]:
         try:
@@ -52,7 +54,7 @@ def save_and_wait(viewer: Viewer, path: Path, layers: LayerData, format_name: st
 
     def work() -> Iterator[list[str] | Exception]:
         try:
-            yield save_layers(path, layers, format_name)
+            yield save_layers(path, [layers], format_name)
         except Exception as error:
             yield error
 

@@ -13,7 +13,7 @@ from typing import Any
 import napari
 
 from ..._layers.notices import inform
-from ..._layers.writers import save_layers
+from ..._layers.stored.writers import save_layers
 
 
 def write_ome_tiff(path: str | None = None, layers: Any = None) -> list[str]:
@@ -36,6 +36,6 @@ def _write(path: str | None, layers: Any, format_name: str) -> list[str]:
     elif path is None:
         raise TypeError("Give the path and the layer to save, as in layer.save('a.ome.tif').")
     else:
-        for note in save_layers(Path(path), layers, format_name):
+        for note in save_layers(Path(path), [layers], format_name):
             inform(note)
     return [path]

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._arrays.accepting import accept
-from .._engine import Options, provenance_in
-from .._io import formats
-from .._io.picture import Picture
+from ..._arrays.accepting import accept, indexable
+from ..._engine import provenance_in
+from ..._io import formats
+from ..._io.picture import Notify, Picture
+from ..source import axes_of
+from . import channel_records
 from .opening import FILE_KEY
-from .source import axes_of
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
@@ -35,8 +38,7 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     picture.display_ranges = [state["contrast_limits"]]
     picture.provenance = record = provenance_in(state["metadata"])
     if picture.length("C") > 1 and record and len(record["intensity_range"]) == picture.length("C"):
-        options = Options(dtype=record["options"]["dtype"])
-        picture.display_ranges = options.display_ranges(np.array(record["intensity_range"]))
+        picture.display_ranges = channel_records.display_ranges(record)
     if picture.length("C") == 1 and not state["rgb"]:
         red, green, blue = (round(255 * float(v)) for v in state["colormap"]["colors"][-1][:3])
         picture.channel_names, picture.channel_colours = [state["name"]], [(red, green, blue)]
@@ -48,10 +50,43 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     return picture
 
 
-def save_layers(path: Path, layers: LayerData, format_name: str) -> list[str]:
-    """Write each layer as a series of one file. Return notes on what the format cannot hold."""
+def _as_channels(pictures: Sequence[Picture], notify: Notify) -> Sequence[Picture]:
+    """Return one picture with a channel for each, if they are alike. Or else them all."""
+    first = pictures[0]
+
+    def form(picture: Picture) -> object:
+        shapes = [tuple(resolution.shape) for resolution in picture.levels]
+        return shapes, picture.dtype, picture.axes, picture.scale, picture.units, picture.origin
+
+    alike = all(form(picture) == form(first) for picture in pictures)
+    if len(pictures) == 1 or not alike or set(first.axes) & set("CS"):
+        return pictures
+    axes, records = f"C{first.axes}", [p.provenance for p in pictures if p.provenance]
+    record = channel_records.of_channels(records, axes) if len(records) == len(pictures) else None
+    if records and not record:
+        notify("The channels were not enhanced alike, so the file does not record their settings.")
+    resolutions = zip(*(picture.levels for picture in pictures), strict=True)
+    merged = replace(
+        first,
+        levels=[np.stack([indexable(channel) for channel in each]) for each in resolutions],
+        axes=axes,
+        name=first.name.rpartition(": ")[0] or first.name,
+        channel_names=[picture.name.rpartition(": ")[2] for picture in pictures],
+        channel_colours=[picture.channel_colours[0] for picture in pictures],
+        display_ranges=[picture.display_ranges[0] for picture in pictures],
+        provenance=record,
+    )
+    return [merged]
+
+
+def save_layers(path: Path, images: Sequence[LayerData], format_name: str) -> list[str]:
+    """Write images, each given as its channels' layers. Return notes on what could not be kept."""
     notes: list[str] = []
-    pictures = [_picture(data, state) for data, state, _ in layers]
+    pictures = [
+        picture
+        for layers in images
+        for picture in _as_channels([_picture(*layer[:2]) for layer in layers], notes.append)
+    ]
     formats.write(pictures, path, format_name, notes.append)
     return list(dict.fromkeys(notes))
 

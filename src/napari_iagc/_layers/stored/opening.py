@@ -13,21 +13,22 @@ from napari.layers import Image
 from napari.layers._source import layer_source
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
-from .._arrays.accepting import indexable
-from .._arrays.units import Range
-from .._engine import PROVENANCE_KEY, Enhancement, Options
-from .._io import formats
-from .._io.physical_units import converted, symbol
-from .._io.picture import Notify, Picture
-from .._io.registry import is_store, split_name
-from .._io.streaming import load
+from ..._arrays.accepting import indexable
+from ..._arrays.units import Range
+from ..._engine import PROVENANCE_KEY, Enhancement, Options, provenance_in
+from ..._io import formats
+from ..._io.physical_units import converted, symbol
+from ..._io.picture import Notify, Picture
+from ..._io.registry import is_store, split_name
+from ..._io.streaming import load
+from . import channel_records
 
 FILE_KEY = "napari_iagc_file"
 """In a layer's metadata: its "series" and "channel" in its file, and the stage's "position"."""
 
 MOST_CHANNELS_SHOWN = 6
 _COLOURS = ("cyan", "magenta", "yellow", "green", "red", "blue")
-_PRINTERS_DEFAULTS = (72, 96)  # dots per inch, which programs write when they know no size
+_MOST_SLACK = 4
 _LARGEST_PLAIN_FRAME, _OVERVIEW_SIDE, _OVERVIEW_BYTES = 1 << 26, 2048, 1 << 28
 
 
@@ -69,6 +70,9 @@ def series_in(path: Path, notify: Notify) -> list[Series]:
     stem, found = split_name(path)[0], []
     for index, (picture, record) in enumerate(zip(pictures, records, strict=True)):
         name = f"{stem} {picture.name or index + 1}" if len(pictures) > 1 else stem
+        record = provenance_in({PROVENANCE_KEY: record})
+        if record and len(record["intensity_range"]) != picture.length("C"):
+            record = None  # another program has split or merged the channels since
         found.append(Series(path, index, name, picture, record))
     return found
 
@@ -92,11 +96,6 @@ def _tidied(picture: Picture) -> Picture:
 def _calibration(picture: Picture, axes: str) -> tuple[dict[str, Any], dict[str, float]]:
     """Return the layer's settings, and its position by letter, with all lengths in one unit."""
     scale, units, origin = dict(picture.scale), dict(picture.units), dict(picture.origin)
-    if "X" in units:
-        dots_per_inch = 1 / converted(scale.get("X", 1), units["X"], "inch")
-        if round(dots_per_inch, 1) in _PRINTERS_DEFAULTS:
-            for letter in "YX":
-                scale.pop(letter, None), units.pop(letter, None)
     unit = "nanometer" if units.get("X") in ("nanometer", "angstrom") else "micrometer"
     for letter in units.keys() & set("ZYX"):
         factor, units[letter] = converted(1, units[letter], unit), unit
@@ -143,13 +142,16 @@ def _with_overviews(resolutions: list[Any], axes: str) -> list[Any]:
 
 def _limits(series: Series, channel: int, coarsest: Any, axes: str) -> Range:
     """Return black and white: a result's own, so that those of one curve stay comparable."""
-    ranges = series.record["intensity_range"] if series.record else []
-    if series.record and len(ranges) == series.picture.length("C"):
-        options = Options(dtype=series.record["options"]["dtype"])
-        return options.display_ranges(np.array(ranges, float))[channel]
+    if series.record:
+        return channel_records.display_ranges(series.record)[channel]
     if coarsest.dtype == bool:
         return 0, 1
     low, high = Enhancement([coarsest], Options(axes=axes), lazy=True).ranges[0].tolist()
+    if len(series.picture.display_ranges) == series.picture.length("C"):
+        # What the file was last shown with, unless that is a default in which nothing shows.
+        black, white = map(float, series.picture.display_ranges[channel])
+        if max(black, low) < min(white, high) and white - black < _MOST_SLACK * (high - low):
+            return black, white
     return low, high
 
 
@@ -167,8 +169,8 @@ def layers_of(series: Series) -> Iterator[Image]:
         metadata: dict[str, Any] = {
             FILE_KEY: {"series": series.index, "channel": channel, "position": position}
         }
-        if series.record and channels == 1:
-            metadata[PROVENANCE_KEY] = series.record
+        if series.record:
+            metadata[PROVENANCE_KEY] = channel_records.of_channel(series.record, channel, axes)
         suffix = f": {name or f'channel {channel + 1}'}" if channels > 1 else ""
         settings = common | {
             "name": series.name + suffix,
