@@ -7,6 +7,7 @@ It prints each step, and fails on an exception, an error notice or a broken inva
 import faulthandler
 import os
 import random
+import re
 import sys
 import time
 from pathlib import Path
@@ -24,7 +25,7 @@ from qtpy.QtWidgets import QApplication
 from synthetic import photo, stack
 
 from napari_iagc._layers.derived import preview_source
-from napari_iagc._widgets.enhance import find_enhance_widget, show_enhance_widget
+from napari_iagc._widgets.enhance import find_enhance_widget, live, show_enhance_widget
 
 PLANE = np.kron(photo((32, 40)), np.ones((8, 8), np.uint8))
 IMAGES = {
@@ -37,6 +38,7 @@ IMAGES = {
     "pyramid": lambda: ([PLANE, PLANE[::2, ::2], PLANE[::4, ::4]], {"multiscale": True}),
 }
 MOST_LAYERS = 7
+REFUSAL = re.compile("one curve cannot serve both|No channel of|The curves (are for|vary over)")
 
 
 class Walk:
@@ -48,7 +50,8 @@ class Walk:
 
     @property
     def widget(self):
-        return find_enhance_widget(self.viewer) or show_enhance_widget(self.viewer)
+        widget = find_enhance_widget(self.viewer)
+        return show_enhance_widget(self.viewer) if widget is None else widget
 
     def some_layer(self):
         return self.random.choice(list(self.viewer.layers))
@@ -67,6 +70,22 @@ class Walk:
     def method(self):
         box = self.widget.settings.method
         box.value = self.random.choice(box.choices)
+
+    def tick(self):
+        settings = self.widget.settings
+        ticks = settings.auto, settings.correct_fading, settings.correct_shading
+        self.random.choice(ticks).native.click()
+
+    def hint(self):
+        self.widget.live.hint.button.click()
+
+    def keep_both(self):
+        if len(self.viewer.layers) < MOST_LAYERS:
+            self.widget.keep_both.native.click()
+
+    def hide(self):
+        layer = self.some_layer()
+        layer.visible = not layer.visible
 
     def hold(self):
         self.widget.original.native.pressed.emit()
@@ -114,7 +133,6 @@ class Walk:
         """The sequence that napari's canvas does not survive unguarded."""
         self.viewer.layers.clear()
         self.viewer.add_image(stack())
-        self.widget.preview.value = True
         for step in (self.dimensions, self.apply, self.dimensions):
             self.settle()
             self.viewer.window._qt_window.repaint()
@@ -131,8 +149,8 @@ class Walk:
         QTest.qWait(100)
 
     def step(self):
-        steps = ["preview", "method", "hold", "cancel", "close"]
-        steps += ["dimensions", "roll", "grid", "zoom", "scrub"]
+        steps = ["preview", "method", "tick", "hint", "hold", "keep_both", "cancel", "close"]
+        steps += ["dimensions", "roll", "grid", "zoom", "scrub", "hide"]
         steps += 2 * ["open", "apply", "select", "delete"]
         name = self.random.choice(steps) if self.viewer.layers else "open"
         print(name, [layer.name for layer in self.viewer.layers], flush=True)
@@ -151,7 +169,16 @@ def main(seed, steps):
     faulthandler.enable()
     faults = []
     sys.excepthook = lambda *error: (sys.__excepthook__(*error), faults.append(error[1]))
-    notification_manager.dispatch = lambda note: note.severity == "error" and faults.append(note)
+
+    def hear(note):  # some layers cannot share a curve, and are rightly refused
+        if note.severity == "error" and not REFUSAL.search(note.message):
+            faults.append(note.message)
+
+    def show_in_verdict(error):  # the widget's other way to tell of a failure
+        faults.extend([] if REFUSAL.search(str(error)) else [repr(error)])
+        return str(error)
+
+    notification_manager.dispatch, live.in_widget_words = hear, show_in_verdict
     walk = Walk(seed)
     walk.crash_of_removal()
     for _ in range(steps):
