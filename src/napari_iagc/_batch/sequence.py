@@ -24,6 +24,7 @@ from .joint_fit import Gathered, Pixels, fit_the_sound, gather
 from .plan import Request
 
 _WHOLE_BYTES = 32 << 20  # a file up to this size is read in one piece
+_CHUNK_BYTES, _CHUNK_FILES = 8 << 20, 32
 
 
 class _Joined:
@@ -41,6 +42,9 @@ class _Joined:
             shape.insert(axis, 1)
             chunks.insert(axis, 1)
         shape[axis] = self.starts[-1]
+        if not _is_large(first):  # each chunk costs as much planning as a small file costs work
+            files = _CHUNK_BYTES // (math.prod(chunks) * self.dtype.itemsize)
+            chunks[axis] = min(chunks[axis] * int(np.clip(files, 1, _CHUNK_FILES)), shape[axis])
         self.shape, self.chunks, self.ndim = tuple(shape), tuple(chunks), len(shape)
 
     def __getitem__(self, region: Any) -> Array:
