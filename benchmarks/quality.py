@@ -10,7 +10,7 @@ from scipy import ndimage
 
 import napari_iagc as iagc
 
-from . import judging
+from . import flat_fields, judging
 from .measuring import report
 
 ours = functools.partial(iagc.enhance, dtype="uint8")
@@ -133,4 +133,6 @@ def run():
     nuclei("BBBC038", *_labelled(folder / "labelled/bbbc038"))
     shaded_nuclei(images, labels)
     filled_frames(folder)
+    print()
+    flat_fields.run()
     photographs(folder)

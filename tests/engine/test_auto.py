@@ -5,6 +5,7 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 from scenes import SPOT, X, Y, nuclei, over_time, record, texture, through_focus
+from scipy import ndimage
 from skimage import data
 from synthetic import Store
 
@@ -197,12 +198,33 @@ def test_a_long_lazy_stack_is_sampled():
         ("fluo_12bit_offset32768_scanr.tif", "YX", "Fluorescence, unevenly lit:"),
         ("timelapse_bleaching_mito.tif", "TYX", "Fluorescence, fading to"),
         ("zstack_8bit_drosophila.tif", "ZYX", "Fluorescence:"),
-        ("brightfield_3frames_polyp.tif", "TYX", "Bright field or EM, unevenly lit:"),
-        ("brightfield_16bit_13levels_embryo.tif", "YX", "Bright field or EM:"),
-        ("em_bright_mitochondria.tif", "YX", "Bright field or EM:"),
+        ("brightfield_3frames_polyp.tif", "TYX", "Bright field, EM or dense tissue, unevenly lit:"),
+        ("brightfield_16bit_13levels_embryo.tif", "YX", "Bright field, EM or dense tissue:"),
+        ("em_bright_mitochondria.tif", "YX", "Bright field, EM or dense tissue:"),
         ("he_bright_skin_rgb.tif", "YXS", "Histology"),
         ("photo_figurine_over.jpg", "YXS", "An overexposed photograph:"),
     ],
 )
 def test_real_images(real, name, axes, opening):
     assert iagc.fit(iio.imread(real / name), auto=True, axes=axes).summary.startswith(opening)
+
+
+def test_far_dimmer_cells_are_brought_out():
+    dim = nuclei(seed=1) * OUTSIDE
+    result = auto(record(10 + 3000 * NUCLEI + 400 * dim))[0]
+    assert np.median(result[dim > 0.65]) > 2 * 255 * 400 / 4000  # twice a stretch's
+    assert np.median(result) < 10
+
+
+def test_phase_contrast_keeps_the_dark_bodies_of_its_cells():
+    halos = (ndimage.gaussian_filter(NUCLEI, 2.5) - NUCLEI).clip(0)
+    result = auto(record(1000 * (1 - 0.3 * NUCLEI + 5 * halos)))[0]
+    assert np.median(result[OUTSIDE]) > np.median(result[INSIDE]) + 30
+
+
+@pytest.mark.parametrize("image", [data.immunohistochemistry, data.grass])
+def test_a_shaded_slide_is_no_photograph(image):
+    even = image()[:384:2, :384:2]
+    result, summary = auto((0.7 * even.T * SPOT.T).T.astype(np.uint8))
+    assert "unevenly lit" in summary
+    assert np.corrcoef(result.ravel(), even.ravel())[0, 1] > 0.9

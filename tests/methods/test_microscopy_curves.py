@@ -23,7 +23,7 @@ def test_dim_cells_are_lifted_and_a_bright_one_keeps_its_detail():
     brightest = SPOTS & (Y < 32) & (X < 32)
     image = camera((300 * SPOTS + 1500 * brightest) * (1 + 0.1 * TEXTURE))
     result = shown(image)
-    assert np.median(result[SPOTS]) > 100
+    assert np.median(result[SPOTS]) > 2 * 255 * 300 / 1800  # twice a stretch's
     assert np.percentile(result[~SPOTS], 90) < 10
     assert spearmanr(image[brightest], result[brightest])[0] > 0.95
 

@@ -16,10 +16,10 @@ from .method import Method, Parameters, Statistics, parameter
 from .tones import average, level_between
 
 _BACKGROUND = 3.0  # where the background ends up
-_SPECIMEN = (185.0, 110.0)  # where the specimen does, if it is sparse and if it fills the frame
+_SPECIMEN = (188.0, 110.0)  # where the specimen does, if it is sparse and if it fills the frame
 _GLOW = 80.0  # so many levels of glow around sparse objects are held down
 _TOE = 0.72  # how much of the slope is taken away at the background
-_KNEE = 130.0  # where the shoulder starts
+_KNEE = (130.0, 30.0)  # where the shoulder starts, without lift and with
 _DEBRIS = 8.0  # what is so many times brighter than the rest counts for no more
 _BURNT = 2e-4  # the share of the pixels whose mean is white
 
@@ -33,6 +33,8 @@ class Fluorescence(Parameters):
     confluence : float
         0 if the darkest peak of the histogram is empty background, up to 1 if it is specimen,
         as where cells cover the frame.
+    lift : float
+        From 0 to 1: how much objects far dimmer than the rest are brought out.
     noise_limit : float
         The steepest slope, in levels of 255 for each standard deviation of the noise.
     """
@@ -41,6 +43,12 @@ class Fluorescence(Parameters):
         0.0,
         "Confluence",
         "Raise it if cells cover the frame, so that their dim parts are not taken for background.",
+        limits=(0, 1),
+    )
+    lift: float = parameter(
+        0.0,
+        "Lift",
+        "Brings out objects far dimmer than the rest, and with them the glow around bright ones.",
         limits=(0, 1),
     )
     noise_limit: float = parameter(
@@ -104,6 +112,10 @@ def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
     full = np.maximum(full, confluence)
     target, glow = _SPECIMEN[0] + full * (_SPECIMEN[1] - _SPECIMEN[0]), (1 - full) * _GLOW
 
+    lift = parameters.lift
+    glow, knee = glow * (1 - lift), _KNEE[0] + lift * (_KNEE[1] - _KNEE[0])
+    target *= 1 + 2 * lift  # the shoulder takes most of that back
+
     slope = np.maximum((target + _TOE * glow) / specimen, (WHITE + _TOE * glow) / white)
     slope = np.minimum(slope, parameters.noise_limit / noise)
     toe = np.maximum(2 * slope * noise * (1 - confluence), glow) + 1e-9
@@ -112,18 +124,18 @@ def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
         line = slope * height
         return np.asarray(_BACKGROUND + line - _TOE * np.minimum(toe * np.tanh(line / toe), line))
 
-    return from_tables(_shoulder(lifted(heights), lifted(white)).clip(0, WHITE))
+    return from_tables(_shoulder(lifted(heights), lifted(white), knee).clip(0, WHITE))
 
 
-def _shoulder(line: Array, top: Array) -> Array:
+def _shoulder(line: Array, top: Array, knee: float) -> Array:
     """Bend a line from the knee on, smoothly, into the logarithm that takes `top` to white."""
-    room = WHITE - _KNEE
-    excess = np.maximum((top - _KNEE) / room, 1 + 1e-9)
+    room = WHITE - knee
+    excess = np.maximum((top - knee) / room, 1 + 1e-9)
     bend = 2 * (excess - 1)
     for _ in range(20):  # solves bend / log(1 + bend) = excess
         bend = excess * np.log1p(bend)
     bend /= excess * room
-    over = (line - _KNEE).clip(0)
+    over = (line - knee).clip(0)
     return np.asarray(line - over + np.log1p(bend * over) / bend)
 
 

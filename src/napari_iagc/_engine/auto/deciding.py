@@ -39,9 +39,15 @@ def _method(found: Findings) -> dict[str, Any]:
         case Subject.BLANK:
             return {"name": "none"}
         case Subject.NOISE:
-            return {"name": "fluorescence", "confluence": 0.0, "noise_limit": 8.0}
+            return {"name": "fluorescence", "noise_limit": 8.0}
         case Subject.FLUORESCENCE:
-            return {"name": "fluorescence", "confluence": found.confluence, "noise_limit": 40.0}
+            lift = ramp(found.dim_share, 0.2, 0.4) * (1 - found.confluence)
+            return {
+                "name": "fluorescence",
+                "confluence": round(found.confluence, 2),
+                "lift": round(float(lift), 2),
+                "noise_limit": 70.0 if found.is_one_scene else 40.0,  # other fields may be empty
+            }
         case Subject.FILLED:
             return {"name": "brightfield", "depth": 1.0, "midtones": 0.4}
         case Subject.STAINED:

@@ -20,7 +20,7 @@ from ..measure.intensity_range import find_ranges
 from ..option_checks import MEASURED
 from ..options import Options
 from .course import Content, are_one_scene, content_of, fading_of, flickers
-from .evenness import confluence_of, evened, is_unevenly_lit
+from .evenness import confluence_of, dim_share, evened, is_unevenly_lit
 from .subject import Subject, is_noise, subject_of
 
 _SPREAD_FRAMES = 9  # from the first to the last
@@ -36,6 +36,9 @@ class Findings:
     subject: Subject
     is_uneven: bool = False
     confluence: float = 0.0
+    """From 0 to 1: how far the darker part of the frame is specimen too."""
+    dim_share: float = 0.0
+    """The share of the objects that are far dimmer than the bright ones."""
     tones: tuple[float, float, float] = (0, 0, 0)
     """The darkest, mean and brightest V, of 255, where the type has a conventional white."""
     is_one_scene: bool = True
@@ -167,10 +170,10 @@ def _picture(glimpse: _Glimpse) -> Findings:
         is_uneven = is_unevenly_lit(start, evened(start, kind), kind)
     if kind == FILLED:
         return Findings(subject, is_uneven)
-    confluence = np.median(
-        [confluence_of(each) for each in (corrected if is_uneven else specimens)]
-    )
-    return Findings(subject, is_uneven, round(float(confluence), 2))
+    shown = corrected if is_uneven else specimens
+    confluence = np.median([confluence_of(sample) for sample in shown])
+    dim = np.median([dim_share(*pair) for pair in zip(shown, specimens, strict=True)])
+    return Findings(subject, is_uneven, float(confluence), float(dim))
 
 
 def _tones(samples: list[Array], white: float) -> tuple[float, float, float]:

@@ -19,7 +19,7 @@ class Subject(Enum):
     BLANK = "An empty, bright field"
     NOISE = "Nothing but noise"
     FLUORESCENCE = "Fluorescence"
-    FILLED = "Bright field or EM"
+    FILLED = "Bright field, EM or dense tissue"
     STAINED = "Histology or colour bright field"
     PHOTOGRAPH = "A photograph"
 
@@ -29,33 +29,44 @@ _SCENE = 0.21  # `_patchiness` is below 0.2 for most micrographs, and above 0.24
 
 def subject_of(sample: Array, may_be_photograph: bool) -> Subject:
     """Return what one frame shows, given that it is not noise."""
-    patches, is_dark = patches_of(sample, 64), darkness(sample) > 0
+    patches, dark = patches_of(sample, 64), darkness(sample)
+    is_dark = dark > 0
     colours = patches.colour[patches.filled > 0]
-    if np.ptp(colours, axis=-1).mean() > 0.02 * np.ptp(colours):
+    is_colour = np.ptp(colours, axis=-1).mean() > 0.02 * np.ptp(colours)
+    if not is_colour and (dark > 0.45 or not may_be_photograph):
+        return Subject.FLUORESCENCE if is_dark else Subject.FILLED
+    if not is_dark:  # shading would pass for a scene's light and shade
+        sample = evened(sample, FILLED)
+        patches = patches_of(sample, 64)
+    if is_colour:
         return _in_colour(sample, patches, is_dark)
-    if may_be_photograph and _patchiness(sample) > _SCENE:
-        is_micrograph = has_floor(patches) if is_dark else _has_glass(sample)
-        if not is_micrograph:
-            return Subject.PHOTOGRAPH
+    if _patchiness(sample) > _SCENE and not (has_floor if is_dark else _has_glass)(patches):
+        return Subject.PHOTOGRAPH
     return Subject.FLUORESCENCE if is_dark else Subject.FILLED
 
 
 def _in_colour(sample: Array, patches: Patches, is_dark: bool) -> Subject:
-    colours = patches.colour[patches.filled > 0]  # (patches, 3)
-    grey, chroma = colours.mean(axis=-1), np.ptp(colours, axis=-1)
-    saturation = chroma / (np.abs(colours).max(axis=-1) + 1e-30)
+    seen, grey, chroma = patches.filled > 0, patches.mean, np.ptp(patches.colour, axis=-1)
+    saturation = chroma / (np.abs(patches.colour).max(axis=-1) + 1e-30)
     patchiness = _patchiness(sample)
     if is_dark:
         # Dyes glow in pure colours, where lamps and lit things are paler.
-        is_pure = saturation[grey >= quantiles(grey, 0.95)[0]].mean() > 0.68
+        is_pure = saturation[seen & (grey >= quantiles(grey[seen], 0.95)[0])].mean() > 0.68
         signs = [is_pure, has_floor(patches), patchiness < (0.3 if is_pure else _SCENE)]
         return Subject.FLUORESCENCE if sum(signs) >= 2 else Subject.PHOTOGRAPH
+
+    def detail(values: Array) -> Array:
+        return np.asarray(values - blur(values * seen, 2) / (blur(1.0 * seen, 2) + 1e-9))[seen]
+
     # Stains absorb: the darker, the more colourful. The commonest ones absorb green.
-    red, green, blue = colours.T
-    absorbs = -correlation(grey, saturation)
+    overall = -correlation(grey[seen], saturation[seen])
+    closely = -correlation(
+        detail(np.log(grey.clip(0) + 0.01 * np.ptp(grey) + 1e-30)), detail(saturation)
+    )
+    red, green, blue = patches.colour[seen].T
     purple = (np.minimum(red, blue) - green).clip(0).sum() / chroma.sum()
-    is_stained = absorbs > 0.88 or (absorbs > 0.5 and purple > 0.2)
-    if is_stained or (patchiness < 0.3 and _has_glass(sample)):
+    is_stained = overall > 0.88 or closely > (0.5 if purple > 0.2 else 0.78)
+    if is_stained or (patchiness < 0.3 and _has_glass(patches)):
         return Subject.STAINED
     return Subject.PHOTOGRAPH
 
@@ -102,8 +113,7 @@ def _patchiness(sample: Array) -> float:
     return float(blur(left, 1.5)[seen].std())
 
 
-def _has_glass(sample: Array) -> bool:
-    """Tell whether, once the light is even, half of the frame is equally bright."""
-    patches = patches_of(evened(sample, FILLED), 64)
+def _has_glass(patches: Patches) -> bool:
+    """Tell whether half of the frame is equally bright."""
     darkest, middle, bright = quantiles(patches.mean[patches.filled > 0], 0.005, 0.5, 0.9)
     return bool(bright - middle < 0.06 * (bright - darkest))

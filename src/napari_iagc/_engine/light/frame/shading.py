@@ -80,10 +80,16 @@ def darkness(sample: Array) -> float:
     low, median, high = quantiles(patches.mean[seen], 0.01, 0.5, 0.998)
     mostly_dark = _lean(low - median, high - median) - 0.5
     # What stands out from the frame's broad shape is bright, as for cells on a haze.
-    bright_details = _lean(*quantiles(details(patches)[seen], 0.002, 0.998)) - 0.3
-    # Crowded cells leave gaps, all equally dark. The corners may be those of a well instead.
-    y, x = ((np.linspace(-1, 1, side + 2)[1:-1] / 0.8) ** 2 for side in sample.shape[:2])
-    middle = sample[::2, ::2][y[::2, None] + x[::2] < 1].sum(axis=-1, dtype=np.float64)
+    left = details(patches)
+    down, up = quantiles(left[seen], 0.002, 0.998)
+    bright_details = _lean(down, up) - 0.3
+    # Nothing is darker than a fluorescent background, but cells in phase contrast are.
+    if mostly_dark < 0.25 and (inside := left[seen & _middle(seen.shape)]).size:
+        darkest, lower, upper = quantiles(inside, 0.005, 0.25, 0.75)
+        if -darkest > max(5 * (upper - lower), 0.15 * up):
+            return -0.5
+    # Crowded cells leave gaps, all equally dark.
+    middle = sample[::2, ::2][_middle(sample.shape)[::2, ::2]].sum(axis=-1, dtype=np.float64)
     middle = middle[np.isfinite(middle)]
     gaps = -1.0
     if middle.size:
@@ -93,14 +99,23 @@ def darkness(sample: Array) -> float:
     return max(mostly_dark, bright_details, gaps)
 
 
+def _middle(shape: tuple[int, ...]) -> Array:
+    """Return an ellipse that leaves out the corners, which may lie outside a well."""
+    y, x = ((np.linspace(-1, 1, side + 2)[1:-1] / 0.8) ** 2 for side in shape[:2])
+    return np.asarray(y[:, None] + x < 1)
+
+
 def details(patches: Patches) -> Array:
     """Return each patch less a stiff surface through the middle of them all."""
-    weights, penalty = patches.filled, 30 * roughness(3) + SOLVABLE
+    weights, stiffness = patches.filled, 30.0
     values = patches.mean - mean_of(patches.mean, weights)
     for _ in range(4):
-        left = values - fit(values, weights, penalty)[1]
-        usual = quantiles(np.abs(left[patches.filled > 0]), 0.5)[0]
-        weights = patches.filled / np.sqrt(1 + (left / (0.3 * usual + 1e-60)) ** 2)
+        surface = fit(values, weights, stiffness * roughness(3) + SOLVABLE)[1]
+        left = values - surface
+        usual = quantiles(np.abs(left[patches.filled > 0]), 0.5)[0] + 1e-60
+        weights = patches.filled / np.sqrt(1 + (left / (0.3 * usual)) ** 2)
+        # Shading that dwarfs the details has to be followed closely.
+        stiffness = 30 / (1 + min(np.sqrt(mean_of(surface**2, weights)) / (3 * usual), 10) ** 4)
     return np.asarray(left)
 
 

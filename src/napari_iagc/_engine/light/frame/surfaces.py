@@ -6,9 +6,9 @@ A surface is ``rows @ coefficients @ columns.T``, so fitting one takes only smal
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...._methods.curve import Array
 from ...native.spline_kernels import fit_surface, solve_in_place
@@ -113,6 +113,14 @@ def stiffening(size: float | None, sample: Array) -> float:
     return 1.0 if size is None else float(np.clip(4 * size / max(sample.shape[:2]), 1, 4)) ** 4
 
 
+def nearby(extreme: np.ufunc, values: Array, reach: Sequence[int]) -> Array:
+    """Return the least or the greatest value within (y, x) patches of each."""
+    for axis, distance in enumerate(reach):
+        places = np.arange(values.shape[axis]) + np.arange(-distance, distance + 1)[:, None]
+        values = extreme.reduce(values.take(places, axis, mode="clip"), axis)
+    return values
+
+
 def floor_under(
     values: Array, filled: Array, window: Array, nodes: tuple[int, int]
 ) -> tuple[Array, Array]:
@@ -120,14 +128,9 @@ def floor_under(
 
     This is a grey opening, smoothed. `window` is (y, x), in patches.
     """
-    reach = np.minimum(np.ceil(window / 2), values.shape).astype(int)
-    opened = np.where(filled > 0, values, np.inf)
-    for extreme in (np.min, np.max):
-        for axis in (0, 1):
-            margins = [(reach[a], reach[a]) if a == axis else (0, 0) for a in (0, 1)]
-            padded = np.pad(opened, margins, mode="edge")
-            opened = extreme(sliding_window_view(padded, 2 * reach[axis] + 1, axis), axis=-1)
-        opened = np.where(filled > 0, opened, -np.inf)
+    reach = np.minimum(np.ceil(window / 2), values.shape).astype(int).tolist()
+    lowest = nearby(np.minimum, np.where(filled > 0, values, np.inf), reach)
+    opened = nearby(np.maximum, np.where(filled > 0, lowest, -np.inf), reach)
     opened = np.where(filled > 0, opened, 0)
     opened = filled * (opened - np.average(opened, weights=filled))
     sigma = max(float(window.min()) / 4, 1)

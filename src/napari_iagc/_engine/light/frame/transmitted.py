@@ -49,7 +49,9 @@ def transmitted_light(
     sample: Array, size: float | None, black: float, nodes: tuple[int, int]
 ) -> tuple[Array, Array]:
     """Return the gain, (y, x), and the offset, (y, x, 1), at `nodes`."""
-    patches = patches_of(sample, _PATCHES)
+    # The brightest of a pixel's samples is the one that a stain dims least.
+    brightest_sample = functools.reduce(np.maximum, np.moveaxis(sample, -1, 0))
+    patches = patches_of(brightest_sample[..., None], _PATCHES)
     darkest, white, brightest = quantiles(patches.mean[patches.filled > 0], 0.01, 0.95, 1)
     # The darkest value may be specimen. Only where it is far from 0 must there be an offset.
     black = min(black, darkest)
@@ -58,7 +60,7 @@ def transmitted_light(
     lit = patches.filled * ramp((patches.mean - zero) / span, *_UNLIT)
     if not lit.any():
         return np.ones(nodes), np.zeros((*nodes, 1))
-    # A patch's brightest pixel is the one that the specimen dims least.
+    # Likewise a patch's brightest pixel.
     logs = np.log(((patches.brightest - zero) / span).clip(_UNLIT[0]))
     light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening(size, sample))
 
