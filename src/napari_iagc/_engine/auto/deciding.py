@@ -41,7 +41,7 @@ def _method(found: Findings) -> dict[str, Any]:
         case Subject.NOISE:
             return {"name": "fluorescence", "noise_limit": 8.0}
         case Subject.FLUORESCENCE:
-            lift = ramp(found.dim_share, 0.2, 0.4) * (1 - found.confluence)
+            lift = ramp(found.dim_share, 0.2, 0.32) * (1 - found.confluence)
             return {
                 "name": "fluorescence",
                 "confluence": round(found.confluence, 2),

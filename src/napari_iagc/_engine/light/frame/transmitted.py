@@ -126,4 +126,5 @@ def _fit(axes: list[_Pairs], lit: Array, stiffness: float) -> Array:
     # Any specimen is a little uneven. Leave it so, unless the light explains a good deal.
     distant = [(pairs.weights > 0) & (pairs.lags == pairs.lags.max(initial=0)) for pairs in axes]
     explained = 1 - _typical(misfits, distant) / _typical(steps, distant)
-    return np.asarray(light * ramp(explained, *_EVIDENCE))
+    is_deep = ramp(depth, 0.07, 0.09) * ramp(explained, 0, 0.1)  # too deep to be the specimen's
+    return np.asarray(light * max(ramp(explained, *_EVIDENCE), is_deep))
