@@ -1,4 +1,6 @@
+import base64
 import json
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,35 @@ import napari_iagc as iagc
 
 SAMPLES = Path(__file__).parents[1] / "formats"
 FADING = np.stack([paper.distort(paper.pattern(), 3) // n for n in (1, 2, 3)])
+SMALL = FADING[:, :16, :24]
+TILT = np.linspace(1, 2, 24) * np.ones((16, 1))
+
+
+def test_a_version_2_file_with_a_flat_field_and_tiles_opens_whole():
+    path = SAMPLES / "curves-v2-tiles.json"
+    packed = json.loads(path.read_text())["channels"][0]["tiles"]
+    (table,) = np.frombuffer(zlib.decompress(base64.b64decode(packed["float32"])), "<f4").reshape(
+        1, 256
+    )
+    evened = np.floor(SMALL * (1.5 / TILT) + 0.5).astype(int)
+    np.testing.assert_allclose(iagc.Curves.load(path).apply(SMALL), table[evened], atol=0.5)
+
+
+def test_a_version_2_file_with_decisions_opens_whole(tmp_path):
+    path = SAMPLES / "curves-v2-auto.json"
+    curves, stored = iagc.Curves.load(path), json.loads(path.read_text())
+    assert stored["options"]["auto"][0]["summary"] in curves.summary
+    curves.save(tmp_path / "again.json")
+    again = json.loads((tmp_path / "again.json").read_text())
+    parts = ("ranges", "curves", "fades", "channels")
+    assert [again[part] for part in parts] == [stored[part] for part in parts]
+
+
+def test_version_2_provenance_repeats_its_decisions():
+    options = json.loads((SAMPLES / "provenance-v2.json").read_text())["options"]
+    chosen = options["auto"][0]["options"] | {"strength": 0.5}
+    image = paper.distort(paper.pattern(), 3)  # for which auto would now choose otherwise
+    assert_array_equal(iagc.enhance(image, **options), iagc.enhance(image, dtype="uint8", **chosen))
 
 
 def test_a_version_1_file_opens_whole():
@@ -116,21 +147,26 @@ JUNK = st.recursive(
 
 
 @settings(max_examples=5 * settings().max_examples)
+@pytest.mark.parametrize("sample", ["v1-fading", "v2-tiles", "v2-auto"])
 @given(data=st.data(), junk=JUNK)
-def test_fuzzed_files_are_refused_or_work(data, junk, tmp_path_factory):
-    node = document = json.loads((SAMPLES / "curves-v1-fading.json").read_text())
+def test_fuzzed_files_are_refused_or_work(sample, data, junk, tmp_path_factory):
+    image = FADING if sample == "v1-fading" else SMALL
+    node = document = json.loads((SAMPLES / f"curves-{sample}.json").read_text())
     while True:
         key = data.draw(st.sampled_from(list(node) if isinstance(node, dict) else range(len(node))))
-        if not isinstance(node[key], dict | list) or data.draw(st.integers(0, 3)) == 0:
+        if (
+            not (isinstance(node[key], dict | list) and node[key])
+            or data.draw(st.integers(0, 3)) == 0
+        ):
             break
         node = node[key]
     node[key] = junk
     path = tmp_path_factory.getbasetemp() / "fuzzed.json"
     path.write_text(json.dumps(document))
     try:
-        outcome = iagc.Curves.load(path).apply(FADING).shape
+        outcome = iagc.Curves.load(path).apply(image).shape
     except ValueError as error:
         outcome = (
-            FADING.shape if "fuzzed.json" in str(error) or "The curves" in str(error) else error
+            image.shape if "fuzzed.json" in str(error) or "The curves" in str(error) else error
         )
-    assert outcome == FADING.shape
+    assert outcome == image.shape

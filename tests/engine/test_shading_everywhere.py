@@ -208,3 +208,20 @@ def test_with_no_curve_a_fade_is_undone_in_proportion():
     result = iagc.enhance(movie, method="none", correct_fading=True)
     assert np.corrcoef(result[-1].ravel(), signal.ravel())[0, 1] > 1 - 1e-6
     assert np.ptp(result[-1]) == pytest.approx(np.ptp(result[0]), rel=0.05)
+
+
+def test_a_flat_field_that_clips_says_so():
+    with pytest.warns(UserWarning, match="past 255, where they clip"):
+        iagc.enhance(np.full(LIGHT.shape, 200, np.uint8), method="none", correct_shading=LIGHT)
+
+
+def test_a_flat_field_with_no_curve_serves_any_number_of_frames():
+    curves = iagc.fit(SEEN, method="none", correct_shading=(FLAT, DARK))
+    np.testing.assert_array_equal(curves.apply(SEEN[:5]), curves.apply(SEEN)[:5])
+
+
+def test_the_summary_claims_only_what_was_done():
+    with pytest.warns(UserWarning, match="too few"):
+        assert "Evened out" not in iagc.fit(SEEN[0], correct_shading="stack").summary
+    both = iagc.fit(SEEN, method="none", correct_fading=True, correct_flicker=True)
+    assert "Corrected fading and flicker." in both.summary

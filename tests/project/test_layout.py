@@ -1,4 +1,4 @@
-"""A newcomer can tell any two modules or classes apart by name, and take in a folder at a glance."""
+"""A newcomer can tell any two modules or classes apart by name, and no folder is crowded."""
 
 import ast
 from collections import Counter

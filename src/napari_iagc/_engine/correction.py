@@ -61,7 +61,7 @@ class Correction:
     def evens_light(self) -> bool:
         """Whether frames change even where their method leaves them alone."""
         faded = self.fades is not None and bool(is_faded(self.fades).any())
-        return faded or self.shading is not None
+        return faded or (self.shading is not None and not self.shading.is_idle)
 
 
 class Corrections(Protocol):

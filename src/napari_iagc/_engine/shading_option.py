@@ -16,6 +16,7 @@ from .._arrays.accepting import dtype_of, unwrap
 from .._methods.curve import Array
 
 SHADING_MODES = ("frame", "stack")
+_CHOICES = "correct_shading must be False, 'frame', 'stack', a flat field, or (flat, dark frame)"
 _MOST_PIXELS = 1 << 29
 
 
@@ -48,10 +49,8 @@ def _image(value: Any, role: str) -> Array:
     if hasattr(value, "as_layer_data_tuple"):  # a napari layer
         value = value.data[0] if getattr(value, "multiscale", False) else value.data
     if isinstance(value, str | os.PathLike):
-        raise TypeError(
-            f"correct_shading must be False, 'frame', 'stack', a flat field, or a flat field and "
-            f"a dark frame; got {value!r}. To use a file, read it into an array first."
-        )
+        advice = " To use a file, read it into an array first." * ("." in str(value))
+        raise ValueError(f"{_CHOICES}; got {value!r}.{advice}")
     image = unwrap(value)
     if dtype_of(image).kind not in "iuf":
         raise TypeError(f"The {role} must be an array of numbers; got {value!r:.60}.")
@@ -75,8 +74,5 @@ def parse_shading(value: Any) -> bool | str | FlatAndDark:
         _image(flat, "flat field"), _image(0 if dark is None else dark, "dark frame")
     )
     if measured.flat.ndim < 2:
-        raise ValueError(
-            "correct_shading must be False, 'frame', 'stack', a flat field, or a flat field and "
-            f"a dark frame; got {value!r:.60}. A flat field is an image."
-        )
+        raise ValueError(f"{_CHOICES}; got {value!r:.60}. A flat field is an image.")
     return measured

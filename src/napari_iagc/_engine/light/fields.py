@@ -19,7 +19,12 @@ from ..native.field_kernels import even_out, even_out_by_pixel
 
 
 def field_of(gain: Array, offset: Array) -> Array:
-    return np.stack(np.broadcast_arrays(gain, offset), dtype=np.float32)
+    """Return the field, or one that changes nothing if this is beyond float32."""
+    with np.errstate(over="ignore"):
+        field = np.stack(np.broadcast_arrays(gain, offset), dtype=np.float32)
+    if not np.isfinite(field).all():
+        field[0], field[1] = 1, 0
+    return field
 
 
 def _between_nodes(start: int, count: int, length: int, nodes: int) -> tuple[Array, Array]:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from .lattices import Lattices
 from .measured_flat import measured_field
 
 _JUDGED_FRAMES = 5
+_NOTABLE_SHARE = 0.001
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +40,12 @@ class Shading:
     """`shading_size`, in pixels of the finest resolution."""
     remark: str = ""
     doubt: str = ""
+
+    @cached_property
+    def is_idle(self) -> bool:
+        """Whether it changes nothing, as when the frames did not tell light from specimen."""
+        field = self.field
+        return field is not None and bool((field[0] == 1).all() and not field[1].any())
 
     def estimate(self, sample: Array, pixels_apart: float) -> Array:
         size = self.size and self.size / pixels_apart
@@ -63,15 +72,38 @@ def find_shading(images: Sequence[Blocks], options: Options, frame_shape: Index)
         limits = low, float(np.iinfo(first.dtype).max - 1) if is_filled else np.inf
         if isinstance(mode, FlatAndDark):
             field, remark = measured_field(mode, first, frame_shape, c)
-            shadings.append(Shading(field, limits, remark=remark))
+            doubt = _clipping(field, lattices, first.dtype)
+            shadings.append(Shading(field, limits, remark=remark, doubt=doubt))
         else:
             pixels_apart = lattices[0].stride * first.place.scale
             size = options.shading_size and options.shading_size / pixels_apart
             gain, offset, doubt = estimate_flat_field(
                 _samples(lattices, FLAT_FIELD_FRAMES), size, black
             )
-            shadings.append(Shading(field_of(gain, offset), limits, doubt=doubt))
+            field = field_of(gain, offset)
+            doubt = doubt or _clipping(field, lattices, first.dtype)
+            shadings.append(Shading(field, limits, doubt=doubt))
     return shadings
+
+
+def _clipping(field: Array, images: Sequence[Lattices], dtype: np.dtype[Any]) -> str:
+    """Say so if the correction takes a sample's pixels past the top of their integer type."""
+    if dtype.kind == "f":
+        return ""
+    samples = np.stack(_samples(images, _JUDGED_FRAMES))  # (frames, y, x, samples)
+    rows, columns = (
+        np.linspace(0, n - 1, m).round().astype(int)
+        for n, m in zip(field.shape[1:3], samples.shape[1:3], strict=True)
+    )
+    gain, offset = field[:, rows[:, None], columns]
+    top = np.iinfo(dtype).max
+    share = np.mean((samples < top) & (samples * gain + offset > top + 0.5))
+    if share < _NOTABLE_SHARE:
+        return ""
+    return (
+        f"Evening out the light takes {share:.1%} of the pixels past {top}, where they clip. "
+        "To keep them, convert the image to floats first."
+    )
 
 
 def _samples(images: Sequence[Lattices], count: int) -> list[Array]:

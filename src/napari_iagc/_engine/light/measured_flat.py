@@ -55,7 +55,8 @@ def measured_field(
     if np.count_nonzero(usable) < 0.1 * usable.size:
         raise ValueError(
             f"The flat field has no light in {1 - usable.mean():.0%} of its pixels: they are 0, "
-            "not numbers, or no brighter than the dark frame. Are the two swapped?"
+            "not numbers, or no brighter than the dark frame. Are the two swapped, or is "
+            "the dark frame already subtracted from the flat field?"
         )
     dark = np.broadcast_to(dark, light.shape)
     remark = ""

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
-from ..._methods.curve import LEVELS, Array
+from ..._methods.curve import LEVELS, Array, unchanged
 from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Graph
 from ..._tasks.running import compute
@@ -199,6 +199,8 @@ class Model:
 
     def _laid_out(self, channel: Correction, frames: Index) -> Correction:
         curves, fitted = channel.curves, self.frames[1:]
+        if channel.fades is None and channel.is_linear and frames != fitted:
+            curves = unchanged(1)  # with no curve, nothing belongs to a frame
         if channel.fades is None and curves.size == 1:
             one, tiles = [1] * len(frames), channel.tiles
             tiles = None if tiles is None else tiles.reshape(*one, *tiles.shape[-3:])

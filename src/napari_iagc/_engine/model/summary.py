@@ -62,12 +62,16 @@ def _verdict(options: Options, channels: Sequence[Correction], counts: Counter[s
 def _light(options: Options, channels: Sequence[Correction]) -> list[str]:
     """Return a sentence for each correction of the light that was asked for and made."""
     sentences = []
-    if shading := options.correct_shading:
+    shading = options.correct_shading
+    if any(channel.shading and not channel.shading.is_idle for channel in channels):
         source = {"frame": "each frame", "stack": "the whole stack"}.get(str(shading))
         how = f"as {source} shows it" if source else "by the measured flat field"
         sentences.append(f"Evened out the illumination, {how}.")
-    if options.correct_flicker and any(channel.fades is not None for channel in channels):
-        sentences.append("Evened out flicker.")
+    along = ["fading"] * options.correct_fading + ["flicker"] * options.correct_flicker
+    if along and any(channel.fades is not None for channel in channels):
+        sentences.append(f"Corrected {' and '.join(along)}.")
+    elif options.correct_fading:
+        sentences.append("Correcting fading has no effect on a single frame.")
     return sentences
 
 

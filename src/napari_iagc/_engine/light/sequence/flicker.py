@@ -11,7 +11,7 @@ import numpy as np
 
 from ...._methods.curve import Array, ramp
 from . import fading, trends
-from .comparing import compare, contrasts_of
+from .frame_ratios import compare, contrasts_of
 
 _RADIUS, _SHORT_RADIUS = 12, 4  # of the trend, in frames
 _GAP = 3  # so many dropped frames in a row are stepped over

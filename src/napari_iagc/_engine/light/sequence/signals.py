@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...._methods.curve import Array, ramp
-from .comparing import compare
+from .frame_ratios import compare
 from .photometry import TAILS
 
 SIGNAL = np.dtype([(name, float) for name in ("background", "signal", "error", "trust")])
