@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -189,24 +189,10 @@ class CompareWidget(Docked):
 
         ingredients, ready = self._ingredients(options, views), dict(self.thumbnails)
 
-        def work() -> Iterator[tuple[str, Thumbnail | Row | ValueError]]:
-            for name in [name for name in ingredients if name not in ready]:
-                try:
-                    ready[name] = thumbnails.thumbnail(name, ingredients[name])
-                    yield name, ready[name]
-                except ValueError as error:
-                    if name == INPUT:
-                        raise
-                    yield name, error
-            if scoring:
-                top, original = ingredients[INPUT][-1], ready[INPUT]
-                truth = None
-                if reference and its_view:
-                    truth = thumbnails.reference_plane(reference, its_view, top, original)
-                for name in [name for name in ingredients if name in ready]:
-                    yield name, thumbnails.scored(name, ready[name], original, truth)
-
-        self._comparisons.request(work)
+        against = (reference, its_view) if reference and its_view else None
+        self._comparisons.request(
+            lambda: thumbnails.compared(ingredients, ready, against, with_scores=bool(scoring))
+        )
 
     def _ingredients(
         self, options: Mapping[str, list[dict[str, Any]]], views: list[View]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,7 +81,7 @@ def _drawn(planes: Sequence[Array], looks: Sequence[Appearance]) -> Array:
     return blended(thinned[-1].shape[:2], layers)
 
 
-def thumbnail(method: str, ingredients: Sequence[Ingredient]) -> Thumbnail:
+def _thumbnail(method: str, ingredients: Sequence[Ingredient]) -> Thumbnail:
     """Return the layers as they are, or as the preview of their options shows them."""
     top, start = ingredients[-1], time.perf_counter()
     if method == INPUT:
@@ -102,7 +102,7 @@ def thumbnail(method: str, ingredients: Sequence[Ingredient]) -> Thumbnail:
     return Thumbnail(_drawn(planes, looks), planes[-1], (low, high), seconds)
 
 
-def reference_plane(reference: Source, view: View, top: Ingredient, original: Thumbnail) -> Array:
+def _reference_plane(reference: Source, view: View, top: Ingredient, original: Thumbnail) -> Array:
     """Return the same region of a reference, given the `view` of it that is on screen."""
     own, theirs = (
         [source.resolutions[each.resolution].shape[axis] for axis in each.displayed]
@@ -120,6 +120,26 @@ def reference_plane(reference: Source, view: View, top: Ingredient, original: Th
     return plane
 
 
-def scored(method: str, result: Thumbnail, original: Thumbnail, reference: Array | None) -> Row:
-    against = original.plane if reference is None else reference
-    return scores(method, result.plane, against, original.scale, result.seconds)
+def compared(
+    ingredients: Mapping[str, Sequence[Ingredient]],
+    ready: Mapping[str, Thumbnail],
+    reference: tuple[Source, View] | None,
+    *,
+    with_scores: bool,
+) -> Iterator[tuple[str, Thumbnail | Row | ValueError]]:
+    """Yield each method's thumbnail unless it is `ready`, or why it has none; then its scores."""
+    made = dict(ready)
+    for name in [name for name in ingredients if name not in made]:
+        try:
+            made[name] = _thumbnail(name, ingredients[name])
+        except ValueError as error:
+            if name == INPUT:
+                raise
+            yield name, error
+        else:
+            yield name, made[name]
+    if with_scores:
+        original, top = made[INPUT], ingredients[INPUT][-1]
+        truth = _reference_plane(*reference, top, original) if reference else original.plane
+        for name in [name for name in ingredients if name in made]:
+            yield name, scores(name, made[name].plane, truth, original.scale, made[name].seconds)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
@@ -23,22 +22,19 @@ from qtpy.QtWidgets import (
 )
 
 from ..._batch.events import cause
-from ..._layers.derived import preview_source
 from ..._layers.export.composite import Composite
 from ..._layers.export.encoders import plays_everywhere
-from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
+from ..._layers.export.exporting import Export
 from ..._layers.export.selecting import in_sight, separate_images, shown_images
-from ..._layers.notices import complain, inform
 from ..._layers.source import layer_axes, unwrapped
 from ..._methods.curve import Array
 from ..docked import Text, quoted
 from ..forms import Form, set_choices
 from ..jobs import Latest
+from .export_files import TITLES, ask_for_paths, write_in_background
 from .pixmaps import pixmap_of
-from .places import ask_for_folder, ask_for_new_file, refusal_to_replace, starting_folder
-from .waiting import Waiting, overall_progress
+from .places import refusal_to_replace
 
-_TITLES = {"png": "PNG figure", "tiff": "TIFF figure", "mp4": "MP4 movie"}
 _AXES = {"T": "Time", "Z": "Depth", "C": "Channels"}
 _PREVIEW, _MOST_PREVIEWS = QSize(320, 320), 4
 _SMALLEST_OFFERED = 500  # pixels along the longer side
@@ -96,7 +92,7 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         (whole,) = self._composites["merged"]
         sliders = self._sliders()
         time = [axis for axis, name in sliders.items() if name == _AXES["T"]]
-        formats = [(title, name) for name, title in _TITLES.items() if sliders or name != "mp4"]
+        formats = [(title, name) for name, title in TITLES.items() if sliders or name != "mp4"]
         splits = [("One, merged as on screen", "merged")]
         splits += [(f"One for each of the {images} images", "images")] * (images > 1)
         splits += [(f"One for each of the {layers} layers", "layers")] * (layers > images)
@@ -233,21 +229,10 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         if error:
             self.summary.say(f"The layers cannot be read: {cause(error)}")
 
-    def _paths(self, export: Export) -> list[Path]:
-        groups, suffixes = self._groups[self.split.value], SUFFIXES[export.format]
-        stems = [file_stem([_name(layer) for layer in group]) for group in groups]
-        start = starting_folder(self._viewer)
-        if len(stems) > 1:
-            folder = ask_for_folder(self, f"Choose a folder for the {len(stems)} files", start)
-            return free_paths(folder, stems, suffixes[0]) if folder else []
-        (suggestion,) = free_paths(start, stems, suffixes[0])
-        path = ask_for_new_file(self, "Export", suggestion, _TITLES[export.format], suffixes)
-        return [path] if path else []
-
     def _export(self) -> None:
         export = self.export
         try:
-            paths = self._paths(export)
+            paths = ask_for_paths(self, self._viewer, self._groups[self.split.value], export)
         except OSError as error:
             self.summary.say(cause(error))
             return
@@ -256,44 +241,10 @@ class ExportDialog(QDialog):  # type: ignore[misc]
             self.summary.say(refusal)
         elif paths:
             self.accept()
-            _write(self._viewer, export, self.composites, paths)
+            write_in_background(self._viewer, export, self.composites, paths)
 
 
 def _small(export: Export, composite: Composite) -> Array:
     longest = max(composite.grid(on_screen=export.on_screen).shape)
     small = replace(export, shrink=max(longest // (2 * _PREVIEW.width()), 1))
     return np.vstack(list(small.bands(composite, composite.point)))
-
-
-def _name(layer: Image) -> str:
-    source = preview_source(layer)
-    return f"{source.name} enhanced" if source else str(layer.name)
-
-
-def _write(
-    viewer: Viewer, export: Export, composites: Sequence[Composite], paths: Sequence[Path]
-) -> None:
-    written: list[Path] = []
-
-    def work() -> Iterator[Path | str]:
-        with overall_progress() as advance:
-            for index, (composite, path) in enumerate(zip(composites, paths, strict=True)):
-
-                def report(fraction: float, done: int = index) -> None:
-                    advance((done + fraction) / len(paths))
-
-                try:
-                    export.write(composite, path, report)
-                    yield path
-                except Exception as error:
-                    yield f"{path.name} was not exported: {cause(error)}"
-
-    def note(item: Path | str) -> None:
-        written.append(item) if isinstance(item, Path) else complain(item)
-
-    def tell() -> None:
-        if written:
-            inform(f"Exported {', '.join(path.name for path in written)} to {written[0].parent}.")
-
-    what = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
-    Waiting(viewer, f"Exporting {what}…").progress.start(work, note, tell)

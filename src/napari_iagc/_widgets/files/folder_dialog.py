@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from magicgui.widgets import ComboBox, LineEdit
@@ -219,7 +220,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
             case Outcome():
                 self.rows.record(event)
             case str():
-                self._remarks.append(event.removeprefix(self._run.request.inputs[0]).lstrip("/\\"))
+                self._remarks.append(event.replace(self._run.request.inputs[0] + os.sep, ""))
                 others = len(self._remarks) - _MOST_REMARKS
                 more = [f"And {others:,} earlier remarks."] * (others > 0)
                 self.remarks.say("\n".join([*self._remarks[-_MOST_REMARKS:], *more]))

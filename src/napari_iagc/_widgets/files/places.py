@@ -19,7 +19,8 @@ def opened_files(viewer: Viewer) -> list[Path]:
 def starting_folder(viewer: Viewer) -> Path:
     """Return the folder of the latest file opened, or else the one that napari remembers."""
     folders = [path.parent for path in reversed(opened_files(viewer))]
-    return next(iter([*folders, *map(Path, history.get_open_history()), Path.home()]))
+    folders += map(Path, history.get_open_history())
+    return next((folder for folder in folders if folder.is_dir()), Path.home())
 
 
 def ask_for_folder(parent: QWidget, title: str, start: Path) -> Path | None:
