@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, product
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,10 +16,12 @@ from ..._arrays.grid import Index, spread
 from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..._tasks.blocks import Block, Blocks
-from ..._tasks.graph import Call, Graph, Steps, Task, step
+from ..._tasks.graph import Call, Graph, Steps, step
 from ..._tasks.running import compute
 from ..channel import Channel
 from .distribution import as_floats
+
+T = TypeVar("T")
 
 SAMPLED_FRAMES = 16
 SAMPLED_PIXELS = 1 << 20  # per channel; up to twice as many are taken whole
@@ -92,24 +95,23 @@ class Sampler(Steps):
         self, patches: Sequence[Patch], stride: int, channels: Sequence[int]
     ) -> list[list[Array]]:
         """Return one row in `stride` of each patch, for each of `channels`."""
-        tiles = self._collect(patches, stride, channels, extremes=False)
+        tiles = self._collect(patches, stride, channels, partial(_counted, nodata=self.nodata))
         return [[_joined(parts) for parts in pieces] for pieces in tiles]
 
     def extremes(self, patches: Sequence[Patch], channel: int, limits: Range) -> list[Array]:
         """Return, for each patch, values that include its least and greatest sample."""
-        (tiles,) = self._collect(patches, 1, [channel], extremes=True, limits=limits)
-        return [np.concatenate(list(chain(*parts))) for parts in tiles]
+        pick = partial(_extremes, nodata=self.nodata, limits=limits)
+        (tiles,) = self._collect(patches, 1, [channel], pick)
+        return [np.concatenate([ends for (ends,) in chain(*parts)]) for parts in tiles]
 
     def _collect(
         self,
         patches: Sequence[Patch],
         stride: int,
         channels: Sequence[int],
-        *,
-        extremes: bool,
-        limits: Range | None = None,
-    ) -> list[list[list[list[Array]]]]:
-        """Return, for each channel and patch, what the blocks down and across it give."""
+        pick: Callable[[Block], T],
+    ) -> list[list[list[list[T]]]]:
+        """Return, for each channel and patch, what is picked from the blocks down and across it."""
         grid, graph = self.blocks.grid, Graph()
         depth, (height, width) = len(grid.shape) - 3, self.patch_shape
         places, owners = defaultdict(list), defaultdict(list)
@@ -130,23 +132,23 @@ class Sampler(Steps):
                     inside = slice(ys[0], ys[-1] + 1, stride), slice(xs[0], xs[-1] + 1)
                     places[block].append((tuple(int(i[0]) for i in frame), *inside))
                     owners[block].append((line, x))
-        tasks = [self._picks(graph, block, places[block], extremes, limits) for block in owners]
-        picks = compute(graph, tasks, light=not extremes)
-        for (line, x), pick in zip(chain(*owners.values()), chain(*picks), strict=True):
-            line[x] = pick
+        tasks = [self._picks(graph, block, places[block], pick) for block in owners]
+        picks = compute(graph, tasks, light=True)
+        for (line, x), picked in zip(chain(*owners.values()), chain(*picks), strict=True):
+            line[x] = picked
         return tiles
 
     @step()
-    def _picks(
-        self, graph: Graph, index: Index, places: list[Any], extremes: bool, limits: Range | None
-    ) -> Call:
-        return _picks, self.blocks.read(graph, index), places, self.nodata, extremes, limits
+    def _picks(self, graph: Graph, index: Index, places: list[Any], pick: Any) -> Call:
+        return _picks, self.blocks.read(graph, index), places, pick
 
     def sees_transparency(self) -> bool:
-        """Tell whether the first frame has alpha 0 anywhere; of a large one, in its first block."""
-        graph = Graph()
-        first = self.blocks.read(graph, (0,) * (len(self.blocks.shape) - 1))
-        return bool(compute(graph, [Task(None, _has_transparency, first)])[0])
+        """Tell whether a sample of the first frame has alpha 0 anywhere."""
+        patches = self.spread(1, 4)
+        (tiles,) = self._collect(
+            patches, self.stride(patches, SAMPLED_PIXELS), [0], _has_transparency
+        )
+        return any(any(line) for lines in tiles for line in lines)
 
     def all_extremes(self) -> list[Array]:
         """Return each channel's least and greatest valid values. This reads everything."""
@@ -187,14 +189,8 @@ def part_of(block: Block, frame: Index, rows: slice, columns: slice = slice(None
     )
 
 
-def _picks(
-    block: Block, places: list[Any], nodata: float | None, extremes: bool, limits: Range | None
-) -> list[Array]:
-    picks = []
-    for frame, rows, columns in places:
-        part = part_of(block, frame, rows, columns)
-        picks.append(_extremes(part, nodata, limits)[0] if extremes else _counted(part, nodata))
-    return picks
+def _picks(block: Block, places: list[Any], pick: Callable[[Block], T]) -> list[T]:
+    return [pick(part_of(block, *place)) for place in places]
 
 
 def _counted(part: Block, nodata: float | None) -> Array:

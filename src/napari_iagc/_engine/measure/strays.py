@@ -5,6 +5,7 @@ The rules are written for the bright end. The dark end is the bright end of the 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -25,7 +26,7 @@ def fill_limit(pixels: Distribution, frames: int, *, is_dark: bool) -> float | N
     Fill is one value, many times over, that the data does not run up to as it does to saturation.
     """
     fill = pixels.ends[1]
-    rest = pixels.within(-np.inf, np.nextafter(fill, -np.inf))
+    rest = pixels.within(-np.inf, math.nextafter(fill, -math.inf))
     count = pixels.size - rest.size
     if pixels.tails(frames)[1] < fill or not rest.varies:
         return None

@@ -26,7 +26,7 @@ _SHORT_STRIP = 256  # pixels whose prefetches the processor can queue at once
 _RUN = 1 << 30  # pixels that a 32-bit tally can safely take
 
 
-def scratch(dtype: type, size: int = STRIP) -> Array:
+def scratch(dtype: Any, size: int = STRIP) -> Array:
     """Return a strip of zeros that starts on a cache line, so that no vector straddles two."""
     spare: Array = np.zeros(size + 64, dtype)
     return spare[-spare.ctypes.data % 64 // spare.itemsize :][:size]
@@ -221,17 +221,27 @@ def look_up(frames: Array, table: Array, codes: Array, entries: Array, out: Arra
             target[i] = table[source[i]]
 
 
-@kernel
 def look_up_from(values: Array, first: Any, entries: Array, out: Array) -> None:
     """Map wide integers through `entries`, which start at the value `first`; copy the others."""
+    last = values.dtype.type(int(first) + entries.size - 1)
+    _look_up_from(values, first, last, entries, scratch(np.uint32), scratch(out.dtype), out)
+
+
+@kernel
+def _look_up_from(
+    values: Array, first: Any, last: Any, entries: Array, which: Array, fetched: Array, out: Array
+) -> None:
     for start in range(0, values.size, STRIP):
         strip, target = values[start : start + STRIP], out[start : start + STRIP]
-        for line in range(0, strip.size, LINE):
-            prefetch(strip, line)
         for i in range(strip.size):
-            value = strip[i]
-            inside = (value >= first) & (np.uint64(value - first) < np.uint64(entries.size))
-            target[i] = entries[np.uint64(value - first)] if inside else value
+            which[i] = min(max(strip[i], first), last) - first
+        for line in range(0, strip.size, LINE):  # past a short strip, stale but valid places
+            prefetch(strip, line)
+            prefetch(target, line)
+            gather_line(entries, which, fetched, line)
+        for i in range(strip.size):
+            value, entry = strip[i], fetched[i]
+            target[i] = entry if (value >= first) & (value <= last) else value
 
 
 # A gamma curve is infinitely steep at black or white, where an even table would be
