@@ -99,6 +99,19 @@ def test_a_dead_cell_in_one_plane_leaves_the_others_alone(clean, fault):
     assert white(frames) - clean.min() < 1.5 * np.ptp(clean)
 
 
+@pytest.mark.parametrize("plane", [0, 1], ids=["sampled", "found by the search"])
+def test_a_dead_cell_beside_the_only_live_one(plane):
+    frames = np.stack([camera(300.0 * ((Y - 180) ** 2 + (X - 170) ** 2 < 1600))] * 40)
+    frames[plane] += spoilt_by("a blurred dead cell").astype("u2")
+    assert white(frames) < 850
+
+
+def test_a_bead_in_focus_in_one_plane_sets_white():
+    widths = 2 + np.arange(-15, 16.0)[:, None, None] ** 2 * 8
+    psf = camera(60000 / widths * np.exp(-((Y - 128) ** 2 + (X - 128) ** 2) / widths))
+    assert intensities(psf).notes == ("",)
+
+
 def test_hot_pixels_and_a_dead_cell_and_padding_at_once():
     clean = SPECIMENS["discs"]
     image = np.pad((clean + spoilt_by(FAULTS[1]) + spoilt_by(FAULTS[-1])).astype("u2"), 30)

@@ -97,13 +97,23 @@ class Distribution:
         return self.at(dropped), self.at(self.size - 1 - dropped)
 
     @cached_property
+    def _band_peaks(self) -> list[Array]:
+        """For each piece, (tiles, columns): the highest value that two neighbours both reach."""
+        wide = (piece for piece in self.pieces if piece.shape[1] > 1)
+        return [_highest_in_bands(np.minimum(piece[:, 1:], piece[:, :-1])) for piece in wide]
+
+    @property
+    def frame_peaks(self) -> list[float]:
+        """Like `peaks`, for each piece that has one, the highest first."""
+        peaks = (float(np.fmax.reduce(tops, None)) for tops in self._band_peaks)
+        return sorted((peak for peak in peaks if not np.isnan(peak)), reverse=True)
+
+    @cached_property
     def peaks(self) -> Array:
         """For each tile of the frame, the highest value that two neighbours both reach."""
         by_width: dict[int, Array] = {}
-        for piece in self.pieces:
-            if piece.shape[1] > 1:
-                tops = _highest_in_bands(np.minimum(piece[:, 1:], piece[:, :-1]))
-                by_width[tops.shape[1]] = np.fmax(by_width.get(tops.shape[1], tops), tops)
+        for tops in self._band_peaks:
+            by_width[tops.shape[1]] = np.fmax(by_width.get(tops.shape[1], tops), tops)
         peaks = np.full((_TILES, _TILES), -np.inf)
         for width, tops in by_width.items():
             starts = np.arange(_TILES) * width // _TILES

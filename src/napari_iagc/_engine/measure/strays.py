@@ -117,11 +117,15 @@ def _lower_whites(
     if black < paired < highest:
         yield paired, _MOST_SPECKS
 
-    objects = _summits(pixels.peaks)
-    for i in range(1, min(_FEW_OBJECTS, len(objects) - _FEW_OBJECTS) + 1):
-        brighter, top, like_it = (objects[k] - black for k in (i - 1, i, i + _FEW_OBJECTS - 1))
-        if 0 < top * _FAR_FOR_OBJECTS < min(brighter, white - black) and like_it > top / 3:
-            yield objects[i], _MOST_OBJECT
+    # A few objects may stand out from several others, or from what most frames hold.
+    objects, frames = _summits(pixels.peaks), pixels.frame_peaks
+    for heights, alike in ((objects, _FEW_OBJECTS), (frames, max(_FEW_OBJECTS, len(frames) // 2))):
+        for i in range(1, min(_FEW_OBJECTS, len(heights) - alike) + 1):
+            brighter, top, like_it = (heights[k] - black for k in (i - 1, i, i + alike - 1))
+            far = top * _FAR_FOR_OBJECTS
+            stands_out = 0 < far < min(brighter, white - black) and like_it > top / 3
+            if stands_out and sum(height - black > far for height in objects) <= _FEW_OBJECTS:
+                yield heights[i], _MOST_OBJECT
 
 
 def _summits(peaks: Array) -> list[float]:
