@@ -38,7 +38,7 @@ IMAGES = {
     "pyramid": lambda: ([PLANE, PLANE[::2, ::2], PLANE[::4, ::4]], {"multiscale": True}),
 }
 MOST_LAYERS = 7
-REFUSAL = re.compile("one curve cannot serve both|No channel of|The curves (are for|vary over)")
+REFUSAL = re.compile("one curve cannot serve both|No channel of|The curves (are for|vary|were)")
 
 
 class Walk:

@@ -143,8 +143,6 @@ def slider_range(source: Source, data: Array, display: Display) -> Range:
     ends, dtype = [*display.span], dtype_of(data)
     if not is_lazy(data):
         ends += _ends(data)
-    elif dtype.kind in "iu" and dtype.itemsize <= 2:
-        ends += [np.iinfo(dtype).min, np.iinfo(dtype).max]
     if dtype == source.channel.dtype:
         ends += source.look["contrast_limits_range"]
     return _ends(np.array(ends, float))

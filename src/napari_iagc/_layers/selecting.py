@@ -22,17 +22,19 @@ def selection(viewer: ViewerModel) -> list[Layer]:
 def same_selection(
     viewer: ViewerModel, instead: Mapping[Layer, Layer] | None = None
 ) -> Iterator[None]:
-    """Keep the selection while layers come and go, with others `instead` of those that go."""
+    """Keep the selection as layers come and go, with others `instead` of selected ones that go."""
     layers = viewer.layers
     chosen = {(instead or {}).get(layer, layer) for layer in layers.selection}
-    activates, layers._activate_on_insert = layers._activate_on_insert, False
-    try:
-        yield
-    finally:
-        layers._activate_on_insert = activates
-    chosen = {layer for layer in chosen if layer in layers}
     if set(layers.selection) != chosen:
         layers.selection = chosen
+    activates, layers._activate_on_insert = layers._activate_on_insert, False
+    try:
+        # napari announces a new selection for each layer that comes or goes, and then builds
+        # the controls of several selected layers afresh, which is slow.
+        with layers.selection.events.changed.blocker():
+            yield
+    finally:
+        layers._activate_on_insert = activates
 
 
 def selected_images(viewer: ViewerModel) -> list[Image]:

@@ -17,6 +17,7 @@ from .._arrays.masks import with_mask_by_name
 from .._arrays.pyramid import measured_resolution
 from .._engine import Enhancement, Model, Options, provenance_in
 from .._io.formats import axes_in_file
+from .._io.streaming import load
 from .._methods import method_of
 from .derived import LOOKS
 from .preview.layer import Preview
@@ -103,7 +104,7 @@ def _read_once(shading: Any) -> Any:
     if not is_lazy(data) or math.prod(data.shape) > _MOST_FLAT_PIXELS:
         return data
     if layer not in _flat_fields or _flat_fields[layer][0] is not data:
-        _flat_fields[layer] = data, np.asarray(data[...])
+        _flat_fields[layer] = data, load(data)
     return _flat_fields[layer][1]
 
 

@@ -33,6 +33,7 @@ SCOPE_LABELS = {
     "sample": "Stack, sampled",
 }
 
+_LONGEST_NAME = 36
 _QUOTED = r"“[^”]*”|'[^']*'"  # users' text, which is never reworded
 _PARAMETERS = {
     f"{method.parameters.__name__}'s {declared.name}": f"“{declared.metadata['label']}”"
@@ -51,7 +52,9 @@ _PHRASES = {
     ),
     r"\baxes ('\w*') name\b": r"“Axes” \1 names",
     r"The mask layer\b": "The “Statistics from” layer",
-    r"Convert it to the same type and units, or fit again": "Use an image of the same type",
+    r"Convert (it|them) to the same type and units(, or fit again)?|(?<=\. )Fit again": (
+        "Set “Same curve as” to “No other layer”"
+    ),
     r"scope[= ]['\"](frame|volume|stack)['\"]": (
         lambda found: f"“One curve per: {SCOPE_LABELS[found[1]]}”"
     ),
@@ -75,3 +78,9 @@ def in_widget_words(error: Exception | str) -> str:
         lambda found: f"“{LABELS[found[1]]}”" if found[1] else found[0],
         message,
     )
+
+
+def shortened(name: str) -> str:
+    """Return a layer's name without its middle, if it is too long for a label."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}…{name[-half:]}"

@@ -14,7 +14,8 @@ from napari import Viewer
 
 def guard_removals(viewer: Viewer) -> None:
     """Make the canvas's context current whenever a layer goes. Repeating this does nothing."""
-    viewer.layers.events.removing.connect(_use_canvas_context)
+    for emitter in (viewer.layers.events.removing, viewer.layers.events.begin_batch):
+        emitter.connect(_use_canvas_context)
 
 
 def _use_canvas_context(event: Any) -> None:

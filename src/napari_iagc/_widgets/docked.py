@@ -25,11 +25,12 @@ from .._layers.derived import LOOKS, preview_source, results_of
 from .._layers.preview.layer import Preview
 from .._layers.selecting import selection
 from .._layers.source import unwrapped
+from .._layers.wording import shortened
 from .canvas import guard_removals
 
 _WIDTH, _LEAST_WIDTH = 340, 310
 _LEAST_HEIGHT = 220  # napari shrinks a dock to this when it adds another below
-_LONGEST_NAME, _MOST_NAMES = 36, 4
+_MOST_NAMES = 4
 
 
 class Text(QLabel):  # type: ignore[misc]
@@ -58,9 +59,7 @@ def row(*widgets: Widget) -> QWidget:
 
 def quoted(layers: list[Image]) -> str:
     """Return layers' names for a label, shortened to fit."""
-    half = _LONGEST_NAME // 2
-    names = [layer.name for layer in layers[:_MOST_NAMES]]
-    names = [n if len(n) <= _LONGEST_NAME else f"{n[:half]}…{n[-half:]}" for n in names]
+    names = [shortened(layer.name) for layer in layers[:_MOST_NAMES]]
     more = f" and {len(layers) - _MOST_NAMES} more" * (len(layers) > _MOST_NAMES)
     return ", ".join(f"“{name}”" for name in names) + more
 

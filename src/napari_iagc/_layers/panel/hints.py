@@ -9,7 +9,7 @@ from typing import Any
 from ..._engine import Findings, Model
 from ..layer_functions import separately_enhanced
 from ..preview.inspection import Inspection
-from ..wording import in_widget_words
+from ..wording import in_widget_words, shortened
 from .choices import TOGETHER
 from .state import Panel
 
@@ -59,7 +59,7 @@ def hint_for(panel: Panel, evidence: Evidence) -> Hint | None:
     alike = separately_enhanced(panel.viewer, panel.layers) if panel.like is None else []
     others = [layer for layer in alike if layer not in panel.layers]
     if len(alike) - len(others) > 1:
-        text = "With a curve each, they cannot be compared."
+        text = "With separate curves they cannot be compared."
         return Hint(text, "One curve for all", {"like": TOGETHER})
     decided = choices["auto"] or "method" in choices.locked
     if not decided and (hint := _about_light(panel, evidence.findings)):
@@ -107,5 +107,6 @@ def verdict_of(inspection: Inspection, *, named: bool) -> str:
     if origin and isinstance(source.given["like"], Model):
         return f"Curves from {origin}. {summary}"
     if origin:
-        return f"Curve {origin}. {summary}"
-    return f"“{source.name}”: {summary}" if named else summary
+        shared = isinstance(source.given["like"], list)
+        return f"One curve for all. {summary}" if shared else f"Curve {origin}. {summary}"
+    return f"“{shortened(source.name)}”: {summary}" if named else summary

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from napari.layers import Image
 
+from ..._io.streaming import load
 from ..derived import state_of
 from ..source import Source
 
@@ -16,7 +17,7 @@ class Illumination:
         enhancement = source.open(lazy=True)
         self._source, self._data = source, enhancement.light()
         frame = [slice(i, i + 1) for (i,) in enhancement.frames_at(source.position)]
-        shown = np.asarray(self._data[source.layout.restore([*frame, *[slice(None)] * 3])])
+        shown = load(self._data[source.layout.restore([*frame, *[slice(None)] * 3])])
         self._limits = float(shown.min()), float(shown.max())
         if source.layer.rgb:  # napari shows floats in colour from 0 to 1
             self._data, self._limits = self._data / self._limits[1], (0.0, 1.0)

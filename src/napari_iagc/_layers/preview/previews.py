@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
@@ -138,8 +139,11 @@ class Previews:
     def keep(self, sources: Sequence[Image]) -> None:
         """Remove the previews of all other layers. `sources` go from the bottom up."""
         self._sources = list(sources)
-        for source in [source for source in self._layers if source not in sources]:
-            self._remove(source)
+        going = [source for source in self._layers if source not in sources]
+        # napari collects garbage after each removal, which is slow, or once for a batch.
+        with self._viewer.layers.batched_update() if going[1:] else nullcontext():
+            for source in going:
+                self._remove(source)
         self._restack()
         for source in () if self._withheld else self._layers:
             self._hide_beneath(

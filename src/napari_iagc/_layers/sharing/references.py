@@ -157,9 +157,12 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
                 f"{name} can have no effect, since “{result.name}” is a result, whose curve is "
                 "settled. Leave it out, or take the curve from the original layer."
             )
+    if original := source_of(result, layers):
+        for member in members:
+            _check_alike(Source(original, {"axes": record["options"].get("axes")}), member)
     if result in MAKINGS:
         fit = MAKINGS[result].model
-    elif (original := source_of(result, layers)) and not record.get("curves"):
+    elif original and not record.get("curves"):
         source = Source(
             original, record["options"] | {"intensity_range": record["intensity_range"]}
         )

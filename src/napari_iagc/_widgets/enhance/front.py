@@ -235,10 +235,10 @@ class EnhanceWidget(Docked):
 
         def on_added(results: list[Image]) -> None:
             self.panel.mark_current(results, states)
-            if results and self.layers == applied_to:  # unless the user has moved on
-                self.panel.select(results)
             if self.is_open:
                 self._refresh_now()  # so the previews go before the next repaint
+            if results and self.layers == applied_to:  # unless the user has moved on
+                self.panel.select(results)
 
         enhance_layers(
             self.viewer,

@@ -20,7 +20,7 @@ from ..._arrays.units import Range
 from ..._engine import Brightness
 from ..._methods.curve import LEVELS, WHITE, Array
 
-_BEFORE, _AFTER, _CURVE = "#8c9199", "#3d9be9", "#e8912d"  # all read on dark and on light
+_BEFORE, _AFTER, ACCENT = "#8c9199", "#3d9be9", "#e8912d"  # all read on dark and on light
 _HEIGHT = 116
 
 
@@ -98,7 +98,7 @@ class HistogramPlot(_Plot):
             "a value along the bottom to a brightness, from black up to white."
         )
         super().__init__("Histogram", tooltip, margins=(20, 20))
-        self.curve = self.line(pen=pg.mkPen(_CURVE, width=2))
+        self.curve = self.line(pen=pg.mkPen(ACCENT, width=2))
         self.box.setXRange(0, WHITE, padding=0.01)
 
     def draw(self, histograms: tuple[Array, Array], black_and_white: Range) -> None:
@@ -120,7 +120,7 @@ class ProfilePlot(_Plot):
     def __init__(self) -> None:
         tooltip = "The mean value of each frame. A slope is fading, and a jump shows as flicker."
         super().__init__("Mean of each frame", tooltip, margins=(42, 14))
-        self._marker = self.line(pen=pg.mkPen(_CURVE))
+        self._marker = self.line(pen=pg.mkPen(ACCENT))
 
     def start(self, frames: int) -> None:
         ticks = sorted({0, (frames - 1) // 2 * (frames < 1000), frames - 1})
@@ -161,7 +161,7 @@ class Plots(QWidget):  # type: ignore[misc]
         self.profile.hide()
 
     def name_curve(self, name: str) -> None:
-        legend = {"before": _BEFORE, "after": _AFTER, name: _CURVE}
+        legend = {"before": _BEFORE, "after": _AFTER, name: ACCENT}
         keys = (f'<span style="color:{c}">■</span>&nbsp;{word}' for word, c in legend.items())
         self.legend.setText(" &nbsp;".join(keys))
 

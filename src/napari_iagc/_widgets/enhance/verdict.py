@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QWidge
 
 from ..._layers.panel.hints import Hint
 from ..docked import Text
+from .plots import ACCENT
 
 
 class Lines(QScrollArea):  # type: ignore[misc]
@@ -49,7 +50,8 @@ class HintLine(QWidget):  # type: ignore[misc]
         self._follow = follow
         self.hint: Hint | None = None
         self.words = Lines(2, centred=True)
-        self.words.setStyleSheet("QLabel { font-weight: bold }")
+        self.words.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.words.setStyleSheet(f"QLabel {{ border-left: 3px solid {ACCENT}; padding-left: 2px }}")
         self.button = QPushButton(toolTip="Change the settings to see to this.")
         self.button.clicked.connect(self._clicked)
         layout = QHBoxLayout(self)
