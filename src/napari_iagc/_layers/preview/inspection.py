@@ -16,6 +16,7 @@ from napari.layers import Image
 from ..._arrays.axes import PLANE
 from ..._arrays.units import Range
 from ..._engine import Brightness, Enhancement, Findings, Options, Region
+from ..._methods import method_of
 from ..._methods.curve import Array
 from ..display import Glimpse, shown_together
 from ..outliers import Missed
@@ -93,6 +94,11 @@ class Inspection:
     def black_and_white(self) -> Range:
         low, high = self.region.model.ranges[0].tolist()
         return low, high
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the curve varies over the frame."""
+        return method_of(self.chosen.method).tables is not None
 
     def pixel_at(self, position: Sequence[float]) -> tuple[int, int] | None:
         """Return (y, x) at the view's resolution for a point of the world, if that is in view."""

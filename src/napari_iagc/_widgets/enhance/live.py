@@ -14,7 +14,6 @@ from ..._layers.preview.inspection import Inspection, Inspector, View, inspect
 from ..._layers.preview.previews import Previews
 from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
-from ..._methods import method_of
 from ..jobs import Latest
 from .plots import Plots
 from .verdict import HintLine, Lines
@@ -123,14 +122,16 @@ class Live(QWidget):  # type: ignore[misc]
         self.hint.offer(None)
         self.verdict.say(message)
 
-    def point_at(self, position: Sequence[float] | None) -> None:
-        """Plot the curve at a point of the world, where it varies, or else the central one."""
-        if inspection := self._evidence.inspection:
-            local = method_of(inspection.chosen.method).tables is not None
-            pixel = inspection.pixel_at(position) if local and position else None
-            place = " under the cursor" if pixel else " at the centre"
-            self.plots.name_curve("curve" + place * local)
-            self.histogram.draw_curve(inspection.curve(pixel))
+    def point_at(self, position: Sequence[float]) -> None:
+        """Plot the curve at a point of the world, if the method's curve varies over the frame."""
+        inspection = self._evidence.inspection
+        if inspection and inspection.is_local:
+            self._plot_curve(inspection, inspection.pixel_at(position))
+
+    def _plot_curve(self, inspection: Inspection, pixel: tuple[int, int] | None = None) -> None:
+        place = " under the cursor" if pixel else " at the centre"
+        self.plots.name_curve("curve" + place * inspection.is_local)
+        self.histogram.draw_curve(inspection.curve(pixel))
 
     def _stop_survey(self) -> None:
         self._surveys.cancel()
@@ -151,7 +152,7 @@ class Live(QWidget):  # type: ignore[misc]
             self._panel.choices.suggest(inspection.chosen)
             self.verdict.say(verdict_of(inspection, named=len(self._tasks) > 1))
             self.histogram.draw(inspection.histograms, inspection.black_and_white)
-            self.point_at(None)
+            self._plot_curve(inspection)
 
     def _inspection_ended(self, error: Exception | None) -> None:
         self._slow.stop()
