@@ -11,7 +11,7 @@ import tifffile
 from . import content
 from .measuring import interleaved, report
 
-_FILES, _SMALL_FILES = 40, 1000
+_FILES, _SMALL_FILES = 40, 500
 _COPY = """
 import pathlib, sys, tifffile
 pathlib.Path("out").mkdir()
