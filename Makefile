@@ -3,13 +3,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench pictures system
+.PHONY: demo test test-lowest lint bench pictures system
 
 demo: $(VENV)/.demo | system
 	$(BIN)/napari-iagc demo
 
 test: $(VENV)/.dev | system
 	sh scripts/on-screen.sh $(BIN)/python -m pytest $(ARGS)
+
+# With the oldest release that pyproject.toml allows of each library. It needs Python 3.11.
+test-lowest: $(VENV)/.lowest | system
+	sh scripts/on-screen.sh $(VENV)/lowest/bin/python -m pytest $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -36,3 +40,12 @@ $(VENV)/.demo: pyproject.toml | $(BIN)/pip
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --editable ".[all,dev]"
 	touch $@ $(VENV)/.demo
+
+$(VENV)/.lowest: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
+	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct \
+		--extra formats pyproject.toml --output-file $(VENV)/lowest/pins.txt
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --constraint $(VENV)/lowest/pins.txt \
+		--editable ".[all,test]"
+	touch $@

@@ -317,7 +317,10 @@ def test_min_is_white_leaves_alpha_alone(run, tmp_path):
 
 def test_min_is_white_of_12_bits_stays_within_them(run, tmp_path):
     seen = photo().astype(np.uint16) * 16
-    tifffile.imwrite(tmp_path / "in.tif", 4095 - seen, photometric="miniswhite", bitspersample=12)
+    bits = np.unpackbits((4095 - seen).astype(">u2")[..., None].view(np.uint8), axis=-1)[..., 4:]
+    packed = np.packbits(bits.reshape(40, -1), axis=-1)
+    tifffile.imwrite(tmp_path / "in.tif", packed, photometric="miniswhite", metadata=None)
+    overwrite_tags(tmp_path / "in.tif", BitsPerSample=12, ImageWidth=52)
     with run() as file:
         assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
         assert_array_equal(file.asarray(), iagc.enhance(seen))
@@ -416,7 +419,7 @@ def test_appended_frames_become_a_stack_on_request(run, tmp_path, output):
         tifffile.imwrite(tmp_path / "in.tif", frame, append=True)
     with run("--scope", "stack", output=output) as file:
         assert len(file.series) == 5
-    assert "so --scope has no effect. To take them as one stack, add --axes TYX." in run.output
+    assert "so --scope had no effect. To take them as one stack, add --axes TYX." in run.output
     with run("--scope", "stack", "--axes", "TYX", "--overwrite", output=output) as file:
         assert_array_equal(file.asarray(), iagc.enhance(stack(5), scope="stack"))
     assert "no effect" not in run.output

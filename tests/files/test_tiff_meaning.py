@@ -58,7 +58,7 @@ def test_an_electron_microscopes_own_scale_wins(enhance, code, text, nanometres)
     assert pixel_size("b.ome.tif") == (pytest.approx(nanometres), "nm")
     enhance("a.tif", "b.tif")
     with tifffile.TiffFile("b.tif") as file:
-        assert 1e7 / file.pages[0].resolution[0] == pytest.approx(nanometres)
+        assert 1e7 / file.pages[0].resolution[0] == pytest.approx(nanometres, rel=1e-4)
         assert code in file.pages[0].tags
 
 

@@ -6,11 +6,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from .._arrays.accepting import indexable
 from .controls import control
 from .picture import Notify, Picture
+from .pixels.on_disk import Stacked
 
 
 def can_stack(pictures: Sequence[Picture]) -> bool:
@@ -25,7 +23,7 @@ def stacked(pictures: list[Picture], axes: str | None) -> list[Picture]:
     first = pictures[0]
     if not (axes and len(axes) == len(first.axes) + 1 and can_stack(pictures)):
         return pictures
-    frames = np.stack([indexable(picture.levels[0]) for picture in pictures])  # stays lazy
+    frames = Stacked([picture.levels[0] for picture in pictures], first.axes)
     storage = replace(first.native, axes=f"Q{first.native.axes}")
     return [replace(first, levels=[frames], axes=f"Q{first.axes}", native=storage)]
 

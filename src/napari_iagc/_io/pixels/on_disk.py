@@ -84,3 +84,15 @@ class Selection(OnDisk):
         parts = iter(box)
         region = tuple(next(parts) if isinstance(pick, slice) else pick for pick in self._picks)
         return np.asarray(self._whole[region])
+
+
+class Stacked(OnDisk):
+    """Arrays of one shape, whose axes are `axes`, along a new first axis."""
+
+    def __init__(self, parts: Sequence[Any], axes: str) -> None:
+        first, self._parts = parts[0], parts
+        shape, chunks = (len(parts), *first.shape), (1, *getattr(first, "chunksize", first.chunks))
+        super().__init__(shape, first.dtype, grouped(chunks, shape, f"Q{axes}"))
+
+    def read(self, box: Box) -> Array:
+        return np.stack([np.asarray(part[box[1:]]) for part in self._parts[box[0]]])

@@ -77,7 +77,7 @@ def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, 
         if picture.native.axes.count("S") > axes.count("S"):  # colour that became channels
             metadata.setdefault("mode", "composite")
             metadata.pop("hyperstack", None)
-        metadata["Ranges"] = np.resize(ranges, (channels, 2)).ravel().astype(float).tolist()
+        metadata["Ranges"] = tuple(map(float, np.resize(ranges, 2 * channels)))
     else:
         metadata.pop("Ranges", None)
     planes = math.prod(picture.length(letter) for letter in "TZC")

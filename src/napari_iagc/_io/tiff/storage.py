@@ -83,11 +83,12 @@ def storage_of(file: Any, series: Any, index: int, notify: Notify) -> Storage:
         notify(f"Its {', '.join(pointers) or series.kind} metadata cannot be carried over.")
     if _has_tags_per_page(series):
         notify("Its pages have tags of their own; only those of the first are carried over.")
+    has_palette = page.photometric == PHOTOMETRIC.PALETTE or series.kind == "imagej"
     lossless = page.compression in _LOSSLESS
     if not lossless and page.compression != COMPRESSION.DEFLATE:
         notify("It is written with lossless Deflate in place of its own compression.")
     options = _samples(page) | {
-        "colormap": page.colormap,
+        "colormap": page.colormap if has_palette else None,
         "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
         "predictor": page.predictor != 1 and page.compression not in (1, COMPRESSION.PACKBITS),
         "tile": _tile(page),
