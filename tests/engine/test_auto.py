@@ -228,3 +228,11 @@ def test_a_shaded_slide_is_no_photograph(image):
     result, summary = auto((0.7 * even.T * SPOT.T).T.astype(np.uint8))
     assert "unevenly lit" in summary
     assert np.corrcoef(result.ravel(), even.ravel())[0, 1] > 0.9
+
+
+def test_a_fading_lamp_is_corrected_but_a_drifting_focus_is_not():
+    fading = over_time(np.geomspace(1, 0.4, 24), 3000 - 1500 * NUCLEI)
+    result, summary = auto(record(fading), axes="TYX")
+    assert "fading to 4" in summary
+    assert np.ptp(np.median(result, axis=(1, 2))) < 15
+    assert "fading" not in auto(record(3000 - 1500 * through_focus(12, 0)), axes="TYX")[1]

@@ -26,6 +26,8 @@ class Content(NamedTuple):
     amount: float
     """The share of the frame that it covers, whatever its brightness."""
     pattern: Array
+    level: float
+    """The frame's mean."""
 
 
 def content_of(sample: Array) -> Content:
@@ -33,16 +35,17 @@ def content_of(sample: Array) -> Content:
     patches = patches_of(sample, 32)
     seen = patches.filled > 0
     if not seen.any():
-        return Content(0, 0, patches.mean)
-    pattern = details(patches) * seen
+        return Content(0, 0, patches.mean, 0)
+    pattern, level = details(patches) * seen, float(patches.mean[seen].mean())
     noise = quantiles(patches.grain[seen], 0.25)[0]
     heights = (np.abs(pattern) + patches.brightest - patches.mean)[seen]
     heights = heights[heights > 4.5 * noise] - 2 * noise
     if heights.size < 3:
-        return Content(0, 0, pattern)
+        return Content(0, 0, pattern, level)
     heights = heights.clip(max=np.sort(heights)[-2])  # a hot pixel
     brightness = float(np.exp(np.average(np.log(heights), weights=heights)))
-    return Content(brightness, np.count_nonzero(heights > brightness / 3) / seen.sum(), pattern)
+    amount = np.count_nonzero(heights > brightness / 3) / seen.sum()
+    return Content(brightness, amount, pattern, level)
 
 
 def are_one_scene(neighbours: Sequence[Content]) -> bool:
@@ -50,7 +53,7 @@ def are_one_scene(neighbours: Sequence[Content]) -> bool:
     return any(correlation(a.pattern, b.pattern) > 0.5 for a, b in pairwise(neighbours))
 
 
-def fading_of(contents: Sequence[Content], *, is_time: bool) -> float | None:
+def fading_of(contents: Sequence[Content], *, is_time: bool, is_dark: bool) -> float | None:
     """Return the share of its brightness that the specimen keeps, if it fades steadily.
 
     Along any axis but time it must also last to the end, or it may simply have been left behind.
@@ -63,6 +66,8 @@ def fading_of(contents: Sequence[Content], *, is_time: bool) -> float | None:
     steps, fall = np.diff(logs), logs[0] - logs[-1]
     is_steady = -steps.min() < 0.7 * fall and steps.clip(0).sum() < 0.25 * fall
     is_steady &= logs.max() - logs[0] < 0.1
+    if not is_dark:  # if the lamp is as bright as before, the specimen has lost its focus
+        is_steady &= kept[-1].level < 0.9 * kept[0].level
     if not is_time:
         amounts = [content.amount for content in contents]
         is_steady &= min(amounts) > 0.5 * max(amounts)

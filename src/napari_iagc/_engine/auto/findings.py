@@ -128,12 +128,14 @@ def findings_of(blocks: Blocks, given: Options) -> Findings:
     neighbours = [glimpse.contents[frame] for frame in glimpse.run if frame in glimpse.contents]
     if letter == "Q" and not are_one_scene(neighbours):
         return replace(found, is_one_scene=False)
+    if found.subject is Subject.PHOTOGRAPH:  # each frame gets its own curve
+        return found
     is_dark = found.subject is Subject.FLUORESCENCE
     course = [glimpse.contents[frame] for frame in glimpse.course]
     run = [glimpse.samples[frame] for frame in glimpse.run]
     return replace(
         found,
-        fades_to=fading_of(course, is_time=letter == "T") if is_dark else None,
+        fades_to=fading_of(course, is_time=letter == "T", is_dark=is_dark),
         flickers=letter != "Z" and flickers(run, is_dark=is_dark),
     )
 
