@@ -236,3 +236,13 @@ def test_a_fading_lamp_is_corrected_but_a_drifting_focus_is_not():
     assert "fading to 4" in summary
     assert np.ptp(np.median(result, axis=(1, 2))) < 15
     assert "fading" not in auto(record(3000 - 1500 * through_focus(12, 0)), axes="TYX")[1]
+
+
+def test_puncta_stand_out_from_their_cells():
+    cells = nuclei(12, radius=14)
+    grains = np.exp(0.7 * texture(0.7))
+    result = auto(record(10 + 500 * cells * grains))[0]
+    body, puncta = (
+        np.median(result[(cells > 0.65) & where]) for where in (grains < 1.5, grains > 3)
+    )
+    assert puncta > 2.5 * body

@@ -104,7 +104,7 @@ FLAGS = {
     "correct-fading mode target tolerance tau alpha-dimmed alpha-bright strength alpha threshold "
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
     "workers scheduler decode-limit correct-flicker correct-shading shading-size auto "
-    "confluence lift noise-limit depth midtones tile clip "
+    "confluence lift detail noise-limit depth midtones tile clip "
     "sequence dark-frame",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",

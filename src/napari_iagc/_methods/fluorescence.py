@@ -35,6 +35,8 @@ class Fluorescence(Parameters):
         as where cells cover the frame.
     lift : float
         From 0 to 1: how much objects far dimmer than the rest are brought out.
+    detail : float
+        From 0 to 1: how much brightness is given up for contrast inside bright objects.
     noise_limit : float
         The steepest slope, in levels of 255 for each standard deviation of the noise.
     """
@@ -49,6 +51,12 @@ class Fluorescence(Parameters):
         0.0,
         "Lift",
         "Brings out objects far dimmer than the rest, and with them the glow around bright ones.",
+        limits=(0, 1),
+    )
+    detail: float = parameter(
+        0.0,
+        "Detail",
+        "Gives up some brightness to show fine structure inside bright objects.",
         limits=(0, 1),
     )
     noise_limit: float = parameter(
@@ -109,7 +117,7 @@ def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
     specimen = _typical_height(histograms, heights, noise, white)
     # A specimen that fills the frame would glare, and its faint parts are no mere glow.
     full = ramp(average(ramp(heights / specimen, 0.1, 0.2), histograms), 0.3, 0.6)
-    full = np.maximum(full, confluence)
+    full = np.maximum(np.maximum(full, confluence), parameters.detail)
     target, glow = _SPECIMEN[0] + full * (_SPECIMEN[1] - _SPECIMEN[0]), (1 - full) * _GLOW
 
     lift = parameters.lift

@@ -46,6 +46,7 @@ def _method(found: Findings) -> dict[str, Any]:
                 "name": "fluorescence",
                 "confluence": round(found.confluence, 2),
                 "lift": round(float(lift), 2),
+                "detail": round(0.9 * found.fineness, 2),
                 "noise_limit": 70.0 if found.is_one_scene else 40.0,  # other fields may be empty
             }
         case Subject.FILLED:

@@ -1,13 +1,13 @@
-"""Whether a frame's light is uneven, and whether it has any empty background."""
+"""Whether a frame's light is uneven, and whether its background is empty."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..._methods.curve import Array, ramp
+from ..._methods.curve import Array
 from ..light.frame.patches import Patches, patches_of, quantiles
 from ..light.frame.shading import DARK, estimate_shading
-from ..light.frame.surfaces import SOLVABLE, fit, nearby, roughness
+from ..light.frame.surfaces import SOLVABLE, fit, roughness
 
 
 def evened(sample: Array, kind: str) -> Array:
@@ -57,36 +57,3 @@ def has_floor(patches: Patches) -> bool:
     """Tell whether a good part of the frame is equally dark, as empty background is."""
     darkest, dark, brightest = quantiles(patches.mean[patches.filled > 0], 0.02, 0.3, 0.995)
     return bool(dark - darkest < 0.045 * (brightest - darkest))
-
-
-def confluence_of(sample: Array) -> float:
-    """Return from 0 to 0.9: how far the darker part of a frame is specimen, and not empty."""
-    patches = patches_of(sample, 64)
-    seen = patches.filled > 0
-    darkest, dark = quantiles(patches.mean[seen], 0.07, 0.45)
-    grain = np.median(patches.grain[seen & (patches.mean <= dark)])
-    by_noise = 1.35 * grain / np.sqrt(patches.pixels)  # between those quantiles of a Gaussian
-    structure = np.sqrt(max((dark - darkest) ** 2 - (1.5 * by_noise) ** 2, 0))
-    contrast = quantiles(patches.brightest[seen], 0.99)[0] - darkest
-    return float(0.9 * ramp(structure / (contrast + 1e-30), 0.013, 0.045))
-
-
-def dim_share(sample: Array, uncorrected: Array) -> float:
-    """Return the share of the objects' area that is in far dimmer ones, clear of the noise.
-
-    The glow around a bright object is dim too, but it is outshone by what lies next to it.
-    """
-    patches = patches_of(sample, 64)
-    seen = patches.filled > 0
-    background, usual = quantiles(patches.mean[seen], 0.15, 0.3)
-    grain = np.median(patches.grain[seen & (patches.mean <= usual)])
-    heights = (patches.mean - background) * seen
-    top, bottom = (nearby(extreme, heights, (3, 3)) for extreme in (np.maximum, np.minimum))
-    removed = (patches_of(uncorrected, 64).mean - patches.mean)[seen]
-    least = max(4 * grain, 0.25 * np.ptp(quantiles(removed, 0.1, 0.9)))  # haze leaves traces
-    objects = heights[(heights > 0.5 * top) & (heights > 3 * bottom) & (heights > least)]
-    if len(objects) < 20:
-        return 0.0
-    bright = quantiles(objects, 0.9)[0]
-    objects = objects[objects > 0.07 * bright]
-    return float(np.mean(objects < 0.25 * bright))

@@ -20,7 +20,8 @@ from ..measure.intensity_range import find_ranges
 from ..option_checks import MEASURED
 from ..options import Options
 from .course import Content, are_one_scene, content_of, fading_of, flickers
-from .evenness import confluence_of, dim_share, evened, is_unevenly_lit
+from .evenness import evened, is_unevenly_lit
+from .structure import confluence_of, dim_share, fineness_of
 from .subject import Subject, is_noise, subject_of
 
 _SPREAD_FRAMES = 9  # from the first to the last
@@ -39,6 +40,8 @@ class Findings:
     """From 0 to 1: how far the darker part of the frame is specimen too."""
     dim_share: float = 0.0
     """The share of the objects that are far dimmer than the bright ones."""
+    fineness: float = 0.0
+    """From 0 to 1: how much there is to see inside the objects."""
     tones: tuple[float, float, float] = (0, 0, 0)
     """The darkest, mean and brightest V, of 255, where the type has a conventional white."""
     is_one_scene: bool = True
@@ -175,7 +178,9 @@ def _picture(glimpse: _Glimpse) -> Findings:
     shown = corrected if is_uneven else specimens
     confluence = np.median([confluence_of(sample) for sample in shown])
     dim = np.median([dim_share(*pair) for pair in zip(shown, specimens, strict=True)])
-    return Findings(subject, is_uneven, float(confluence), float(dim))
+    # From afar, small objects of any kind look finely textured.
+    fineness = np.median([fineness_of(sample) for sample in shown]) if glimpse.stride <= 2 else 0
+    return Findings(subject, is_uneven, float(confluence), float(dim), float(fineness))
 
 
 def _tones(samples: list[Array], white: float) -> tuple[float, float, float]:

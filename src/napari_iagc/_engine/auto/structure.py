@@ -1,0 +1,60 @@
+"""What a fluorescent specimen is like, judged from a sample of (y, x, samples)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._methods.curve import Array, ramp
+from ..light.frame.patches import patches_of, quantiles
+from ..light.frame.surfaces import nearby
+
+
+def confluence_of(sample: Array) -> float:
+    """Return from 0 to 0.9: how far the darker part of a frame is specimen, and not empty."""
+    patches = patches_of(sample, 64)
+    seen = patches.filled > 0
+    darkest, dark = quantiles(patches.mean[seen], 0.07, 0.45)
+    grain = np.median(patches.grain[seen & (patches.mean <= dark)])
+    by_noise = 1.35 * grain / np.sqrt(patches.pixels)  # between those quantiles of a Gaussian
+    structure = np.sqrt(max((dark - darkest) ** 2 - (1.5 * by_noise) ** 2, 0))
+    contrast = quantiles(patches.brightest[seen], 0.99)[0] - darkest
+    return float(0.9 * ramp(structure / (contrast + 1e-30), 0.013, 0.045))
+
+
+def dim_share(sample: Array, uncorrected: Array) -> float:
+    """Return the share of the objects' area that is in far dimmer ones, clear of the noise.
+
+    The glow around a bright object is dim too, but it is outshone by what lies next to it.
+    """
+    patches = patches_of(sample, 64)
+    seen = patches.filled > 0
+    background, usual = quantiles(patches.mean[seen], 0.15, 0.3)
+    grain = np.median(patches.grain[seen & (patches.mean <= usual)])
+    heights = (patches.mean - background) * seen
+    top, bottom = (nearby(extreme, heights, (3, 3)) for extreme in (np.maximum, np.minimum))
+    removed = (patches_of(uncorrected, 64).mean - patches.mean)[seen]
+    least = max(4 * grain, 0.25 * np.ptp(quantiles(removed, 0.1, 0.9)))  # haze leaves traces
+    objects = heights[(heights > 0.5 * top) & (heights > 3 * bottom) & (heights > least)]
+    if len(objects) < 20:
+        return 0.0
+    bright = quantiles(objects, 0.9)[0]
+    objects = objects[objects > 0.07 * bright]
+    return float(np.mean(objects < 0.25 * bright))
+
+
+def fineness_of(sample: Array) -> float:
+    """Return from 0, for smooth, even objects such as nuclei, to 1, for fine and graded ones."""
+    grey = sample.mean(axis=-1, dtype=np.float64)
+    if min(grey.shape) < 16:
+        return 0.0
+    heights = np.nan_to_num(grey - quantiles(grey[np.isfinite(grey)], 0.2)[0]).clip(0)
+    around = heights[:-2] + heights[1:-1] + heights[2:]
+    around = (around[:, :-2] + around[:, 1:-1] + around[:, 2:]) / 9
+    heights = heights[1:-1, 1:-1]
+    least = 0.4 * (around**2).sum() / (around.sum() + 1e-300)
+    inside = nearby(np.minimum, around, (1, 1)) > least
+    if inside.sum() < 30:
+        return 0.0
+    texture = np.mean(np.abs(heights[inside] / around[inside] - 1))
+    lower, median, upper = quantiles(heights[heights > least], 0.25, 0.5, 0.75)
+    return float(ramp(texture, 0.14, 0.2) * ramp((upper - lower) / median, 0.55, 0.65))
