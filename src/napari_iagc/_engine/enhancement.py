@@ -36,7 +36,7 @@ from .provenance import record_of
 from .region import Region
 from .resolutions import Resolutions
 
-_MOST_MODEL_BYTES = 64 << 20
+_MOST_MODEL_BYTES = 32 << 20
 
 
 class Enhancement:
