@@ -224,6 +224,17 @@ def test_control_and_treated_get_one_curve_in_one_step_and_stay_together(ui, not
     assert (ui.panel.layers, ui.choices["like"], notices) == ([control, treated], TOGETHER, [])
 
 
+def test_movies_that_bleach_are_offered_the_control_s_curve(ui, movie):
+    treated = ui.viewer.add_image(200 + movie.data // 2)
+    ui.select(movie, treated)
+    for _ in range(2):
+        ui.hint().follow(ui.panel)
+    assert ui.hint() is None
+    curves = iagc.fit(movie.data, correct_fading=True)
+    for source, result in zip((movie, treated), ui.apply(), strict=True):
+        assert_array_equal(result.data, curves.apply(source.data))
+
+
 def test_a_later_sample_is_offered_the_curve_that_was_really_used(ui):
     control = ui.viewer.add_image(photo(), name="control")
     ui.set(iagc__tau=0.7)

@@ -28,7 +28,7 @@ _MOST_FRAMES_JUDGED = 2000
 _PLACE = ("scale", "translate", "rotate", "shear", "affine")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Making:
     """How a result layer came about, to take it up again or to treat others alike."""
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from napari.components import LayerList
 from napari.layers import Image, Layer
 
 from .._arrays.accepting import is_lazy
@@ -134,6 +135,8 @@ class Source:
             )
         self.name: str = layer.name
         self.given = {name: unwrapped(value) for name, value in options.items()}
+        if isinstance(like := self.given.get("like"), Set | tuple | LayerList):  # these change
+            self.given["like"] = list(like)
         self.thorough = thorough
         self.reference: Reference | None = None
         self.resolutions = resolutions_of(layer)

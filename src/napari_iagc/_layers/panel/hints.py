@@ -61,6 +61,15 @@ def hint_for(panel: Panel, evidence: Evidence) -> Hint | None:
     if len(alike) - len(others) > 1:
         text = "With separate curves they cannot be compared."
         return Hint(text, "One curve for all", {"like": TOGETHER})
+    fades = any(each.fades_to is not None for each in evidence.findings)
+    wanted = fades or choices.values["correct_fading"] or choices.values["correct_flicker"]
+    if (
+        isinstance(panel.like, list)
+        and wanted
+        and "correct_fading" not in choices.idle(panel.layers)
+    ):
+        changes = {"like": panel.layers[0]} | ({"correct_fading": True} if fades else {})
+        return Hint("One curve for all leaves bleaching in.", "Use the first's", changes)
     decided = choices["auto"] or "method" in choices.locked
     if not decided and (hint := _about_light(panel, evidence.findings)):
         return hint

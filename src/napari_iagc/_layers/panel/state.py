@@ -181,7 +181,7 @@ class Panel:
         if isinstance(value, list | tuple):
             return tuple(map(self._trace, value))
         if isinstance(value, Layer):
-            made = value in MAKINGS and (id(MAKINGS[value]), *value.contrast_limits, value.gamma)
+            made = value in MAKINGS and (MAKINGS[value], *value.contrast_limits, value.gamma)
             return self._edits_of(value), made
         return value if isinstance(value, Hashable) else id(value)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -39,7 +39,7 @@ def share_curves(sources: Sequence[Source], layers: Iterable[Layer] = ()) -> Non
     if isinstance(like, Model):
         _share_saved(like, targets, layers)
         return
-    given = [_image(each) for each in (like if isinstance(like, Collection) else [like])]
+    given = [_image(each) for each in (like if isinstance(like, list) else [like])]
     if not given:
         raise ValueError("like is an empty list. Give the layers that are to share a curve.")
     layers += [each for each in (*given, *(t.layer for t in targets)) if each not in layers]

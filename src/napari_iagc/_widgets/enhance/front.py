@@ -158,9 +158,11 @@ class EnhanceWidget(Docked):
         self.panel.reopen()
 
     def _changed(self, control: str) -> None:
+        values = self.panel.choices.values
         if control in ("method", "auto"):
-            values = self.panel.choices.values
             remember(self.viewer, "auto" if values["auto"] else values["method"])
+        if control in ("light", "dark") and isinstance(layer := values[control], Image):
+            layer.visible = False  # it was opened last, so it covers the image
         self.schedule()
 
     def _cursor_moved(self) -> None:

@@ -176,7 +176,7 @@ class Live(QWidget):  # type: ignore[misc]
             self._survey_soon.start()
         elif self._evidence.inspection:
             tasks, (focus, inspector, _) = self._tasks, self._focus
-            own = [task for task in tasks if not task[0].options.auto]
+            own = [task for task in tasks if task[0].reference or not task[0].options.auto]
             is_stack = not self.profile.isHidden()
 
             def survey() -> Iterator[list[Findings] | Brightness]:
