@@ -118,7 +118,7 @@ def test_all_three_faults_are_named_and_the_users_choice_wins():
     )
     assert "flickering: corrected all three." in auto(movie, axes="TYX")[1]
     result, summary = auto(movie, axes="TYX", correct_fading=False)
-    assert "corrected the shading and flicker. Left the fading, as you chose." in summary
+    assert "corrected the shading and flicker. Left the fading as it is." in summary
     assert cells_in(result)[-1] < 0.5 * cells_in(result)[0]
 
 

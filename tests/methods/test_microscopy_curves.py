@@ -61,8 +61,8 @@ def test_brightfield_without_midtones_is_a_stretch():
     image = np.tile(np.arange(100, 201, dtype=np.uint8), (10, 1))
     expected = 4 + 247 * (image - 100.0) / 100
     np.testing.assert_allclose(shown(image, Brightfield(midtones=0)), expected, atol=0.51)
-    scaled = shown(image, Brightfield(depth=0, midtones=0))  # the top tenth is glass
-    np.testing.assert_allclose(scaled, (251 * (image / 195.45)).clip(max=255), atol=0.51)
+    scaled = shown(image, Brightfield(depth=0, midtones=0))  # the top 15% is glass
+    np.testing.assert_allclose(scaled, (251 * (image / 192.92)).clip(max=255), atol=0.51)
 
 
 @pytest.mark.parametrize("gamma", [0.5, 1, 2.5])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .curve import LEVELS, WHITE, Array, from_tables
+from .curve import LEVELS, WHITE, Array, from_tables, ramp
 from .method import Method, Parameters, Statistics, parameter
 from .tones import level_between
 
@@ -44,7 +44,8 @@ class Brightfield(Parameters):
 def _curves(parameters: Brightfield, statistics: Statistics) -> Array:
     histograms = statistics.histograms
     darkest, white = level_between(histograms, 0, _TAIL), level_between(histograms, 1 - _TAIL, 1)
-    white += (1 - parameters.depth) * (level_between(histograms, 0.9, 1) - white)  # the glass
+    glass = level_between(histograms, 0.85, 1)  # white for a stain, whatever sparkles above it
+    white += ramp(parameters.depth, 1, 0.6) * (glass - white)
     black = parameters.depth * darkest
     stretched = (LEVELS - black) / np.maximum(white - black, 1e-3)
 

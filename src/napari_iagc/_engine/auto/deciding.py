@@ -22,7 +22,7 @@ def decide(blocks: Blocks, given: Options) -> Decision:
     """Return options for the one channel in `blocks`. Those in `given.given` will win."""
     found = findings_of(blocks, given)
     options: dict[str, Any] = {
-        "method": _method(found),
+        "method": _method(found, "Z" in blocks.layout.axes),
         "scope": _scope(found, blocks),
         "correct_shading": "frame" if found.is_uneven else False,
         "correct_fading": found.fades_to is not None,
@@ -34,19 +34,21 @@ def decide(blocks: Blocks, given: Options) -> Decision:
     return Decision(options, _sentence(found, given))
 
 
-def _method(found: Findings) -> dict[str, Any]:
+def _method(found: Findings, has_depth: bool) -> dict[str, Any]:
     match found.subject:
         case Subject.BLANK:
             return {"name": "none"}
         case Subject.NOISE:
             return {"name": "fluorescence", "noise_limit": 8.0}
         case Subject.FLUORESCENCE:
-            lift = ramp(found.dim_share, 0.2, 0.32) * (1 - found.confluence)
+            # Planes out of focus make the specimen seem dimmer than it is where it is sharp.
+            detail = max(0.9 * found.fineness, 0.5 * has_depth)
+            lift = found.dimness * (1 - found.confluence)
             return {
                 "name": "fluorescence",
                 "confluence": round(found.confluence, 2),
-                "lift": round(float(lift), 2),
-                "detail": round(0.9 * found.fineness, 2),
+                "lift": round(lift, 2),
+                "detail": round(detail, 2),
                 "noise_limit": 70.0 if found.is_one_scene else 40.0,  # other fields may be empty
             }
         case Subject.FILLED:
@@ -55,13 +57,14 @@ def _method(found: Findings) -> dict[str, Any]:
             return {"name": "brightfield", "depth": 0.6, "midtones": 0.0}
     if found.tones[1] < _NIGHT:
         return {"name": "lowlight"}
-    strength = 0.25 + 0.65 * max(_too_dark(found), _too_bright(found))
+    strength = 0.25 + 0.71 * max(_too_dark(found), _too_bright(found))
     return {"name": "balanced", "strength": round(strength, 2)}
 
 
 def _too_dark(found: Findings) -> float:
     _, mean, brightest = found.tones
-    return float(max(ramp(mean, 110, 85), ramp(brightest, 200, 150)))
+    # A low mean is less sure a sign than a missing white: the scene itself may be dark.
+    return float(max(0.9 * ramp(mean, 110, 85), ramp(brightest, 200, 150)))
 
 
 def _too_bright(found: Findings) -> float:
@@ -102,9 +105,7 @@ def _sentence(found: Findings, given: Options) -> str:
         done = f"corrected the {' and '.join(mended)}" if mended else curve
     sentence = f"{', '.join([subject, *(fault for fault, _ in seen.values())])}: {done}."
     if refused:
-        sentence += (
-            f" Left the {' and '.join(seen[option][1] for option in refused)}, as you chose."
-        )
+        sentence += f" Left the {' and '.join(seen[option][1] for option in refused)} as it is."
     return sentence
 
 

@@ -21,7 +21,7 @@ from ..option_checks import MEASURED
 from ..options import Options
 from .course import Content, are_one_scene, content_of, fading_of, flickers
 from .evenness import evened, is_unevenly_lit
-from .structure import confluence_of, dim_share, fineness_of
+from .structure import confluence_of, dimness_of, fineness_of
 from .subject import Subject, is_noise, subject_of
 
 _SPREAD_FRAMES = 9  # from the first to the last
@@ -38,8 +38,8 @@ class Findings:
     is_uneven: bool = False
     confluence: float = 0.0
     """From 0 to 1: how far the darker part of the frame is specimen too."""
-    dim_share: float = 0.0
-    """The share of the objects that are far dimmer than the bright ones."""
+    dimness: float = 0.0
+    """From 0 to 1: how many objects are far dimmer than the bright ones."""
     fineness: float = 0.0
     """From 0 to 1: how much there is to see inside the objects."""
     tones: tuple[float, float, float] = (0, 0, 0)
@@ -177,7 +177,7 @@ def _picture(glimpse: _Glimpse) -> Findings:
         return Findings(subject, is_uneven)
     shown = corrected if is_uneven else specimens
     confluence = np.median([confluence_of(sample) for sample in shown])
-    dim = np.median([dim_share(*pair) for pair in zip(shown, specimens, strict=True)])
+    dim = np.median([dimness_of(*pair) for pair in zip(shown, specimens, strict=True)])
     # From afar, small objects of any kind look finely textured.
     fineness = np.median([fineness_of(sample) for sample in shown]) if glimpse.stride <= 2 else 0
     return Findings(subject, is_uneven, float(confluence), float(dim), float(fineness))

@@ -21,8 +21,8 @@ def confluence_of(sample: Array) -> float:
     return float(0.9 * ramp(structure / (contrast + 1e-30), 0.013, 0.045))
 
 
-def dim_share(sample: Array, uncorrected: Array) -> float:
-    """Return the share of the objects' area that is in far dimmer ones, clear of the noise.
+def dimness_of(sample: Array, uncorrected: Array) -> float:
+    """Return from 0 to 1: how many objects are far dimmer than others, yet clear of the noise.
 
     The glow around a bright object is dim too, but it is outshone by what lies next to it.
     """
@@ -39,7 +39,10 @@ def dim_share(sample: Array, uncorrected: Array) -> float:
         return 0.0
     bright = quantiles(objects, 0.9)[0]
     objects = objects[objects > 0.07 * bright]
-    return float(np.mean(objects < 0.25 * bright))
+    many_dim = ramp(np.mean(objects < 0.25 * bright), 0.2, 0.32)
+    # A speck of debris may hold as much light as all the cells.
+    by_light = np.exp(np.average(np.log(objects), weights=(objects / bright) ** 1.5))
+    return float(max(many_dim, 0.35 * ramp(by_light / bright, 1.4, 1.7)))
 
 
 def fineness_of(sample: Array) -> float:
