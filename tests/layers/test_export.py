@@ -11,7 +11,7 @@ from synthetic import Store, photo
 from napari_iagc._layers.export import composite as composites
 from napari_iagc._layers.export.composite import Composite
 from napari_iagc._layers.export.exporting import Export, file_stem, free_paths
-from napari_iagc._layers.export.selecting import separate_images
+from napari_iagc._layers.export.grouping import separate_images
 
 GREY = photo((40, 60))
 STACK = np.stack([np.roll(GREY, 5 * t, 1) for t in range(6)])

@@ -76,7 +76,7 @@ def test_nan_counts_as_black():
         (lambda: gmsd(IMAGE / 255, REFERENCE), "other units"),
         (lambda: gmsd(IMAGE / 255, REFERENCE * 1.0), "other units"),
         (lambda: gmsd(IMAGE, REFERENCE * np.uint16(4) + 500), "wholly outside"),
-        (lambda: iagc.compare(IMAGE, methods=["clahe"]), "clahe"),
+        (lambda: iagc.compare(IMAGE, methods=["retinex"]), "retinex"),
         (lambda: iagc.compare(IMAGE, methods=iagc.HE), "method must be one of"),
     ],
 )
@@ -102,3 +102,9 @@ def test_compare_without_a_reference_says_so():
     assert table[0].gmsd == 0
     assert "tau=0.7" in table[1].method
     assert "against the input" in str(table)
+
+
+def test_compare_keeps_its_seven_methods_and_takes_newer_ones_by_name():
+    released = ["iagc", "balanced", "agcwd", "he", "hm", "imadjust", "sece"]
+    assert [row.method for row in iagc.compare(IMAGE)] == ["input", *released]
+    assert [row.method for row in iagc.compare(IMAGE, methods="clahe")] == ["input", "clahe"]

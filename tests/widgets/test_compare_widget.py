@@ -105,8 +105,10 @@ def test_a_thumbnail_is_what_its_click_previews(viewer, widget, compared, choose
     viewer.open_sample("napari-iagc", "unevenly_lit_cells")
     compared()
     plane = widget.thumbnails[name].plane
+    (top, left), (bottom, right) = viewer.layers[0].corner_pixels
     choose(name)
-    until(lambda: np.array_equal(np.asarray(viewer.layers[-1].data), plane))
+    region = np.s_[top : bottom + 1, left : right + 1]
+    until(lambda: np.array_equal(np.asarray(viewer.layers[-1].data)[region], plane))
 
 
 def test_behind_the_enhance_tab_it_rests(viewer, widget, compared):

@@ -1,6 +1,6 @@
 import csv
 import threading
-from dataclasses import replace
+from functools import partial
 
 import av
 import numpy as np
@@ -20,6 +20,7 @@ from napari_iagc._engine import Model
 from napari_iagc._layers.export.composite import Composite
 from napari_iagc._layers.panel.choices import Kept
 from napari_iagc._widgets.enhance import show_enhance_widget
+from napari_iagc._widgets.files import folder_request
 from napari_iagc._widgets.files.export_dialog import ExportDialog
 from napari_iagc._widgets.files.folder_dialog import FolderDialog
 from napari_iagc._widgets.files.open_dialog import SeriesDialog
@@ -215,7 +216,6 @@ def test_a_folder_takes_the_widget_s_settings(viewer, folder, click, until, tmp_
 
 def test_a_cancelled_folder_resumes(folder, click, until, monkeypatch):
     def slowly(batch, *arguments, run=Batch.run):
-        batch.request = replace(batch.request, workers=1)
         for event in run(batch, *arguments):
             yield event
             if getattr(event, "status", "") == "done":
@@ -223,6 +223,7 @@ def test_a_cancelled_folder_resumes(folder, click, until, monkeypatch):
 
     with monkeypatch.context() as patch:
         patch.setattr(Batch, "run", slowly)
+        patch.setattr(folder_request, "Request", partial(folder_request.Request, workers=1))
         click(folder.start)
         until(lambda: "Done" in statuses(folder))
         click(folder.cancel)

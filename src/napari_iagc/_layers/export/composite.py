@@ -11,7 +11,7 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..._methods.curve import Array
-from .appearance import blended
+from .colouring import blended
 from .sheet import Raster, Sheet
 
 ROWS_PER_STRIP = 16

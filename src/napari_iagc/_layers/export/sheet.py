@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from ..._io.streaming import load
 from ..._methods.curve import Array
-from .appearance import Appearance
+from .colouring import Appearance
 
 _PROJECTIONS = {"minip": "min", "average": "mean"}  # by rendering in 3D; all others are "max"
 

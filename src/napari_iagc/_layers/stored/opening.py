@@ -178,7 +178,7 @@ def layers_of(series: Series) -> Iterator[Image]:
             "multiscale": len(resolutions) > 1,
             "contrast_limits": _limits(series, channel, resolutions[-1], axes),
             "blending": "additive" if channel else "translucent_no_depth",
-            "visible": channel < MOST_CHANNELS_SHOWN,
+            "visible": False,  # or napari would slice it here, and its cache is for one thread
             "metadata": metadata,
         }
         if "S" not in axes:
@@ -186,6 +186,8 @@ def layers_of(series: Series) -> Iterator[Image]:
         with layer_source(path=str(series.path)):
             layer = Image(resolutions if settings["multiscale"] else resolutions[0], **settings)
         layer.contrast_limits_range = _slider_range(layer)
+        with layer._block_refresh():
+            layer.visible = channel < MOST_CHANNELS_SHOWN
         yield layer
 
 

@@ -14,9 +14,9 @@ from qtpy.QtWidgets import QDockWidget
 
 from ..._io.tables import write_csv
 from ..._layers.derived import source_of
-from ..._layers.export.appearance import Appearance
+from ..._layers.export.colouring import Appearance
 from ..._layers.export.composite import Composite
-from ..._layers.export.selecting import separate_images
+from ..._layers.export.grouping import separate_images
 from ..._layers.notices import complain, inform
 from ..._layers.panel.state import Panel
 from ..._layers.preview.inspection import Inspector, View

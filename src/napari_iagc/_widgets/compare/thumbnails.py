@@ -11,7 +11,8 @@ import numpy as np
 from napari.components import Dims
 
 from ..._arrays.units import Range
-from ..._layers.export.appearance import Appearance, blended
+from ..._io.streaming import load
+from ..._layers.export.colouring import Appearance, blended
 from ..._layers.preview.inspection import Inspector, View, inspect
 from ..._layers.source import Source
 from ..._methods.curve import Array
@@ -69,7 +70,7 @@ def _plane(pixels: Array, source: Source, view: View) -> Array:
 
 
 def _as_it_is(source: Source, view: View) -> Array:
-    pixels = np.asarray(source.resolutions[view.resolution][view.region])
+    pixels = load(source.resolutions[view.resolution][view.region])
     ndim = len(view.region) - source.layout.axes.endswith("S")
     return _plane(view.project(pixels, ndim), source, view)
 

@@ -25,7 +25,7 @@ from ..._batch.events import cause
 from ..._layers.export.composite import Composite
 from ..._layers.export.encoders import plays_everywhere
 from ..._layers.export.exporting import Export
-from ..._layers.export.selecting import in_sight, separate_images, shown_images
+from ..._layers.export.grouping import in_sight, separate_images, shown_images
 from ..._layers.source import layer_axes, unwrapped
 from ..._methods.curve import Array
 from ..docked import Text, quoted

@@ -160,10 +160,17 @@ class FolderDialog(QDialog):  # type: ignore[misc]
             done, total = len(self.rows.outcomes), len(self.rows.items)
             self.bar.setMaximum(_STEPS if done else 0)
             self.bar.setValue(_STEPS * done // max(total, 1))
-        elif self.isVisible():
+        elif self.isVisible() and self._controls() != self._described:
             self._describe_settings()
 
+    def _controls(self) -> object:
+        """Return what the Enhance widget's controls hold, which is quicker than its options."""
+        if (widget := find_enhance_widget(self._viewer)) is None:
+            return None
+        return dict(widget.panel.choices.values), set(widget.panel.choices.overruled)
+
     def _describe_settings(self) -> None:
+        self._described = self._controls()
         try:
             self.settings.say(f"From the Enhance widget: {self._settings()}")
         except (TypeError, ValueError) as error:

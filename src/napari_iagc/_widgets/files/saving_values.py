@@ -12,7 +12,7 @@ from qtpy.QtCore import QEventLoop, Qt
 from ..._batch.events import cause
 from ..._io.registry import FORMATS
 from ..._layers.export.exporting import file_stem
-from ..._layers.export.selecting import separate_images, shown_images
+from ..._layers.export.grouping import separate_images, shown_images
 from ..._layers.notices import complain, inform
 from ..._layers.stored.writers import LayerData, save_layers
 from .places import ask_for_new_file, refusal_to_replace, starting_folder
