@@ -423,3 +423,15 @@ def test_appended_frames_become_a_stack_on_request(run, tmp_path, output):
     with run("--scope", "stack", "--axes", "TYX", "--overwrite", output=output) as file:
         assert_array_equal(file.asarray(), iagc.enhance(stack(5), scope="stack"))
     assert "no effect" not in run.output
+
+
+@pytest.mark.parametrize("planes", [(), (2,)])
+@pytest.mark.parametrize("share", [0.4, 0.6, 1, 1.1])
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_planes_near_the_size_of_a_slab(cli, tmp_path, monkeypatch, planes, share, compression):
+    image = np.broadcast_to(photo(), (*planes, *photo().shape))
+    for module in (streaming, tiff_writing):
+        monkeypatch.setattr(module, "SLAB_BYTES", int(photo().nbytes / share))
+    tifffile.imwrite(tmp_path / "in.tif", image, compression=compression)
+    assert cli("enhance", tmp_path / "in.tif", "-o", tmp_path / "out.tif").exit_code == 0
+    assert np.all(tifffile.imread(tmp_path / "out.tif") == paper.iagc(photo()))

@@ -28,6 +28,9 @@ def load(array: Any) -> Array:
 def bands(array: Any, y_axis: int, rows: int) -> Iterator[Array]:
     """Yield each plane in order: whole, or if it is large in bands of a multiple of `rows`."""
     array = indexable(array)
+    if y_axis == 0 and array.nbytes <= SLAB_BYTES:
+        yield load(array)
+        return
     sizes = [
         math.prod(array.shape[axis + 1 :]) * array.dtype.itemsize for axis in range(y_axis + 1)
     ]
