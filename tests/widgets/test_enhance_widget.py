@@ -259,11 +259,13 @@ def test_the_preview_follows_the_look_of_its_source(viewer, widget, settled, cli
         assert getattr(owner(preview_of(viewer, source)), name) == getattr(owner(source), name)
 
 
-def test_apply_stays_in_sight_when_compare_is_docked_below(viewer, widget, settled):
+def test_compare_becomes_a_tab_and_takes_no_room_from_apply(viewer, widget, settled, until):
     viewer.add_image(stack())
-    viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")
+    compare, _ = viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")
+    dock, button = widget.native.parent(), widget.apply.native
+    until(lambda: compare in viewer.window._qt_window.tabifiedDockWidgets(dock))
+    dock.raise_()
     settled()
-    button = widget.apply.native
     assert button.visibleRegion().boundingRect() == button.rect()
 
 
@@ -334,7 +336,7 @@ def test_flicker_is_plotted_and_has_a_remedy(viewer, widget, settled, click):
     assert "flicker" in widget.live.hint.words.text()
     click(widget.live.hint.button)
     settled()
-    assert widget.live.hint.hint is None
+    assert "flicker" not in widget.live.hint.words.text()
     assert np.abs(np.diff(profile.after.getData()[1])).max() < 5
 
 

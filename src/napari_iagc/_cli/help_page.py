@@ -8,16 +8,7 @@ from .._engine import OPTIONS
 
 _PARAMETERS = "Parameters of the methods"
 _SECTIONS = {
-    "Options": (
-        "output",
-        "auto",
-        "format",
-        "dtype",
-        "overwrite",
-        "skip_existing",
-        "report",
-        "help",
-    ),
+    "Options": ("output", "auto", "format", "dtype", "overwrite", "skip_existing", "report"),
     "Treat files together": ("shared", "sequence", "curves", "save_curves"),
     "Even out the light": (
         "correct_shading",
@@ -38,12 +29,14 @@ class Sectioned(click.Command):
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {
             each.name: record
-            for each in self.get_params(ctx)
+            for each in self.params
             if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
         }
         sections = {title: [records.pop(n) for n in names] for title, names in _SECTIONS.items()}
         for name, record in records.items():
             sections.setdefault("Options" if name in OPTIONS else _PARAMETERS, []).append(record)
+        if (option := self.get_help_option(ctx)) and (record := option.get_help_record(ctx)):
+            sections["Options"].append(record)
         for title, rows in sections.items():
             with formatter.section(title):
                 formatter.write_dl(rows)
