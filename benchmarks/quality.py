@@ -53,7 +53,7 @@ def nuclei(title, images, labels):
         scores[name] = np.array([judging.nuclei_measures(a, enhancer(a), b) for a, b in pairs])
         _row(name, scores[name].mean(axis=0))
     for name in ("Fiji's stretch", "OpenCV's CLAHE", "automatic"):
-        _row(f"{name}, held-out half", scores[name][1::2].mean(axis=0))
+        _row(f"{name}, odd-numbered", scores[name][1::2].mean(axis=0))
     f1, faint, background, haze, burnt, detail = scores["automatic"].mean(axis=0)
     peer = scores["OpenCV's CLAHE"].mean(axis=0)
     lead = f1 - max(peer[0], scores["Fiji's stretch"][:, 0].mean())

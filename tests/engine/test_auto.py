@@ -71,7 +71,8 @@ def test_an_empty_well_among_full_ones_stays_dark():
 def test_a_few_photons_become_readable():
     counts = np.random.default_rng(0).poisson(0.05 + 4 * NUCLEI).astype(np.uint8)
     result = iagc.enhance(counts, auto=True)
-    assert np.median(result[INSIDE]) > 100
+    assert np.median(result[INSIDE]) > 80
+    assert np.mean(result[INSIDE] == 255) < 0.01
     assert np.median(result[OUTSIDE]) < 10
 
 
@@ -246,3 +247,16 @@ def test_puncta_stand_out_from_their_cells():
         np.median(result[(cells > 0.65) & where]) for where in (grains < 1.5, grains > 3)
     )
     assert puncta > 2.5 * body
+
+
+def test_a_hot_pixel_changes_nothing_else():
+    image = record(5 + 100 * NUCLEI)
+    hot = image.copy()
+    hot[3, 3] = 60_000
+    assert np.percentile(np.abs(auto(hot)[0] - auto(image)[0]), 99) <= 4
+
+
+def test_a_grainy_bright_field_gets_no_more_noise_than_from_a_stretch():
+    image = record(400 - 60 * NUCLEI)
+    black, white = np.percentile(image, [0.175, 99.825])
+    assert auto(image)[0][OUTSIDE].std() < image[OUTSIDE].std() * 255 / (white - black)

@@ -69,3 +69,11 @@ def test_brightfield_without_midtones_is_a_stretch():
 def test_low_light_reaches_a_normal_mean(gamma):
     image = photo((100, 100), gamma) // round(photo((100, 100), gamma).mean() / 15)
     assert shown(image, "lowlight").mean() == pytest.approx(115, abs=3)
+
+
+def test_lamps_in_a_night_scene_do_not_turn_its_shadows_to_fog():
+    night = np.random.default_rng(0).exponential(8, (100, 100)).astype(np.uint8)
+    night[:3] = 255
+    result = shown(night, "lowlight")
+    assert result[night == 1].max() < 25
+    assert np.median(result[night == 8]) > 100

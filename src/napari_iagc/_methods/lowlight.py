@@ -14,6 +14,7 @@ _TAIL = 0.004  # the share of the pixels that marks each end of the histogram
 _NORMAL_MEAN = 115
 _HEADROOM = 0.02  # left for lamps, which may be far brighter than the rest
 _FOOT = 0.001  # without it, a gamma is infinitely steep at black
+_STEEPEST = 2.5  # times the plain gain that would reach a normal mean
 _GAMMA_LIMITS = (0.05, 3.0)
 
 
@@ -38,7 +39,9 @@ def _curves(parameters: LowLight, statistics: Statistics) -> Array:
         gamma = (low + high) / 2
         too_bright = average(lifted(gamma), histograms) > _NORMAL_MEAN
         low, high = np.where(too_bright, gamma, low), np.where(too_bright, high, gamma)
-    return from_tables(lifted(gamma).clip(0, WHITE))
+    # Where lamps force a strong gamma, it would turn the last few counts into a garish fog.
+    line = _STEEPEST * _NORMAL_MEAN * x / np.maximum(average(x, histograms), 1e-9)
+    return from_tables(np.minimum(lifted(gamma), line).clip(0, WHITE))
 
 
 METHOD = Method(

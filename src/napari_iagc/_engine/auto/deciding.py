@@ -31,7 +31,7 @@ def decide(blocks: Blocks, given: Options) -> Decision:
     # Colour needs its true zero to keep its hues, and a photograph's exposure is judged by it.
     if blocks.samples == 1 and found.subject not in (Subject.PHOTOGRAPH, Subject.BLANK):
         options["intensity_range"] = MEASURED
-    return Decision(options, _sentence(found, given))
+    return Decision(options, _sentence(found, given, is_grey=blocks.samples == 1))
 
 
 def _method(found: Findings, has_depth: bool) -> dict[str, Any]:
@@ -52,7 +52,8 @@ def _method(found: Findings, has_depth: bool) -> dict[str, Any]:
                 "noise_limit": 70.0 if found.is_one_scene else 40.0,  # other fields may be empty
             }
         case Subject.FILLED:
-            return {"name": "brightfield", "depth": 1.0, "midtones": 0.4}
+            midtones = 0.4 * (1 - found.graininess)  # or it is the noise that gains contrast
+            return {"name": "brightfield", "depth": 1.0, "midtones": round(midtones, 2)}
         case Subject.STAINED:
             return {"name": "brightfield", "depth": 0.6, "midtones": 0.0}
     if found.tones[1] < _NIGHT:
@@ -82,7 +83,7 @@ def _scope(found: Findings, blocks: Blocks) -> str:
     return "sample"  # a long stack need not all be read
 
 
-def _sentence(found: Findings, given: Options) -> str:
+def _sentence(found: Findings, given: Options, *, is_grey: bool) -> str:
     """Return, say, "Fluorescence, unevenly lit, fading to 7%: corrected both."."""
     faults = {
         "correct_shading": ("unevenly lit", "shading") if found.is_uneven else None,
@@ -97,6 +98,8 @@ def _sentence(found: Findings, given: Options) -> str:
         is_dark = _too_dark(found) > _too_bright(found)
         subject = f"An {'under' if is_dark else 'over'}exposed photograph"
         curve = "brightened it" if is_dark else "darkened it"
+    if found.subject is Subject.PHOTOGRAPH and is_grey:  # their light and shade are alike
+        subject += " or SEM image"
     if "method" in given.given:
         curve = "used the method that you chose"
     if len(mended) > 1 and not refused:

@@ -21,7 +21,7 @@ from ..option_checks import MEASURED
 from ..options import Options
 from .course import Content, are_one_scene, content_of, fading_of, flickers
 from .evenness import evened, is_unevenly_lit
-from .structure import confluence_of, dimness_of, fineness_of
+from .structure import confluence_of, dimness_of, fineness_of, graininess_of
 from .subject import Subject, is_noise, subject_of
 
 _SPREAD_FRAMES = 9  # from the first to the last
@@ -42,6 +42,8 @@ class Findings:
     """From 0 to 1: how many objects are far dimmer than the bright ones."""
     fineness: float = 0.0
     """From 0 to 1: how much there is to see inside the objects."""
+    graininess: float = 0.0
+    """From 0 to 1: how much of a filled frame's contrast is noise."""
     tones: tuple[float, float, float] = (0, 0, 0)
     """The darkest, mean and brightest V, of 255, where the type has a conventional white."""
     is_one_scene: bool = True
@@ -173,9 +175,9 @@ def _picture(glimpse: _Glimpse) -> Findings:
     if is_uneven and kind == DARK and (first := glimpse.first()) and first not in frames:
         start = glimpse.samples[first]
         is_uneven = is_unevenly_lit(start, evened(start, kind), kind)
-    if kind == FILLED:
-        return Findings(subject, is_uneven)
     shown = corrected if is_uneven else specimens
+    if kind == FILLED:
+        return Findings(subject, is_uneven, graininess=graininess_of(shown[0]))
     confluence = np.median([confluence_of(sample) for sample in shown])
     dim = np.median([dimness_of(*pair) for pair in zip(shown, specimens, strict=True)])
     # From afar, small objects of any kind look finely textured.

@@ -1,4 +1,4 @@
-"""What a fluorescent specimen is like, judged from a sample of (y, x, samples)."""
+"""What a specimen is like, judged from a sample of (y, x, samples)."""
 
 from __future__ import annotations
 
@@ -34,12 +34,16 @@ def dimness_of(sample: Array, uncorrected: Array) -> float:
     top, bottom = (nearby(extreme, heights, (3, 3)) for extreme in (np.maximum, np.minimum))
     removed = (patches_of(uncorrected, 64).mean - patches.mean)[seen]
     least = max(4 * grain, 0.25 * np.ptp(quantiles(removed, 0.1, 0.9)))  # haze leaves traces
-    objects = heights[(heights > 0.5 * top) & (heights > 3 * bottom) & (heights > least)]
-    if len(objects) < 20:
+    is_object = (heights > 0.5 * top) & (heights > 3 * bottom) & (heights > least)
+    if is_object.sum() < 20:
         return 0.0
-    bright = quantiles(objects, 0.9)[0]
-    objects = objects[objects > 0.07 * bright]
-    many_dim = ramp(np.mean(objects < 0.25 * bright), 0.2, 0.32)
+    bright = quantiles(heights[is_object], 0.9)[0]
+    is_one_pixel = patches.brightest - background > 0.5 * patches.pixels * heights
+    is_hot = is_one_pixel & (heights > bright)
+    objects = heights[is_object & ~is_hot & (heights > 0.07 * bright)]
+    very_dim, dim = (np.mean(objects < share * bright) for share in (0.25, 0.4))
+    many_dim = max(ramp(very_dim, 0.2, 0.32), 0.25 * ramp(dim, 0.12, 0.25))
+    many_dim *= ramp(bright / (grain + 1e-30), 25, 100)  # or their noise would be lifted too
     # A speck of debris may hold as much light as all the cells.
     by_light = np.exp(np.average(np.log(objects), weights=(objects / bright) ** 1.5))
     return float(max(many_dim, 0.35 * ramp(by_light / bright, 1.4, 1.7)))
@@ -61,3 +65,12 @@ def fineness_of(sample: Array) -> float:
     texture = np.mean(np.abs(heights[inside] / around[inside] - 1))
     lower, median, upper = quantiles(heights[heights > least], 0.25, 0.5, 0.75)
     return float(ramp(texture, 0.14, 0.2) * ramp((upper - lower) / median, 0.55, 0.65))
+
+
+def graininess_of(sample: Array) -> float:
+    """Return from 0 to 1: how much of a filled frame's contrast is noise."""
+    patches = patches_of(sample, 64)
+    grain = quantiles(patches.grain[patches.filled > 0], 0.25)[0]
+    grey = sample.mean(axis=-1)
+    contrast = np.ptp(quantiles(grey[np.isfinite(grey)], 0.002, 0.998))
+    return float(ramp(grain / (contrast + 1e-30), 0.012, 0.03))
