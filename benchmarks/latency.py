@@ -66,10 +66,10 @@ def _first_calls():
     report("napari-iagc --help", f"{elapsed:.2f} s", "under 0.5 s", elapsed < 0.5)
 
 
-def _first_view(what, data, **settings):
+def _first_view(what, data, options=None, **settings):
     viewer = ViewerModel()
     source = viewer.add_image(data, contrast_limits=(0, 4095), **settings)
-    elapsed = seconds(lambda: iagc.enhance_selected(viewer))
+    elapsed = seconds(lambda: iagc.enhance_selected(viewer, **options or {}))
     report(f"{what}: first view", f"{elapsed:.2f} s", "under 2 s", elapsed < 2)
     return viewer, source, viewer.layers[-1]
 
@@ -140,9 +140,10 @@ def run():
     _lazy_stack("100,000 x 2048², a store", stack)
     _lazy_stack("100,000 x 2048², dask", da.from_array(stack, stack.chunks, name=False))
     levels = [_Endless(tile, (100_000 >> i,) * 2, (1024, 1024)) for i in range(8)]
-    _first_view(
-        "100,000² pyramid",
-        [da.from_array(a, a.chunks, name=False) for a in levels],
-        multiscale=True,
-    )
+    pyramid = [da.from_array(a, a.chunks, name=False) for a in levels]
+    _first_view("100,000² pyramid", pyramid, multiscale=True)
+    for name, options in {"CLAHE": {"method": "clahe"}, "automatic": {"auto": True}}.items():
+        iagc.enhance(tile, **options)
+        _first_view(f"100,000 x 2048², {name}", stack, options)
+        _first_view(f"100,000² pyramid, {name}", pyramid, options, multiscale=True)
     _preview()

@@ -70,6 +70,8 @@ def _in_memory(folder):
             deep,
             {"nodata": 0, "smooth": 2, "correct_fading": True},
         ),
+        ("the same with shading and CLAHE", deep, {"correct_shading": True, "method": "clahe"}),
+        ("the same, automatic", deep, {"auto": True}),
         ("32 x 2048² float32", deep[:32].astype("f4"), {}),
         ("48-megapixel RGB", np.tile(content.colour(), (2, 2, 1)), {}),
     ):
@@ -102,7 +104,12 @@ def _zarr(folder, frames):
         for i in range(store.shape[0]):
             store[i] = some[i % 8]
     short, long = (folder / f"{n}.zarr" for n in stores)
-    for options in ({}, {"scope": "stack"}, {"smooth": 5, "correct_fading": True}):
+    for options in (
+        {},
+        {"scope": "stack"},
+        {"smooth": 5, "correct_fading": True},
+        {"correct_shading": True, "method": "clahe"},
+    ):
         tenth = _watch(_STREAM, short, folder / "out.zarr", options)[1:]
         whole = _streaming(
             f"8 GB zarr to zarr {' '.join(options)}", _STREAM, long, folder / "out.zarr", options
