@@ -26,7 +26,7 @@ bench: $(VENV)/.dev | system
 
 pictures: $(VENV)/.dev | system
 	sh scripts/on-screen.sh $(BIN)/python scripts/pictures.py
-	sh scripts/on-screen.sh $(BIN)/python scripts/gallery_picture.py
+	sh scripts/on-screen.sh $(BIN)/python scripts/screenshots.py
 
 system:
 	@sh scripts/system-packages.sh $(PYTHON)

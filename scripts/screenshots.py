@@ -1,14 +1,18 @@
-"""Make the screenshots of the widget's page, from the samples: part of ``make pictures``."""
+"""Make the manual's screenshots, from the samples: part of ``make pictures``."""
 
 import os
+import time
 from pathlib import Path
 
 os.environ["NAPARI_CONFIG"] = ""  # the default theme and layout
 
 import napari
 import numpy as np
+from PIL import Image
+from qtpy.QtWidgets import QApplication
 
 from napari_iagc._layers import samples
+from napari_iagc._widgets.compare import show_compare_widget
 from napari_iagc._widgets.demo import settle
 from napari_iagc._widgets.enhance import show_enhance_widget
 
@@ -16,11 +20,16 @@ FOLDER = Path(__file__).parents[1] / "docs" / "pictures"
 OFFSET = 400  # of the sample's camera
 
 
-def _save(viewer, widget, name):
+def _save(viewer, widget, name, ready=lambda: True):
     settle(widget)
     viewer.reset_view()
     settle(widget)
-    viewer.screenshot(str(FOLDER / name), canvas_only=False, flash=False)
+    while not ready():
+        QApplication.processEvents()
+        time.sleep(0.01)
+    settle(widget)
+    screenshot = Image.fromarray(viewer.screenshot(canvas_only=False, flash=False))
+    screenshot.convert("RGB").save(FOLDER / name, quality=85)
 
 
 if __name__ == "__main__":
@@ -39,4 +48,10 @@ if __name__ == "__main__":
     settle(widget)
     widget.live.hint.button.click()
     _save(viewer, widget, "widget-alike.png")
+
+    viewer.layers.clear()
+    viewer.open_sample("napari-iagc", "unevenly_lit_cells")
+    compare = show_compare_widget(viewer)
+    widget.try_method("auto")
+    _save(viewer, widget, "compare.jpg", lambda: compare.thumbnails and not compare.busy)
     viewer.close()
