@@ -176,6 +176,17 @@ def test_an_image_of_another_format_fails_and_is_not_passed_over(cli):
     assert (result.exit_code, result.output.count("Olympus files are not supported")) == (1, 2)
 
 
+@pytest.mark.parametrize("name", ["a.PEF", "a.nrw", "a.iiq", "a.obf", "a.sif", "a.ptu", "a.pgm"])
+def test_a_rarer_format_fails_too_even_if_it_begins_with_a_tiff_thumbnail(cli, name):
+    Path("in").mkdir()
+    tifffile.imwrite(f"in/{name}", photo())
+    tifffile.imwrite("in/b.tif", photo())
+    result = cli("enhance", "in", "-o", "out", "--report", "r.csv")
+    assert result.exit_code == 1
+    assert f"Failed: {Path('in', name)}." in result.output
+    assert "files are not supported" in Path("r.csv").read_text("utf-8")
+
+
 SUMMARY = {
     "Prefix": "run",
     "Channels": 2,
