@@ -83,6 +83,7 @@ def test_provenance_and_text(cli, tmp_path):
         (stack()[0], "b.jpg", "--dtype uint8"),
         (photo() / 255, "b.png", "--dtype uint16"),
         (photo((9, 9, 4)), "b.jpg", "--format png"),
+        (np.tile(photo((2, 100)), 656), "b.jpg", "65,500 pixels a side"),
     ],
 )
 def test_what_the_format_cannot_hold_names_the_option_that_helps(
@@ -93,6 +94,13 @@ def test_what_the_format_cannot_hold_names_the_option_that_helps(
     assert result.exit_code == 1
     assert advice in result.output
     assert not (tmp_path / name).exists()
+
+
+def test_a_format_that_contradicts_the_name_says_which_name_fits(cli, tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", stack())
+    result = cli("enhance", tmp_path / "a.tif", "-o", tmp_path / "b.png", "--format", "ome-tiff")
+    assert result.exit_code == 2
+    assert "End the name in .ome.tif" in result.output
 
 
 def enlarged(encoded):

@@ -111,8 +111,11 @@ def _items(request: Request, notify: Notify) -> list[Item]:
                 f"{len(images)} inputs cannot all be written to {output}. Name a folder, or "
                 f"use {control('sequence')} if they are the frames of one stack."
             )
-        if wanted not in (None, named) and (wanted, named) != ("ome-tiff", "tiff"):
-            raise RequestError(f"{control('format', wanted)} contradicts the name {output}.")
+        if wanted and wanted != named and (wanted, named) != ("ome-tiff", "tiff"):
+            raise RequestError(
+                f"{control('format', wanted)} contradicts the name {output}. End the name in "
+                f"{FORMATS[wanted].suffixes[0]}, or name a folder."
+            )
         return [Item(source, target) for source, _ in images]
     if target.is_file() or ((named or target.suffix[1:].isalpha()) and not folder):
         suffixes = ", ".join(FORMATS[name].suffixes[0] for name in WRITERS)

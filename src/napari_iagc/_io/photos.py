@@ -23,6 +23,7 @@ from .streaming import load
 
 JPEG_QUALITY = 95
 _JPEG_COMMENT_BYTES = 65_000
+_JPEG_LONGEST_SIDE = 65_500
 _JPEG_APP13 = 0xFFED  # the marker of the segments that hold IPTC captions
 _INCH = 0.0254
 _PNG_HEADER = 33  # the signature and IHDR
@@ -161,6 +162,9 @@ def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
     pixels, picture = _frame(pictures, "JPEG", ("uint8",)), pictures[0]
     if picture.length("S") in (2, 4):
         raise FileError("JPEG cannot hold an alpha channel.", format="png")
+    if (side := max(pixels.shape)) > _JPEG_LONGEST_SIDE:
+        limit = f"JPEG holds at most {_JPEG_LONGEST_SIDE:,} pixels a side"
+        raise FileError(f"{limit}, but the image has {side:,}.", format="tiff")
     exact = control("format", "png")
     notify(f"JPEG is lossy (quality {JPEG_QUALITY}); {exact} keeps the exact result.")
     options = dict(picture.native_for("jpeg") or {})
