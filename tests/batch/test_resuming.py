@@ -62,6 +62,29 @@ def test_every_format_is_checked(cli, format_name):
     assert cli(*command, "--skip-existing", "--mode", "bright").exit_code == 2
 
 
+def test_a_flat_field_found_from_other_files_is_refused_though_the_curve_is_the_same(cli):
+    y, x = np.ogrid[-1:1:96j, -1:1:96j]
+    rng = np.random.default_rng(0)
+    Path("tiles").mkdir()
+
+    def add_tiles(numbers, falloff):
+        for i in numbers:
+            specimen = np.kron(rng.uniform(100, 160, (24, 24)), np.ones((4, 4)))
+            tile = specimen * (1 - falloff * (x * x + y * y))
+            tifffile.imwrite(f"tiles/{i}.tif", tile.astype(np.uint8))
+
+    resume = ("enhance", "tiles", "-o", "out", "--skip-existing")
+    fit = ("--shared", "--correct-shading", "stack", "--method", "none")
+    add_tiles(range(12), 0.1)
+    assert cli(*resume, *fit, "--save-curves", "c.json").exit_code == 0
+    assert cli(*resume, *fit).exit_code == 0
+    add_tiles(range(12, 36), 0.3)
+    result = cli(*resume, *fit)
+    assert result.exit_code == 2
+    assert "another curve or flat field" in result.output
+    assert cli(*resume, "--curves", "c.json").exit_code == 0
+
+
 def test_one_stale_output_among_new_ones_is_found(cli):
     cli(*COMMAND)
     cli("enhance", "in/t[0-2].tif", "-o", "out", "--method", "he", "--overwrite")

@@ -15,15 +15,17 @@ import numpy as np
 from .._engine import Model, Options
 from .._io import formats
 from .._io.controls import control
+from .._methods.curve import Array
 from .events import Item, RequestError
 from .plan import Request
 
 FIT_KEY = "fit_id"
 """In the provenance of a result whose curves were not fitted to it alone."""
 
-_OTHER_FIT, _OWN_FIT = "another curve", "a curve of its own"
+_OTHER_FIT, _OWN_FIT = "another curve or flat field", "a curve of its own"
 _OPEN = "as chosen"
 _LONGEST_VALUE = 40  # characters
+_FIELD_NODES = 16  # along a side: enough to tell two flat fields apart
 
 
 def fit_id(model: Model) -> str:
@@ -34,9 +36,16 @@ def fit_id(model: Model) -> str:
             tables = channel.curves["mean"]
         else:
             tables = channel.tables if channel.tiles is None else channel.tiles
-        # Whole and half levels are common, so the rounding falls elsewhere.
-        digest.update(np.floor(tables * 1000.0 + 0.123).astype("<i4").tobytes())
+        digest.update(_rounded(tables))
+        if channel.shading and (field := channel.shading.field) is not None:
+            step = -(-max(field.shape[1:3]) // _FIELD_NODES)  # a measured one has every pixel
+            digest.update(_rounded(field[:, ::step, ::step].astype(np.float32)))  # as it is saved
     return digest.hexdigest()[:8]
+
+
+def _rounded(values: Array) -> bytes:
+    # Whole and half levels are common, so the rounding falls elsewhere.
+    return np.floor(values * 1000.0 + 0.123).astype("<f8").tobytes()
 
 
 def check_existing(
