@@ -84,6 +84,7 @@ def test_provenance_and_text(cli, tmp_path):
         (photo() / 255, "b.png", "--dtype uint16"),
         (photo((9, 9, 4)), "b.jpg", "--format png"),
         (np.tile(photo((2, 100)), 656), "b.jpg", "65,500 pixels a side"),
+        (np.tile(photo((2, 100)), 10_001), "b.png", "1,000,000 pixels a side"),
     ],
 )
 def test_what_the_format_cannot_hold_names_the_option_that_helps(

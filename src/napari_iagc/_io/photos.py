@@ -23,7 +23,7 @@ from .streaming import load
 
 JPEG_QUALITY = 95
 _JPEG_COMMENT_BYTES = 65_000
-_JPEG_LONGEST_SIDE = 65_500
+_LONGEST_SIDES = {"JPEG": 65_500, "PNG": 1_000_000}  # that their libraries write
 _JPEG_APP13 = 0xFFED  # the marker of the segments that hold IPTC captions
 _INCH = 0.0254
 _PNG_HEADER = 33  # the signature and IHDR
@@ -63,6 +63,9 @@ def _frame(pictures: Sequence[Picture], name: str, types: Sequence[str]) -> Arra
         raise FileError(
             f"{name} cannot hold {picture.dtype} values.", dtype=types[-1], format="tiff"
         )
+    if (side := max(picture.shape)) > _LONGEST_SIDES[name]:
+        limit = f"{name} holds at most {_LONGEST_SIDES[name]:,} pixels a side"
+        raise FileError(f"{limit}, but the image has {side:,}.", format="tiff")
     if picture.nbytes > DECODE_LIMIT_MB << 20:
         raise FileError(
             f"{name} cannot be written in pieces, and the image is too large.", format="tiff"
@@ -162,9 +165,6 @@ def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
     pixels, picture = _frame(pictures, "JPEG", ("uint8",)), pictures[0]
     if picture.length("S") in (2, 4):
         raise FileError("JPEG cannot hold an alpha channel.", format="png")
-    if (side := max(pixels.shape)) > _JPEG_LONGEST_SIDE:
-        limit = f"JPEG holds at most {_JPEG_LONGEST_SIDE:,} pixels a side"
-        raise FileError(f"{limit}, but the image has {side:,}.", format="tiff")
     exact = control("format", "png")
     notify(f"JPEG is lossy (quality {JPEG_QUALITY}); {exact} keeps the exact result.")
     options = dict(picture.native_for("jpeg") or {})
