@@ -19,6 +19,7 @@ from napari_iagc._batch.run import Batch
 from napari_iagc._engine import Model
 from napari_iagc._layers.export.composite import Composite
 from napari_iagc._layers.panel.choices import Kept
+from napari_iagc._layers.stored import opening
 from napari_iagc._widgets.enhance import show_enhance_widget
 from napari_iagc._widgets.files import folder_request
 from napari_iagc._widgets.files.export_dialog import ExportDialog
@@ -63,6 +64,31 @@ def test_opening_selects_the_channels_and_names_a_bad_file(
     assert [layer.name for layer in viewer.layers] == ["a: channel 1", "a: channel 2"]
     assert notices[0][0] == "error"
     assert notices[0][1].startswith("“b.tif” was not opened")
+
+
+def test_a_channel_that_a_preview_hides_while_opening_is_selected_too(
+    viewer, widget, answer, until, settled, notices, tmp_path, monkeypatch
+):
+    previewed, layers_of = threading.Event(), opening.layers_of
+
+    def slowly(series):
+        *first, last = layers_of(series)
+        yield from first
+        previewed.wait(60)
+        yield last
+
+    monkeypatch.setattr(opening, "layers_of", slowly)
+    tifffile.imwrite(
+        tmp_path / "a.tif", np.stack([GREY] * 3), imagej=True, metadata={"axes": "CYX"}
+    )
+    answer(tmp_path / "a.tif")
+    run("open_with_calibration")
+    until(lambda: not all(layer.visible for layer in viewer.layers))
+    previewed.set()
+    until(lambda: len(viewer.layers.selection) > 1)
+    settled()
+    assert [layer.name for layer in widget.layers] == [f"a: channel {n}" for n in (1, 2, 3)]
+    assert notices == []
 
 
 def test_a_file_of_several_images_asks_which(viewer, answer, until, click, tmp_path):

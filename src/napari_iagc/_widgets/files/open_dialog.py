@@ -131,7 +131,7 @@ class SeriesDialog(QDialog):  # type: ignore[misc]
 
 
 def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None:
-    added: list[Image] = []
+    added: dict[Image, bool] = {}  # whether each starts visible: a preview may soon hide it
     opened: dict[tuple[Path, int], str] = {}
     turn = threading.Semaphore()  # one layer at a time, so that the window draws between them
 
@@ -152,8 +152,9 @@ def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None
             complain(_failure(series.name, layer))
             return
         QTimer.singleShot(0, turn.release)
+        visible = layer.visible
         try:
-            added.append(viewer.add_layer(layer))
+            added[viewer.add_layer(layer)] = visible
         except Exception as error:  # napari reads the frame on screen here
             complain(_failure(series.name, error))
             return
@@ -162,13 +163,13 @@ def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None
     def finish() -> None:
         if not (layers := [layer for layer in added if layer in viewer.layers]):
             return
-        viewer.layers.selection = {layer for layer in layers if layer.visible}
+        viewer.layers.selection = {layer for layer in layers if added[layer]}
         bring_into_view(viewer, layers)
         what = f"{len(opened)} images" if len(opened) > 1 else "1 image"
         kind, *others = set(opened.values())
         kinds = "" if others else f": {kind}"
         hidden = f"Channels after the first {opening.MOST_CHANNELS_SHOWN} start hidden."
-        more = [hidden] * (not all(layer.visible for layer in layers))
+        more = [hidden] * (not all(added.values()))
         if more or notes:
             inform("\n".join([f"Opened {what}{kinds}.", *more, *notes]))
         else:
