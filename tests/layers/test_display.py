@@ -66,6 +66,25 @@ def test_a_result_hides_what_would_show_through_until_it_is_deleted(look):
     assert source.visible
 
 
+@pytest.mark.parametrize(
+    ("chosen", "expected"),
+    [
+        ("abc", "a x y z A B C"),
+        ("b", "a B c x y z"),
+        ("ac", "a A b C x y z"),
+        ("ax", "a A b c x X y z"),
+    ],
+)
+def test_results_neither_cover_other_channels_nor_mix_with_another_sample(chosen, expected):
+    viewer = ViewerModel()
+    for names in ("abc", "xyz"):
+        viewer.add_image(stack()[:3], channel_axis=0, name=list(names))
+    viewer.layers.selection = {viewer.layers[name] for name in chosen}
+    for result in iagc.enhance_selected(viewer):
+        result.name = result.name[0].upper()
+    assert [layer.name for layer in viewer.layers if layer.visible] == expected.split()
+
+
 def test_a_covered_source_stays_visible():
     viewer = ViewerModel()
     source = viewer.add_image(photo())

@@ -486,7 +486,7 @@ def test_statistics_follow_undo_and_arithmetic_in_place(viewer, widget, settled)
     assert "Dim" in widget.live.verdict.text()
 
 
-@pytest.mark.parametrize("chosen", [[0], [0, 1, 2]], ids=str)
+@pytest.mark.parametrize("chosen", [[0], [0, 2], [0, 1, 2]], ids=str)
 def test_a_composite_shows_results_in_place_of_their_channels(
     viewer, widget, settled, click, chosen
 ):
@@ -499,8 +499,10 @@ def test_a_composite_shows_results_in_place_of_their_channels(
     expected = viewer.export_figure(scale_factor=2, flash=False)
     viewer.layers.clear()
     channels = viewer.add_image(image, channel_axis=0, contrast_limits=limits)
-    viewer.layers.selection = {channels[c] for c in chosen}
+    viewer.layers.selection = set(channels)
     widget.preview.value = True
+    settled()
+    viewer.layers.selection = {channels[c] for c in chosen}
     for step in (settled, lambda: click(widget.apply)):
         step()
         settled()

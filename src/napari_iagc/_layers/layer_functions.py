@@ -17,7 +17,7 @@ from .selecting import selected_images
 from .sharing.channels import ChannelSigns, comparable
 from .sharing.references import share_curves
 from .source import Source, unwrapped
-from .stacking import place_for_results, replace_in_picture
+from .stacking import place_among_channels, replace_in_picture
 from .stored.writers import find_writers
 from .wording import in_widget_words
 
@@ -101,17 +101,15 @@ def add_results(
         next(filter(result.fits, reversed(results_of(result.source.layer, layers))), None)
         for result in results
     ]
-    index = place_for_results(layers, sources)
     for result, layer in zip(results, earlier, strict=True):
+        index = place_among_channels(layers, sources, result.source.layer) or len(layers)
         if update and layer:
             result.update(layer)
             if not all(earlier):  # or a new first channel would cover it
                 layers.move(layers.index(layer), index)
-                index = layers.index(layer) + 1
         else:
             layer = result.layer()
             layers.insert(index, layer)
-            index += 1
         replace_in_picture(layers, result.source.layer, layer)
         shown.append(layer)
     _warn_of_separate_curves(viewer, sources)

@@ -1,7 +1,8 @@
 """Where results and previews go in the layer list, and what they hide, to replace their source.
 
 napari blends a split image's first channel opaquely, and adds the others to it. Results keep
-that blending and stay together, so those of all the channels replace the picture.
+that blending. Those of all the channels stay together, and replace the picture. Those of only
+some go among the channels.
 """
 
 from __future__ import annotations
@@ -18,10 +19,6 @@ from .derived import is_result_of, preview_source, results_of
 _hid: WeakKeyDictionary[Layer, ref[Image]] = WeakKeyDictionary()  # result: its hidden source
 
 
-def _adds(layer: Layer) -> bool:
-    return isinstance(layer, Image) and layer.blending == "additive"
-
-
 def shows_through(layer: Image) -> bool:
     """Tell whether what lies beneath a layer takes part in its picture."""
     covers = layer.blending.startswith("translucent") and layer.opacity == 1
@@ -34,13 +31,23 @@ def just_above(layers: LayerList, sources: Sequence[Image]) -> int:
     return max((index + 1 for index, is_ours in enumerate(ours) if is_ours), default=len(layers))
 
 
-def place_for_results(layers: LayerList, sources: Sequence[Image]) -> int:
-    """Return the top, or else the highest index that leaves the other channels in sight."""
-    if not all(map(_adds, sources)):
-        for index in range(just_above(layers, sources), len(layers)):
-            if _adds(layers[index]) and not preview_source(layers[index]):
-                return index
-    return len(layers)
+def place_among_channels(layers: LayerList, sources: Sequence[Image], source: Image) -> int | None:
+    """Return the index for what replaces `source`, if `sources` leave out some of their channels.
+
+    Higher up it would cover those, or be added to another image.
+    """
+    composites: list[list[Image]] = []
+    for layer in layers:
+        stands_in = preview_source(layer) or any(is_result_of(layer, each) for each in sources)
+        if layer in sources or (isinstance(layer, Image) and not stands_in):
+            if not (composites and shows_through(layer)):
+                composites.append([])
+            composites[-1].append(layer)
+    chosen = set(sources)
+    if all(chosen.issuperset(each) or chosen.isdisjoint(each) for each in composites):
+        return None
+    channels = next(each for each in composites if source in each)
+    return just_above(layers, channels[: channels.index(source) + 1])
 
 
 def replace_in_picture(layers: LayerList, source: Image, result: Image) -> None:

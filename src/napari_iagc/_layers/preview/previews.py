@@ -15,7 +15,7 @@ from napari.utils.transforms import Affine
 from ..._engine import PROVENANCE_KEY
 from ..derived import LOOKS, results_of, state_of
 from ..selecting import same_selection
-from ..stacking import just_above, shows_through
+from ..stacking import just_above, place_among_channels, shows_through
 from .inspection import Inspection
 from .layer import Preview, assign
 
@@ -23,7 +23,7 @@ _PLACE = ("rotate", "shear", "affine", "plane")
 
 
 class Previews:
-    """One preview layer for each source, together above them all and their earlier results."""
+    """One preview layer for each source, above it and its earlier results."""
 
     def __init__(self, viewer: ViewerModel) -> None:
         self._viewer = viewer
@@ -151,15 +151,18 @@ class Previews:
             )  # the user may have hidden a preview, or changed its blending
 
     def _restack(self) -> None:
-        """Raise any preview that a source, a result or a lower source's preview has covered."""
-        layers, below = self._viewer.layers, None
-        for preview in map(self._layers.get, self._sources):
-            if preview in layers:
-                lowest = layers.index(below) + 1 if below else just_above(layers, self._sources)
-                if layers.index(preview) < lowest:
+        """Move any preview that has been covered, or that covers a channel which has none."""
+        layers, lowest = self._viewer.layers, 0
+        sources = [source for source in self._sources if source in layers]
+        for preview in map(self._layers.get, sources):
+            if preview is not None and preview in layers:
+                index = layers.index(preview)
+                among = place_among_channels(layers, sources, preview.original)
+                place = max(lowest, among or max(index, just_above(layers, sources)))
+                if place != index:
                     with same_selection(self._viewer):
-                        layers.move(layers.index(preview), lowest)
-                below = preview
+                        layers.move(index, place)
+                lowest = layers.index(preview) + 1
 
     def _remove(self, source: Image) -> None:
         if not (preview := self._layers.pop(source, None)):
