@@ -55,6 +55,14 @@ def test_the_front_fits_a_laptop_and_nothing_shifts(viewer, widget, settled, cli
         assert part.visibleRegion().boundingRect() == part.rect(), part
 
 
+def test_the_verdict_and_the_hint_hold_their_lines_without_scrolling(widget, settled):
+    settled()
+    for lines, count in ((widget.live.verdict, 5), (widget.live.hint.words, 2)):
+        lines.say("\n".join(["Brightened."] * count))
+        settled()
+        assert lines.verticalScrollBar().maximum() == 0
+
+
 def test_a_bleaching_movie_takes_two_clicks(viewer, widget, settled, click):
     (movie,) = viewer.open_sample("napari-iagc", "bleaching_time_lapse")
     settled()

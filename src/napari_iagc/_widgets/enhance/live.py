@@ -39,7 +39,7 @@ class Live(QWidget):  # type: ignore[misc]
         self._surveyed: object = None
         self._evidence = Evidence()
 
-        self.verdict, self.hint, self.plots = Lines(4), HintLine(self._follow), Plots()
+        self.verdict, self.hint, self.plots = Lines(5), HintLine(self._follow), Plots()
         self.histogram, self.profile = self.plots.histogram, self.plots.profile
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -28,12 +28,21 @@ class Lines(QScrollArea):  # type: ignore[misc]
         self._fit()
 
     def _fit(self) -> None:
-        self.setFixedHeight(self._count * self.fontMetrics().lineSpacing() + 6)
+        """Ask the label itself, since napari's style gives it a font and padding of its own."""
+        label, text = self._label, self.text()
+        label.ensurePolished()
+        label.setText("\n".join("X" * self._count))
+        self.setFixedHeight(label.sizeHint().height() + 2 * self.frameWidth())
+        label.setText(text)
 
     def changeEvent(self, event: QEvent) -> None:
         super().changeEvent(event)
-        if event.type() == QEvent.Type.FontChange:  # napari's style arrives with the dock
+        if event.type() == QEvent.Type.FontChange:
             self._fit()
+
+    def showEvent(self, event: QEvent) -> None:
+        super().showEvent(event)
+        self._fit()  # napari's style arrives with the dock
 
     def say(self, text: str) -> None:
         self._label.say(text)
