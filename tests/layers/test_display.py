@@ -122,7 +122,8 @@ def test_the_slider_reaches_all_of_the_data(lazy, dtype):
     viewer = ViewerModel()
     viewer.add_image(da.from_array(frames, (1, -1, -1)) if lazy else frames)
     (result,) = iagc.enhance_selected(viewer, intensity_range=(100, 500))
-    if lazy and dtype == "float32":  # whose ends are known only once seen
+    if lazy:  # whose ends are known only once seen
+        assert 500 < result.contrast_limits_range[1] < 2000
         viewer.dims.set_current_step(0, 17)
     assert result.contrast_limits == [100, 500]
     assert result.contrast_limits_range[1] >= np.asarray(result.data).max() > 500

@@ -75,6 +75,27 @@ def test_a_bleaching_movie_takes_two_clicks(viewer, widget, settled, click):
     assert_array_equal(viewer.layers[1].data, iagc.enhance(movie.data, auto=True))
 
 
+def test_the_contrast_slider_has_room_on_the_preview_and_the_result(viewer, widget, settled, click):
+    viewer.add_image(camera(300 * cells(), 100))
+    for step in (settled, lambda: click(widget.apply)):
+        step()
+        settled()
+        white, end = viewer.layers[1].contrast_limits[1], viewer.layers[1].contrast_limits_range[1]
+        assert 2 * white < end < 5 * white
+
+
+def test_the_slider_of_an_updated_lazy_result_reaches_its_frame(viewer, widget, settled, click):
+    image = camera(300 * cells(), 100)
+    image[5, 5] = 60_000
+    viewer.add_image(da.from_array(image))
+    for method in ("iagc", "balanced"):
+        widget.try_method(method)
+        settled()
+        click(widget.apply)
+        settled()
+        assert viewer.layers[1].contrast_limits_range[1] >= 60_000
+
+
 def test_trying_again_by_keyboard(viewer, widget, settled, click, qtbot):
     source = viewer.add_image(photo(), name="a")
     settled()

@@ -99,12 +99,3 @@ def show_channels(layer: Image, axis: int, limits: Sequence[Range]) -> None:
     layer.contrast_limits = remembered.get(shown, everything)
     layer.events.set_data.connect(on_slice)
     _followers[layer] = on_slice
-
-
-def widen_slider(event: Any) -> None:
-    """Make the contrast slider reach the frame just shown, for data whose ends are unknown."""
-    layer = event.source
-    values = np.asarray(layer._slice.image.raw)
-    if not layer._slice.empty and (values := values[np.isfinite(values)]).size:
-        low, high = layer.contrast_limits_range
-        layer.contrast_limits_range = min(low, float(values.min())), max(high, float(values.max()))

@@ -5,8 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from napari.layers import Image
 
 from .._arrays.accepting import dtype_of, is_lazy
 from .._arrays.units import Range
@@ -138,14 +140,28 @@ def _ends(values: Array) -> Range:
     return (float(values.min()), float(values.max())) if values.size else (np.nan, np.nan)
 
 
-def slider_range(source: Source, data: Array, display: Display) -> Range:
-    """Return ends for the contrast slider that reach all of `data`, as far as can be known."""
-    ends, dtype = [*display.span], dtype_of(data)
+def room_around(limits: Range, dtype: np.dtype[Any]) -> Range:
+    """Return ends for a contrast slider. On the type's whole range, dim limits would be a dot."""
+    low, high = map(float, limits)
+    least, most = low - (high - low), high + 3 * (high - low)
+    if dtype.kind in "iu":
+        return max(least, np.iinfo(dtype).min), min(most, np.iinfo(dtype).max)
+    return least, most
+
+
+def slider_range(data: Array, display: Display) -> Range:
+    """Return ends for the contrast slider that reach all of `data`, unless that is lazy."""
+    ends = [*display.span, *room_around(display.span, dtype_of(data))]
     if not is_lazy(data):
         ends += _ends(data)
-    if dtype == source.channel.dtype:
-        ends += source.look["contrast_limits_range"]
     return _ends(np.array(ends, float))
+
+
+def widen_slider(layer: Image) -> None:
+    """Make the contrast slider reach the frame on screen, for data whose ends are unknown."""
+    if not layer._slice.empty:
+        ends = *layer.contrast_limits_range, *_ends(np.asarray(layer._slice.image.raw))
+        layer.contrast_limits_range = _ends(np.array(ends, float))
 
 
 def shown_together(

@@ -17,8 +17,8 @@ from napari.layers import Image
 from .._arrays.accepting import dtype_of, is_lazy
 from .._engine import PROVENANCE_KEY, Model
 from .._methods import method_of
-from .derived import LOOKS, derived_layer, show_channels, widen_slider
-from .display import Glimpse, shown_together, slider_range
+from .derived import LOOKS, derived_layer, show_channels
+from .display import Glimpse, shown_together, slider_range, widen_slider
 from .outliers import Missed, watch_range
 from .preview.layer import assign
 from .source import Source
@@ -48,6 +48,10 @@ def _fits_in_memory(source: Source) -> bool:
     itemsize = np.dtype(source.options.dtype or dtype_of(image)).itemsize
     available: int = psutil.virtual_memory().available
     return bool(math.prod(image.shape) * itemsize <= _MOST_OF_FREE_MEMORY * available)
+
+
+def _on_slice(event: Any) -> None:
+    widen_slider(event.source)
 
 
 class Result:
@@ -82,7 +86,7 @@ class Result:
         self.cautions = source.cautions(enhancement)
         self.glimpse = Glimpse(source, enhancement, None if self._lazy else finest)
         self.display = self.glimpse.display(source, may_read=may_read)
-        self._slider = slider_range(source, finest, self.display)
+        self._slider = slider_range(finest, self.display)
 
     @property
     def _data(self) -> Any:
@@ -138,7 +142,8 @@ class Result:
         show_channels(layer, source.layout.axes.find("C"), limits)
         layer.gamma = source.chosen.get("gamma", self.display.gamma)
         if self._lazy:
-            layer.events.set_data.connect(widen_slider)
+            widen_slider(layer)
+            layer.events.set_data.connect(_on_slice)
             watch_range(layer, self._missed, self._measure_again)
         # The enhancement holds the source's pixels, so let go of it if the curves are known.
         known = self._judged if self._judged_all and not self._lazy else None

@@ -148,8 +148,7 @@ class Source:
         """What the user has changed in the look of its preview."""
         self.look = {name: getattr(layer, name) for name in (*LOOKS, "gamma")}
         self.look |= {name: self.chosen[name] for name in LOOKS if name in self.chosen}
-        for name in ("contrast_limits", "contrast_limits_range"):
-            self.look[name] = tuple(map(float, getattr(layer, name)))
+        self.look["contrast_limits"] = tuple(map(float, layer.contrast_limits))
 
         plain = dict(with_mask_by_name(self.given, self.resolutions[0]))
         plain.pop("like", None)

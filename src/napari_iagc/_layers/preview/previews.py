@@ -14,6 +14,7 @@ from napari.utils.transforms import Affine
 
 from ..._engine import PROVENANCE_KEY
 from ..derived import LOOKS, results_of, state_of
+from ..display import room_around
 from ..selecting import same_selection
 from ..stacking import just_above, place_among_channels, shows_through
 from .inspection import Inspection
@@ -196,6 +197,7 @@ def _dress(preview: Preview, inspection: Inspection) -> None:
 
     for name in LOOKS:
         preview.offer(name, getattr(source, name))
+    preview.offer("contrast_limits_range", room_around(inspection.limits, inspection.pixels.dtype))
     preview.offer("contrast_limits", inspection.limits)
     preview.offer("gamma", inspection.gamma)
     if not preview.name.startswith(name := f"{source.name} (preview)"):  # napari may add a number

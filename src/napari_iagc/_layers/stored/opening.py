@@ -21,6 +21,7 @@ from ..._io.physical_units import converted, symbol
 from ..._io.picture import Notify, Picture
 from ..._io.registry import is_store, split_name
 from ..._io.streaming import load
+from ..display import room_around
 from . import channel_records
 
 FILE_KEY = "napari_iagc_file"
@@ -185,19 +186,10 @@ def layers_of(series: Series) -> Iterator[Image]:
             settings["colormap"] = _colormap(picture, channel)
         with layer_source(path=str(series.path)):
             layer = Image(resolutions if settings["multiscale"] else resolutions[0], **settings)
-        layer.contrast_limits_range = _slider_range(layer)
+        layer.contrast_limits_range = room_around(layer.contrast_limits, layer.dtype)
         with layer._block_refresh():
             layer.visible = channel < MOST_CHANNELS_SHOWN
         yield layer
-
-
-def _slider_range(layer: Image) -> Range:
-    """Return room around the limits. On the type's whole range, a dim image's would be a dot."""
-    low, high = map(float, layer.contrast_limits)
-    least, most = low - (high - low), high + 3 * (high - low)
-    if layer.dtype.kind in "iu":
-        return max(least, np.iinfo(layer.dtype).min), min(most, np.iinfo(layer.dtype).max)
-    return least, most
 
 
 def pixel_size_of(layer: Image) -> str:
