@@ -153,3 +153,10 @@ def test_an_unusable_reference_is_named(viewer, widget, compared, click):
     compared()
     assert "differ in shape" in widget.status.text()
     assert not widget.save.enabled
+
+
+def test_the_controls_of_the_metrics_are_hidden_from_the_start(viewer):
+    viewer.add_image(photo())
+    compare = show_compare_widget(viewer)
+    assert not compare.save.native.isVisible()
+    assert not compare.reference.native.isVisible()

@@ -104,6 +104,8 @@ class CompareWidget(Docked):
         self.layers = [each for each in top if each.data.shape == top[-1].data.shape]
 
     def refresh(self) -> None:
+        self._form.setVisible(self.metrics.value)
+        self.save.native.setVisible(self.metrics.value)
         if not self._placed and self.native.isVisible():
             self._take_place()
             return
@@ -118,8 +120,6 @@ class CompareWidget(Docked):
         others = [choice for choice in self.candidates(Image) if choice[1] not in self.layers]
         set_choices(self.reference, [("None: the image itself", ""), *others])
         self._mark_chosen()
-        self._form.setVisible(self.metrics.value)
-        self.save.native.setVisible(self.metrics.value)
         try:
             if not self.layers:
                 raise ValueError("Select an image layer in the layer list, or open an image.")
