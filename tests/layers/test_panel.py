@@ -341,3 +341,33 @@ def test_the_last_method_is_remembered(ui, tmp_path, monkeypatch):
     assert memory.recall(ViewerModel()) == "auto"
     (tmp_path / "method.txt").write_bytes(b"\xff")
     assert memory.recall(ViewerModel()) == "iagc"
+
+
+def open_channels(ui, image):
+    channels = ui.viewer.add_image(image, channel_axis=0)
+    ui.select(*channels)
+    return channels
+
+
+def test_a_second_multichannel_sample_is_offered_the_first_one_s_curves(ui):
+    open_channels(ui, CHANNELS)
+    control = iagc.enhance_selected(ui.viewer)
+    open_channels(ui, CHANNELS // 3)
+    hint = hint_for(ui.panel, Evidence())
+    assert hint.button == "Use that curve"
+    hint.follow(ui.panel)
+    for source, result, channel in zip(ui.sources(), control, CHANNELS, strict=True):
+        treated = Result(source, to_show=False).layer()
+        assert_array_equal(treated.data, paper.iagc(channel // 3, sample=channel))
+        assert treated.contrast_limits == result.contrast_limits
+
+
+@pytest.mark.parametrize("closed", [False, True])
+def test_one_curve_for_all_does_not_pool_the_channels_of_the_next_image(ui, closed):
+    ui.select(*open_channels(ui, CHANNELS), *open_channels(ui, CHANNELS // 3))
+    ui.set(like=TOGETHER)
+    assert all(source.reference for source in ui.sources())
+    if closed:
+        ui.viewer.layers.clear()
+    open_channels(ui, CHANNELS // 2)
+    assert not any(source.reference for source in ui.sources())

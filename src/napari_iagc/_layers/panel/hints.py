@@ -9,6 +9,7 @@ from typing import Any
 from ..._engine import Findings, Model
 from ..layer_functions import separately_enhanced
 from ..preview.inspection import Inspection
+from ..sharing.channels import ChannelSigns, comparable
 from ..wording import in_widget_words, shortened
 from .choices import TOGETHER
 from .state import Panel
@@ -58,7 +59,7 @@ def hint_for(panel: Panel, evidence: Evidence) -> Hint | None:
         return Hint("Reading all of the data.", "Stop", thorough=False)
     alike = separately_enhanced(panel.viewer, panel.layers) if panel.like is None else []
     others = [layer for layer in alike if layer not in panel.layers]
-    if len(alike) - len(others) > 1:
+    if alike and comparable([ChannelSigns.of(layer) for layer in panel.layers]):
         text = "With separate curves they cannot be compared."
         return Hint(text, "One curve for all", {"like": TOGETHER})
     fades = any(each.fades_to is not None for each in evidence.findings)

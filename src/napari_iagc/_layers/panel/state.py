@@ -13,6 +13,7 @@ from ..._engine import OPTIONS, provenance_in
 from ..derived import preview_source, results_of, source_of
 from ..result import MAKINGS
 from ..selecting import selection
+from ..sharing.channels import ChannelSigns, samples
 from ..sharing.references import share_curves
 from ..source import Source, layer_axes
 from .choices import ALONG_THE_STACK, TOGETHER, Choices, Kept
@@ -66,6 +67,8 @@ class Panel:
             self._group = []
         elif sources and set(sources) <= set(self._group):
             sources = self._group  # or changing one would part it from the others
+        elif len(sources) > 1 and self._is_another_image(sources):
+            values["like"], self._group = "", []  # or its channels would be pooled unasked
         elif len(sources) > 1:
             self._group = sources
         earlier, self.layers = self.layers, [layer for layer in layers if layer in sources]
@@ -74,6 +77,12 @@ class Panel:
             self._on_arrival = self._settings()
         if results:
             self._mark_like(results[-1])
+
+    def _is_another_image(self, sources: Sequence[Image]) -> bool:
+        """Tell whether they are the channels of one image, outside the group that shares curves."""
+        channels = [ChannelSigns.of(layer) for layer in self.viewer.layers if layer in sources]
+        outside = bool(self._group) and set(sources).isdisjoint(self._group)
+        return outside and len(samples(channels)) == 1
 
     def select(self, results: Sequence[Image]) -> None:
         """Select new results, for napari's controls to act on. The settings stay as they are."""
@@ -121,7 +130,9 @@ class Panel:
 
     def _forget_deleted(self) -> None:
         layers, choices = self.viewer.layers, self.choices
-        self._group = [layer for layer in self._group if layer in layers]
+        earlier, self._group = self._group, [layer for layer in self._group if layer in layers]
+        if earlier and not self._group and choices.values["like"] == TOGETHER:
+            choices.values["like"] = ""
         for name, otherwise in {"mask": "", "like": "", "dark": "", "light": "frame"}.items():
             if isinstance(choices.values[name], Layer) and choices.values[name] not in layers:
                 choices.values[name] = otherwise
