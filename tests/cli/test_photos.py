@@ -180,3 +180,12 @@ def test_a_jpeg_keeps_its_caption(cli, tmp_path):
         assert IptcImagePlugin.getiptcinfo(result) == {(2, 120): b"cells"}
         assert result.info["icc_profile"] == PROFILE
     assert "IPTC" in cli("enhance", tmp_path / "a.jpg", "-o", tmp_path / "b.png").output
+
+
+def test_a_jpeg_keeps_the_largest_exif_block_beside_its_provenance(cli, tmp_path):
+    exif = Image.Exif().tobytes().ljust(65_533, b"\0")
+    Image.fromarray(DIM).save(tmp_path / "in.jpg", exif=exif)
+    assert cli("enhance", tmp_path / "in.jpg", "-o", tmp_path / "out.jpg").exit_code == 0
+    with Image.open(tmp_path / "out.jpg") as result:
+        assert result.info["exif"] == exif
+        assert json.loads(result.info["comment"])["napari_iagc"]["source"] == "in.jpg"

@@ -25,6 +25,7 @@ JPEG_QUALITY = 95
 _JPEG_COMMENT_BYTES = 65_000
 _LONGEST_SIDES = {"JPEG": 65_500, "PNG": 1_000_000}  # that their libraries write
 _JPEG_APP13 = 0xFFED  # the marker of the segments that hold IPTC captions
+_JPEG_COMMENT = 0xFFFE
 _INCH = 0.0254
 _PNG_HEADER = 33  # the signature and IHDR
 _PNG_KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"oFFs", b"tEXt", b"zTXt", b"iTXt")
@@ -155,10 +156,12 @@ def read_jpeg(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
         picture.native = {key: image.info[key] for key in ("xmp", "comment") if key in image.info}
         captions = [body for marker, body in image.applist if marker == "APP13"]
     picture.native_only = [f"JPEG {key}" for key in picture.native] + ["IPTC data"] * bool(captions)
-    picture.native["extra"] = b"".join(
-        struct.pack(">HH", _JPEG_APP13, len(body) + 2) + body for body in captions
-    )
+    picture.native["extra"] = b"".join(_segment(_JPEG_APP13, body) for body in captions)
     return [picture]
+
+
+def _segment(marker: int, body: bytes) -> bytes:
+    return struct.pack(">HH", marker, len(body) + 2) + body
 
 
 def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
@@ -173,8 +176,10 @@ def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
     elif "X" in picture.scale:
         notify(f"JPEG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
     record = json.dumps({PROVENANCE_KEY: picture.provenance}).encode()
-    options["comment"] = b"\n".join(filter(None, [options.get("comment"), record]))
-    if len(options["comment"]) > _JPEG_COMMENT_BYTES:
+    comment = b"\n".join(filter(None, [options.pop("comment", None), record]))
+    if len(comment) > _JPEG_COMMENT_BYTES:
         raise FileError("a JPEG comment cannot hold its provenance, with the mask.", format="png")
+    # Before release 13, Pillow's own `comment` fails after a large EXIF block.
+    options["extra"] = options.get("extra", b"") + _segment(_JPEG_COMMENT, comment)
     options |= {"exif": picture.exif or b"", "icc_profile": picture.icc_profile}
     Image.fromarray(pixels).save(path, "JPEG", quality=JPEG_QUALITY, subsampling=0, **options)
