@@ -150,10 +150,9 @@ def test_ctrl_c_with_workers_gives_one_line_and_only_whole_reported_outputs(sour
     folder_of(frames := stack(200))
     tifffile.imwrite("large.tif", frames.repeat(5, axis=0))
     code = (
-        "import signal, sys, napari_iagc._io.enhancing as e, napari_iagc._cli as c\n"
+        "import signal, napari_iagc._io.enhancing as e, napari_iagc._cli as c\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "e._IN_MEMORY_BYTES = 100_000\n"
-        "sys.modules['napari_iagc._cli.cluster']._LEAST_BYTES = 0\n"
         "c.main()"
     )
     words = ["enhance", source, "-o", "out", "--workers", "2", "--report", "r.csv"]

@@ -75,7 +75,7 @@ def test_one_bad_file_does_not_stop_the_batch(cli):
     os.chdir("in")
     result = cli("enhance", ".", "missing.tif", "-o", "../out", "--report", "../report.csv")
     assert result.exit_code == 1
-    assert "broken.tif: FAILED: it is not a TIFF" in result.stderr
+    assert "broken.tif: FAILED: it is not a TIFF" in result.output
     assert len(listing("../out")) == 2
     report = {row["input"]: row for row in rows("../report.csv")}
     assert (report["'=dim é.TIF"]["status"], report["'=dim é.TIF"]["dimmed"]) == ("done", "1")
@@ -228,11 +228,10 @@ def test_a_full_disk_keeps_the_old_output(cli, output):
     assert listing() == before
 
 
-def test_a_local_cluster_and_the_user_s_own(cli, monkeypatch):
+def test_threads_and_the_user_s_own_cluster(cli, monkeypatch):
     from distributed import LocalCluster
 
     monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 0)
-    monkeypatch.setattr("napari_iagc._cli.cluster._LEAST_BYTES", 0)
     tifffile.imwrite("a.tif", stack(), compression="lzw")
     assert (
         cli("enhance", "a.tif", "-o", "b.zarr", "--workers", 2, "--scope", "stack").exit_code == 0

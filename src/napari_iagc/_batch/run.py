@@ -72,14 +72,6 @@ class Batch:
             if self._report:
                 self._report.close(complete=complete)
 
-    def lone_image_bytes(self) -> int:
-        """Return the size of the input, if there are no files to share out but only chunks."""
-        try:
-            pictures = [] if self.items[1:] else self.request.read(self.items[0].source)
-        except (OSError, ValueError, MemoryError):
-            return 0  # `run` will tell why
-        return sum(picture.nbytes for picture in pictures)
-
     def remove_drafts(self) -> list[str]:
         outputs = [*(item.target for item in self.items), *self.request.side_outputs]
         folders = {path.parent for path in outputs}

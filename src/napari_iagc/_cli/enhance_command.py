@@ -97,7 +97,7 @@ def enhance(scheduler: str | None, **values: Any) -> None:
 
     batch = Batch(request, items)
     try:
-        with cluster(workers, scheduler, batch.lone_image_bytes):
+        with cluster(workers, scheduler):
             succeeded = follow(batch)
     finally:
         batch.remove_drafts()  # after an interrupt, workers go on writing until they are stopped
