@@ -100,7 +100,8 @@ def test_a_shared_curve_streams_in_place_of_holding_every_chunk():
             sum(getattr(value, "nbytes", 0) >= frame.nbytes for value in state["cache"].values())
         )
 
-    with Callback(posttask=count), dask.config.set(num_workers=2):
+    # With threads, the count depends on how long the system keeps one of them waiting.
+    with Callback(posttask=count), dask.config.set(scheduler="synchronous"):
         iagc.enhance(source, scope="stack").max().compute()
     assert 0 < max(held) <= 12
 

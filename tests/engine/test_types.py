@@ -129,3 +129,11 @@ def test_nodata_in_colour_means_all_three_samples():
     result = iagc.enhance(padded, nodata=255)
     np.testing.assert_array_equal(result[:30], paper.iagc_rgb(image))
     assert (result[30:] == 255).all()
+
+
+@pytest.mark.parametrize("nodata", [-1, 300, 2**70, 0.5])
+def test_nodata_that_the_type_cannot_hold_changes_nothing_and_says_so(nodata):
+    image = np.stack([photo()] * 3)[:, :30, :40]
+    curves = iagc.fit(image, nodata=nodata, correct_shading=True)
+    assert np.array_equal(curves.apply(image), iagc.enhance(image, correct_shading=True))
+    assert "has no effect, since uint8 cannot hold it" in curves.summary

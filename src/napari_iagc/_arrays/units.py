@@ -32,6 +32,21 @@ def bounds(dtype: np.dtype[Any]) -> Range:
     return float(limits.min), most if dtype.itemsize < 8 else float(np.nextafter(most, 0))
 
 
+def can_occur(value: float, dtype: np.dtype[Any]) -> bool:
+    """Tell whether a pixel of this type can be `value`, once that is rounded to a float type."""
+    if dtype.kind == "f":
+        return True
+    return isinstance(value, int) and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+
+
+def equal_to(pixels: Array, value: float) -> Array:
+    """Return where pixels have a value. Early NumPy 2 can crash on one beyond their type."""
+    if not can_occur(value, pixels.dtype):
+        return np.zeros(pixels.shape, bool)
+    with np.errstate(over="ignore"):
+        return np.asarray(pixels == value)
+
+
 def cast(values: Array, dtype: np.dtype[Any]) -> Array:
     """Round half up for integer types, and keep finite values within any type."""
     least, most = map(np.float64, bounds(dtype))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arrays.units import Range, compilable
+from .._arrays.units import Range, compilable, equal_to
 from .._methods.curve import Array
 from .._tasks.blocks import MOST_INTERLEAVED, Block
 from .native import channel_kernels, kernels
@@ -115,8 +115,7 @@ class Channel:
         """Where the value, or each of R, G and B, is `nodata`."""
         if self._nodata is None:
             return None
-        with np.errstate(over="ignore"):
-            equal = [sample == self._nodata for sample in np.moveaxis(self.samples, -1, 0)[:3]]
+        equal = [equal_to(each, self._nodata) for each in np.moveaxis(self.samples, -1, 0)[:3]]
         return np.asarray(equal[0] & equal[1] & equal[2] if self.is_colour else equal[0])
 
     @property

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..._arrays.units import Units, bounds, compilable
+from ..._arrays.units import Units, bounds, compilable, equal_to
 from ..._methods.curve import WHITE, Array, is_identity
 from ..channel import all_values, can_pair, codes_of, is_small
 from ..correction import outputs
@@ -95,7 +95,7 @@ class _Table:
     def __init__(self, dtype: np.dtype[Any], units: Units, nodata: float | None) -> None:
         possible = all_values(dtype)
         with np.errstate(invalid="ignore", over="ignore"):  # float16 has signalling NaNs
-            is_nodata = np.zeros(possible.shape, bool) if nodata is None else possible == nodata
+            is_nodata = equal_to(possible, np.nan if nodata is None else nodata)
             self._inside = np.flatnonzero(units.inside(possible) & ~is_nodata)
             table = units.untouched(possible).copy()
         table[is_nodata] = units.kept(possible[is_nodata])

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.units import Range, cast, compilable
+from ..._arrays.units import Range, cast, compilable, equal_to
 from ..._methods.curve import Array
 from ..._tasks.blocks import Place
 from ..native.compiler import read_only
@@ -67,8 +67,7 @@ def even_frame(frame: Array, field: Array, place: Place, limits: Range, out: Arr
 
 def keep_nodata(before: Array, after: Array, nodata: float) -> None:
     """Make `after` be `nodata` just where `before` is. Both are (..., S)."""
-    with np.errstate(over="ignore"):
-        was, became = ((pixels[..., :3] == nodata).all(axis=-1) for pixels in (before, after))
+    was, became = (equal_to(pixels[..., :3], nodata).all(axis=-1) for pixels in (before, after))
     after[was] = before[was]
     if (clashes := became & ~was).any():
         value = after[clashes][:, :3]

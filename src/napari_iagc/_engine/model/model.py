@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
+from ..._arrays.units import can_occur
 from ..._methods.curve import LEVELS, Array, unchanged
 from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Graph
@@ -122,7 +123,10 @@ class Model:
 
     @property
     def summary(self) -> str:
-        return summarise(self.options, self.channels, self.counts, self.cautions)
+        cautions, nodata = self.cautions, self.options.nodata
+        if nodata is not None and not can_occur(nodata, self.dtype):
+            cautions.append(f"Ignoring {nodata} has no effect, since {self.dtype} cannot hold it.")
+        return summarise(self.options, self.channels, self.counts, cautions)
 
     @property
     def cautions(self) -> list[str]:
