@@ -228,3 +228,17 @@ def test_the_preview_of_a_hidden_pyramid_follows_the_zoom(viewer, widget, settle
     viewer.window._qt_viewer.canvas.native.repaint()
     settled()
     assert viewer.layers[1].scale[0] == 1
+
+
+def test_a_colour_preview_may_arrive_in_3d_while_the_original_is_held(
+    viewer, widget, settled, qtbot
+):
+    viewer.add_image(stack())
+    viewer.dims.ndisplay = 3
+    settled()
+    qtbot.mousePress(widget.original.native, Qt.MouseButton.LeftButton)
+    viewer.add_image(photo((40, 52, 3)), rgb=True, name="a")
+    settled()
+    assert not viewer.layers["a (preview)"].visible
+    qtbot.mouseRelease(widget.original.native, Qt.MouseButton.LeftButton)
+    assert viewer.layers["a (preview)"].visible

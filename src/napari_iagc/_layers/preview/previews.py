@@ -81,7 +81,6 @@ class Previews:
             "multiscale": False,
             "metadata": {},
             "projection_mode": "none",
-            "visible": not self._withheld,
             "cache": False,
         }
         preview = self._layers[source] = Preview(source, data, inspection.pixels, **state)
@@ -93,6 +92,8 @@ class Previews:
             assign(preview, name, value)
         with same_selection(self._viewer):
             layers.insert(just_above(layers, self._sources), preview)
+        # Only now: napari's 3D canvas fails on a colour layer that is added hidden.
+        assign(preview, "visible", not self._withheld)
         self._restack()
         return preview
 
