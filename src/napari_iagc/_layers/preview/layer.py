@@ -13,6 +13,7 @@ from napari.layers.image.image import _ImageSlicingState
 
 from ..._methods.curve import Array
 
+_DATA_FIELDS = ("data", "data_at_data_level", "data_at_thumbnail_level")  # by napari's release
 _current: WeakKeyDictionary[Image, ref[Preview]] = WeakKeyDictionary()
 
 
@@ -22,7 +23,8 @@ class _Slicing(_ImageSlicingState):  # type: ignore[misc]
         # window never waits, and the original never flashes through.
         picture = np.broadcast_to(self.layer.picture, self.layer.data.shape)
         request = super()._make_slice_request_internal(**arguments)
-        return replace(request, data_at_data_level=picture, data_at_thumbnail_level=picture)
+        names = [name for name in _DATA_FIELDS if hasattr(request, name)]
+        return replace(request, **dict.fromkeys(names, picture))
 
 
 class Preview(Image):  # type: ignore[misc]
