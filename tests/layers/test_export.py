@@ -35,7 +35,9 @@ def exported(viewer, tmp_path):
 
 def frames_of(path):
     with av.open(str(path)) as movie:
-        return np.array([frame.to_ndarray(format="rgb24") for frame in movie.decode()])
+        frames = list(movie.decode())
+    assert {frame.colorspace for frame in frames} == {1}  # BT.709, which PyAV 14 must be told
+    return np.array([each.to_ndarray(format="rgb24", src_colorspace="ITU709") for each in frames])
 
 
 @pytest.mark.parametrize("dtype", ["uint16", ">u2", "int32", "float32", "float64"])

@@ -79,9 +79,9 @@ def write_mp4(path: Path, frames: Iterable[Array], shape: tuple[int, int], rate:
         stream = movie.add_stream(
             "libx264", Fraction(rate).limit_denominator(1000), options={"crf": _QUALITY}
         )
-        stream.height, stream.width, stream.pix_fmt = height, width, "yuv420p"
+        context = stream.cctx if hasattr(stream, "cctx") else stream.codec_context  # PyAV 19
+        context.height, context.width, context.pix_fmt = height, width, "yuv420p"
         # Untold, players guess the colours from the frame's size.
-        context = stream.codec_context
         context.colorspace = context.color_primaries = context.color_trc = _BT709
         for pixels in frames:
             pixels = np.pad(pixels, [(0, shape[0] % 2), (0, shape[1] % 2), (0, 0)], "edge")
