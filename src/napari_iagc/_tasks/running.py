@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import mmap
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -12,15 +13,18 @@ from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import dask.threaded
+import numpy as np
 from dask.base import get_scheduler
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.local import get_async
 from dask.system import CPU_COUNT
 
+from .._methods.curve import Array
 from .graph import Graph
 
 Report: TypeAlias = Callable[[int, int], None]
 
+_PAGES_AT_ONCE = 8192
 _monitor: ContextVar[Report] = ContextVar("monitor", default=lambda done, total: None)
 
 
@@ -43,6 +47,29 @@ def thread_count() -> int:
     """Return how many threads to use: as dask is told to, but one inside any pool's threads."""
     pooled = threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-"))
     return 1 if pooled else int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+@contextmanager
+def allocating(shape: Sequence[int], dtype: np.dtype[Any]) -> Iterator[Array]:
+    """Give an empty array, whose memory a spare thread claims until the block ends.
+
+    The first write to each page is slow, and this hides it behind work that takes one thread.
+    """
+    array, is_over = np.empty(shape, dtype), threading.Event()
+    pages = array.reshape(-1).view(np.uint8)[:: mmap.PAGESIZE]
+
+    def claim() -> None:
+        for start in range(0, pages.size, _PAGES_AT_ONCE):
+            if not is_over.is_set():
+                pages[start : start + _PAGES_AT_ONCE] = 0
+
+    with ThreadPoolExecutor(1) as pool:
+        if thread_count() > 1 and pages.size > _PAGES_AT_ONCE:
+            pool.submit(claim)
+        try:
+            yield array
+        finally:
+            is_over.set()
 
 
 def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> list[Any]:

@@ -127,15 +127,28 @@ def _unfaded(block: Block, corrections: Sequence[Correction]) -> tuple[Block, li
     return replace(block, pixels=pixels), rest
 
 
+def _is_by_table(block: Block, correction: Correction) -> bool:
+    """Tell whether each pixel is looked up just once, which also takes care of nodata."""
+    pixels = block.pixels
+    return is_small(pixels.dtype) and pixels.shape[-1] == 1 and correction.tiles is None
+
+
 def apply_to_block(
     block: Block,
     corrections: Sequence[Correction],
     dtype: str | None,
     out: Array | None = None,
 ) -> Array:
-    """Return the block's enhanced pixels, in `out` if that is given. Its light is even by now."""
+    """Return the block's enhanced pixels, in `out` if that is given, which may be those pixels.
+
+    Its light is even by now.
+    """
     if out is None:
         out = np.empty_like(block.pixels, dtype)
+    if np.may_share_memory(block.pixels, out) and not all(
+        _is_by_table(block, correction) for correction in corrections
+    ):
+        block = replace(block, pixels=block.pixels.copy())
     block, native = channels_first(block), out.dtype.newbyteorder("=")
     if any(correction.is_linear and correction.fades is not None for correction in corrections):
         block, corrections = _unfaded(block, corrections)
@@ -151,10 +164,7 @@ def apply_to_block(
             _map_colour(channel.samples, correction, block, units, target)
         else:
             _map_grey(channel.values, correction, block, units, target[..., 0])
-        by_table = (
-            is_small(channel.samples.dtype) and not channel.is_colour and correction.tiles is None
-        )
-        if not by_table:
+        if not _is_by_table(block, correction):
             _restore_nodata(channel, units, target)
         if mixed is not None:
             planes.append(codes_of(target).ravel())

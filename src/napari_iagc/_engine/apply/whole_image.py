@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.grid import Index
 from ..._methods.curve import Array
-from ..._tasks.blocks import Block, Blocks
+from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Call, Graph, Steps, Task, TaskRef, step
 from ..._tasks.running import compute
 from ..correction import Corrections
@@ -40,7 +39,7 @@ class Applier(Steps):
         self._blocks, self._source, self._visit = blocks, source, visit
         self._frames = frames or blocks.frames.all_positions()
         self._display, self._dtype = dtype, np.dtype(dtype or blocks.dtype)
-        self._watch, self._in_place = watch, False
+        self._watch = watch
 
     def result(self) -> Any:
         """Return the enhanced image: a dask array if the blocks are lazy."""
@@ -55,18 +54,15 @@ class Applier(Steps):
         """Return the enhanced image in memory. Tasks write to it, so they must be local."""
         blocks, graph = self._blocks, Graph()
         with blocks.released() if isinstance(blocks, EvenBlocks) else nullcontext() as held:
-            if held is not None and held.dtype == self._dtype:
-                self._out, self._in_place = held, True
-            else:
-                self._out = np.empty(blocks.array.shape, self._dtype)
+            in_place = held is not None and held.dtype == self._dtype
+            self._out: Any = held if in_place else np.empty(blocks.array.shape, self._dtype)
             compute(graph, [self._fill(graph, index[:-1]) for index in blocks.grid])
-        return self._out
+        return np.asarray(self._out)
 
     def _call(self, graph: Graph, index: Index) -> Call:
         covered = zip(self._frames, self._blocks.frames.slices(index), strict=True)
         frames = [positions[part] for positions, part in covered]
         block = self._blocks.read(graph, index, self._visit)
-        block = Task(None, _copied, block) if self._in_place else block
         corrections = self._source.at(graph, frames)
         if self._watch:
             corrections = TaskRef(graph.key_of(corrections))
@@ -81,7 +77,3 @@ class Applier(Steps):
     def _chunk(self, graph: Graph, chunk: Index) -> Call:
         layout = self._blocks.layout
         return layout.original, Task(None, *self._call(graph, layout.arrange(chunk, 0)[:-1]))
-
-
-def _copied(block: Block) -> Block:
-    return replace(block, pixels=block.pixels.copy())

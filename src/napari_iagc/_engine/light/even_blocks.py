@@ -109,10 +109,9 @@ class EvenBlocks(Blocks):
         untouched = [light and (light.shading.limits, light.nodata) for light in lights]
         return _evened, super().read(graph, index, visit, margin), List(*fields), untouched
 
-    def hold(self) -> None:
-        """Correct an image in memory once, where each stage would otherwise do so again."""
-        held, graph = np.empty(self.array.shape, self.dtype), Graph()
-        whole = self.layout.canonical(held)
+    def hold(self, held: Array) -> None:
+        """Correct an image in memory once, into `held`, where each stage would do so again."""
+        graph, whole = Graph(), self.layout.canonical(held)
         tasks = [
             Task(None, *self._evening(graph, index[:-1], ""), whole[self.grid.slices(index)])
             for index in self.grid

@@ -19,10 +19,13 @@ from ..native.field_kernels import even_out, even_out_by_pixel
 
 
 def field_of(gain: Array, offset: Array) -> Array:
-    """Return the field, or one that changes nothing if this is beyond float32."""
     with np.errstate(over="ignore"):
-        field = np.stack(np.broadcast_arrays(gain, offset), dtype=np.float32)
-    if not np.isfinite(field).all():
+        return made_harmless(np.stack(np.broadcast_arrays(gain, offset), dtype=np.float32))
+
+
+def made_harmless(field: Array) -> Array:
+    """Return the field, overwritten with one that changes nothing if it is beyond float32."""
+    if not np.isfinite([field.min(), field.max()]).all():
         field[0], field[1] = 1, 0
     return field
 
@@ -59,7 +62,7 @@ def even_frame(frame: Array, field: Array, place: Place, limits: Range, out: Arr
     else:
         axes = zip(place.origin, (height, width), place.frame_shape, field.shape[1:3], strict=True)
         rows, columns = (_between_nodes(*axis) for axis in axes)
-        scratch = np.empty((3, 2, width * samples), np.float32)
+        scratch = np.empty((2, 2, width * samples), np.float32)
         even_out(values, field, rows, columns, *bounds, scratch, target.reshape(height, -1))
     if not direct:
         out[...] = cast(target, out.dtype) if out.dtype.kind == "f" else target

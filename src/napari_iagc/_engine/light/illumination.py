@@ -72,30 +72,30 @@ def find_shading(images: Sequence[Blocks], options: Options, frame_shape: Index)
         limits = low, float(np.iinfo(first.dtype).max - 1) if is_filled else np.inf
         if isinstance(mode, FlatAndDark):
             field, remark = measured_field(mode, first, frame_shape, c)
-            doubt = _clipping(field, lattices, first.dtype)
+            doubt = _clipping(field, _samples(lattices, _JUDGED_FRAMES), first.dtype)
             shadings.append(Shading(field, limits, remark=remark, doubt=doubt))
         else:
             pixels_apart = lattices[0].stride * first.place.scale
             size = options.shading_size and options.shading_size / pixels_apart
-            gain, offset, doubt = estimate_flat_field(
-                _samples(lattices, FLAT_FIELD_FRAMES), size, black
-            )
+            samples = _samples(lattices, FLAT_FIELD_FRAMES)
+            gain, offset, doubt = estimate_flat_field(samples, size, black)
             field = field_of(gain, offset)
-            doubt = doubt or _clipping(field, lattices, first.dtype)
+            doubt = doubt or _clipping(field, samples, first.dtype)
             shadings.append(Shading(field, limits, doubt=doubt))
     return shadings
 
 
-def _clipping(field: Array, images: Sequence[Lattices], dtype: np.dtype[Any]) -> str:
+def _clipping(field: Array, frames: Sequence[Array], dtype: np.dtype[Any]) -> str:
     """Say so if the correction takes a sample's pixels past the top of their integer type."""
     if dtype.kind == "f":
         return ""
-    samples = np.stack(_samples(images, _JUDGED_FRAMES))  # (frames, y, x, samples)
+    judged = spread(len(frames), _JUDGED_FRAMES)
+    samples = np.stack([frames[i] for i in judged])  # (frames, y, x, samples)
     rows, columns = (
         np.linspace(0, n - 1, m).round().astype(int)
         for n, m in zip(field.shape[1:3], samples.shape[1:3], strict=True)
     )
-    gain, offset = field[:, rows[:, None], columns]
+    gain, offset = field.take(rows, axis=1).take(columns, axis=2)
     top = np.iinfo(dtype).max
     share = np.mean((samples < top) & (samples * gain + offset > top + 0.5))
     if share < _NOTABLE_SHARE:

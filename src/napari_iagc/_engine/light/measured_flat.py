@@ -11,7 +11,7 @@ from ..._arrays.grid import Index
 from ..._methods.curve import Array
 from ..._tasks.blocks import Blocks
 from ..shading_option import FlatAndDark
-from .fields import field_of
+from .fields import made_harmless
 
 _DIMMEST = 0.02  # of the typical light: below that, a pixel is dead or outside the field stop
 
@@ -44,32 +44,39 @@ def measured_field(
     which = measured.channel or (channel, blocks.shape[0])
     flat = _fitted(measured.flat, "flat field", blocks, frame_shape, which)
     dark = _fitted(measured.dark, "dark frame", blocks, frame_shape, which)
+    # A field is as large as several frames, so it is worked out in place.
+    field = np.empty((2, *np.broadcast_shapes(flat.shape, dark.shape)), np.float32)
+    light, offset = field
     with np.errstate(over="ignore", invalid="ignore"):
         dark = dark.astype(np.float32)
-        light = np.subtract(flat, dark, dtype=np.float32)
-    lit = np.isfinite(light) & (light > 0)
+        np.subtract(flat, dark, out=light, dtype=np.float32)
+    remark = ""
+    if (unlit := _unlit(light)) is not None:
+        from scipy.ndimage import distance_transform_edt  # slow to import
+
+        nearest = tuple(distance_transform_edt(unlit, return_distances=False, return_indices=True))
+        dark = np.broadcast_to(dark, light.shape)
+        light[...], dark = light[nearest], np.where(np.isfinite(dark), dark, dark[nearest])
+        remark = f"{unlit.sum()} pixel(s) of the flat field have no light, and take a neighbour's."
+    typical = [plane.mean(dtype=np.float64) for plane in np.moveaxis(light, -1, 0)]
+    gain = np.divide(np.array(typical, np.float32), light, out=light)
+    np.multiply(-dark, gain, out=offset)
+    return made_harmless(field), remark
+
+
+def _unlit(light: Array) -> Array | None:
+    """Return the (Y, X) pixels of a flat field that have next to no light, if there are any."""
     stride = max(math.isqrt(light.size) // 256, 1)
-    if (some := light[::stride, ::stride][lit[::stride, ::stride]]).size:
-        lit &= light > _DIMMEST * np.percentile(some, 75)
-    usable = np.logical_and.reduce(np.moveaxis(lit, -1, 0))
-    if np.count_nonzero(usable) < 0.1 * usable.size:
+    some = light[::stride, ::stride]
+    some = some[np.isfinite(some) & (some > 0)]
+    dimmest = _DIMMEST * np.percentile(some, 75) if some.size else 0
+    if light.min() > dimmest and light.max() < np.inf:
+        return None
+    unlit = ~np.logical_and.reduce(np.moveaxis(np.isfinite(light) & (light > dimmest), -1, 0))
+    if np.count_nonzero(unlit) > 0.9 * unlit.size:
         raise ValueError(
-            f"The flat field has no light in {1 - usable.mean():.0%} of its pixels: they are 0, "
+            f"The flat field has no light in {unlit.mean():.0%} of its pixels: they are 0, "
             "not numbers, or no brighter than the dark frame. Are the two swapped, or is "
             "the dark frame already subtracted from the flat field?"
         )
-    dark = np.broadcast_to(dark, light.shape)
-    remark = ""
-    if not usable.all():
-        from scipy.ndimage import distance_transform_edt  # slow to import
-
-        nearest = tuple(
-            distance_transform_edt(~usable, return_distances=False, return_indices=True)
-        )
-        light, dark = light[nearest], np.where(np.isfinite(dark), dark, dark[nearest])
-        remark = (
-            f"{(~usable).sum()} pixel(s) of the flat field have no light, and take a neighbour's."
-        )
-    typical = [plane.mean(dtype=np.float64) for plane in np.moveaxis(light, -1, 0)]
-    gain = np.array(typical, np.float32) / light
-    return field_of(gain, -dark * gain), remark
+    return np.asarray(unlit)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -19,6 +20,7 @@ from ..._methods.curve import CURVE, LEVELS, VERDICT, Array
 from ..._tasks.blocks import Blocks, Place
 from ..._tasks.gathering import gather
 from ..._tasks.graph import Call, Graph, Steps, Task, TaskRef, step
+from ..._tasks.running import allocating
 from ..channel import is_small
 from ..light.even_blocks import EvenBlocks, Light, lights_of
 from ..light.illumination import find_shading
@@ -115,11 +117,13 @@ class Fitter(Steps):
         """Find the shading, and then the range. Nothing else is read yet."""
         blocks, lights = raw, cast("list[Light | None]", [None] * raw.shape[0])
         if options.correct_shading:
-            lights = lights_of(raw, find_shading([raw], options, frame_shape), options.nodata)
-            blocks = EvenBlocks(raw, lights)
             becomes_result = options.dtype is None or np.dtype(options.dtype) == raw.dtype
-            if not raw.lazy and (becomes_result or raw.array.nbytes <= _MOST_SCRATCH_BYTES):
-                blocks.hold()
+            holds = not raw.lazy and (becomes_result or raw.array.nbytes <= _MOST_SCRATCH_BYTES)
+            with allocating(raw.array.shape, raw.dtype) if holds else nullcontext() as room:
+                lights = lights_of(raw, find_shading([raw], options, frame_shape), options.nodata)
+            blocks = EvenBlocks(raw, lights)
+            if room is not None:
+                blocks.hold(room)
         return cls(blocks, find_ranges([blocks], options, thorough=thorough), options, lights)
 
     @property

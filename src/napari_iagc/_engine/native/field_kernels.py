@@ -13,37 +13,27 @@ from .compiler import helper, kernel
 @helper
 def _widen(nodes: Array, left: Array, across: Array, row: Array) -> None:
     """Interpolate a row of (2, nodes, samples) into (2, pixels * samples of the image)."""
-    step = row.shape[1] // left.size
+    step, last = row.shape[1] // left.size, np.uintp(nodes.shape[1] - 1)
     for part in range(2):
-        for x in range(left.size):
-            right = min(left[x] + 1, nodes.shape[1] - 1)
-            for s in range(step):
-                sample = min(s, nodes.shape[2] - 1)
-                start, end = nodes[part, left[x], sample], nodes[part, right, sample]
+        for s in range(step):
+            values, target = nodes[part, :, min(s, nodes.shape[2] - 1)], row[part, s::step]
+            for x in range(left.size):
+                node = np.uintp(left[x])
+                start, end = values[node], values[min(node + np.uintp(1), last)]
                 # Alpha, the fourth sample, keeps a gain of 1 and an offset of 0.
-                row[part, x * step + s] = start + across[x] * (end - start) if s < 3 else 1 - part
+                target[x] = start + across[x] * (end - start) if s < 3 else 1 - part
 
 
 @helper
-def blend_rows(upper: Array, lower: Array, down: Any, blended: Array) -> None:
-    for i in range(blended.size):
-        blended[i] = upper[i] + down * (lower[i] - upper[i])
-
-
-@helper
-def _even_row(
-    source: Array, gains: Array, offsets: Array, limits: Any, whole: Any, out: Array
-) -> None:
+def _evened(sample: Any, gain: Any, offset: Any, limits: Any, whole: Any) -> Any:
     low, high = limits
-    for i in range(source.size):
-        before = type(low)(source[i])
-        is_light = (before >= low) & (before <= high)
-        value = before * gains[i] + offsets[i] if is_light else before
-        if whole is not None:
-            value = np.floor(value + np.float32(0.5))
-            value = value if value > whole[0] else whole[0]
-            value = value if value < whole[1] else whole[1]
-        out[i] = value
+    before = type(low)(sample)
+    value = before * gain + offset if (before >= low) & (before <= high) else before
+    if whole is not None:
+        value = np.floor(value + np.float32(0.5))
+        value = value if value > whole[0] else whole[0]
+        value = value if value < whole[1] else whole[1]
+    return value
 
 
 @kernel
@@ -61,7 +51,7 @@ def even_out(
 
     `frame` and `out` are (Y, X * S), and `field` is (2, nodes, nodes, samples). `rows` and
     `columns` hold the node before each pixel, and how far it is to the next. `whole` has the
-    least and greatest value of an integer type. `scratch` is (3, 2, X * S).
+    least and greatest value of an integer type. `scratch` is (2, 2, X * S).
     """
     upper, lower, widened = scratch[0], scratch[1], -2
     for y in range(len(frame)):
@@ -72,9 +62,10 @@ def even_out(
                 _widen(field[:, node], columns[0], columns[1], upper)
             _widen(field[:, min(node + 1, field.shape[1] - 1)], columns[0], columns[1], lower)
             widened = node
-        for part in range(2):
-            blend_rows(upper[part], lower[part], down, scratch[2, part])
-        _even_row(frame[y], scratch[2, 0], scratch[2, 1], limits, whole, out[y])
+        for i in range(frame.shape[1]):
+            gain = upper[0, i] + down * (lower[0, i] - upper[0, i])
+            offset = upper[1, i] + down * (lower[1, i] - upper[1, i])
+            out[y, i] = _evened(frame[y, i], gain, offset, limits, whole)
 
 
 @kernel
@@ -90,4 +81,5 @@ def even_out_by_pixel(
     top, left = origin
     for y in range(len(frame)):
         gains, offsets = field[0, top + y, left:], field[1, top + y, left:]
-        _even_row(frame[y], gains, offsets, limits, whole, out[y])
+        for i in range(frame.shape[1]):
+            out[y, i] = _evened(frame[y, i], gains[i], offsets[i], limits, whole)

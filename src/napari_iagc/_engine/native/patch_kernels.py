@@ -18,6 +18,9 @@ def add_up(sample: Array, colour: Array, sums: Array) -> None:
     height, width, samples = sample.shape
     rows, columns = colour.shape[:2]
     grey, above = np.empty(width), np.full(width, np.nan)
+    edges = np.empty(columns + 1, np.uintp)
+    for column in range(columns + 1):
+        edges[column] = -(-column * width // columns)
     for y in range(height):
         row = y * rows // height
         for x in range(width):
@@ -27,7 +30,7 @@ def add_up(sample: Array, colour: Array, sums: Array) -> None:
                 grey[x] += sample[y, x, s]
         rise_before = np.nan
         for column in range(columns):
-            start, stop = -(-column * width // columns), -(-(column + 1) * width // columns)
+            start, stop = edges[column], edges[column + 1]
             count, total, brightest, twists, squares = 0, 0.0, -np.inf, 0.0, 0
             for x in range(start, stop):
                 rise = grey[x] - above[x]

@@ -9,26 +9,38 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array
-from .compiler import kernel
+from .compiler import helper, kernel
 
 
 @kernel
 def solve_in_place(matrix: Array, right: Array) -> None:
     """Turn `right` into the solution of symmetric, positive equations, and spoil `matrix`."""
     size = len(right)
+    ends, row = np.empty(size, np.intp), np.empty(size)
     for i in range(size):
-        pivot, row = max(matrix[i, i], 1e-12), matrix[i]
-        for j in range(i + 1, size):
-            if row[j] != 0:  # distant splines do not overlap
-                factor = row[j] / pivot
-                source, target = row[j:], matrix[j, j:]
-                for k in range(size - j):
-                    target[k] -= factor * source[k]
-                right[j] -= factor * right[i]
+        end = size
+        while end > i + 1 and matrix[i, end - 1] == 0:  # distant splines do not overlap
+            end -= 1
+        ends[i], pivot = end, max(matrix[i, i], 1e-12)
+        for k in range(i, end):  # a copy, which the compiler knows not to be written to below
+            row[k] = matrix[i, k]
+        for j in range(i + 1, end):
+            factor = row[j] / pivot
+            for k in range(np.uintp(j), np.uintp(end)):
+                matrix[j, k] -= factor * row[k]
+            right[j] -= factor * right[i]
     for i in range(size - 1, -1, -1):
-        for j in range(i + 1, size):
+        for j in range(i + 1, ends[i]):
             right[i] -= matrix[i, j] * right[j]
         right[i] /= max(matrix[i, i], 1e-12)
+
+
+@helper
+def _dot(left: Array, right: Array, start: int, stop: int) -> float:
+    total = 0.0
+    for i in range(np.uintp(start), np.uintp(stop)):
+        total += left[i] * right[i]
+    return total
 
 
 @kernel
@@ -50,18 +62,21 @@ def fit_surface(
                 product = rows[y, a] * rows[y, b]
                 for x in range(width):
                     pairs[a, b, x] += product * weights[y, x]
-    for x in range(width):
-        for c in range(count):
-            if columns[x, c] == 0:
-                continue
+    both = np.empty(width)
+    for c in range(count):
+        for a in range(count):
+            right[a * count + c] = _dot(columns[:, c], sums[a], 0, width)
+        for d in range(c, min(c + 4, count)):
+            first, stop = width, 0  # where both splines are more than 0
+            for x in range(width):
+                both[x] = columns[x, c] * columns[x, d]
+                if both[x] != 0:
+                    first, stop = min(first, x), x + 1
             for a in range(count):
-                right[a * count + c] += columns[x, c] * sums[a, x]
-            for d in range(count):
-                product = columns[x, c] * columns[x, d]
-                if product != 0:
-                    for a in range(count):
-                        for b in range(a, min(a + 4, count)):  # the upper triangle is enough
-                            matrix[a * count + c, b * count + d] += product * pairs[a, b, x]
+                for b in range(a, min(a + 4, count)):  # the upper triangle is enough
+                    total = _dot(both, pairs[a, b], first, stop)
+                    matrix[a * count + c, b * count + d] += total
+                    matrix[a * count + d, b * count + c] += total * (c != d)
     solve_in_place(matrix, right)
 
     for a in range(count):

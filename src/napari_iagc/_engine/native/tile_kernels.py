@@ -8,7 +8,6 @@ import numpy as np
 
 from ..._methods.curve import WHITE, Array
 from .compiler import helper, kernel
-from .field_kernels import blend_rows
 from .intrinsics import LINE, gather_line
 
 CELLS = WHITE + 2
@@ -38,6 +37,12 @@ def count_tiles(codes: Array, level_of: Array, rows: Array, edges: Array, counts
                 fourth[level_of[run[at + np.uintp(3)]]] += 1
             for i in range(fours, run.size):
                 first[level_of[run[i]]] += 1
+
+
+@helper
+def _blend_rows(upper: Array, lower: Array, down: Any, blended: Array) -> None:
+    for i in range(blended.size):
+        blended[i] = upper[i] + down * (lower[i] - upper[i])
 
 
 @helper
@@ -122,7 +127,7 @@ def map_tiles(
         source, target = values[done : done + count], out[done : done + count]
         tiles, across = columns[0][x : x + count], columns[1][x : x + count]
         upper, lower, down = cells[rows[0][y]], cells[rows[0][y] + 1], rows[1][y]
-        blend_rows(upper, lower, down, blended)
+        _blend_rows(upper, lower, down, blended)
         done += count
         if ends is None:
             for i in range(count):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._methods.curve import Array
+from ..frame.patches import patches_in_grid
 from .common_light import CommonLight
 
 FLAT_FIELD_FRAMES = 64
@@ -65,24 +65,10 @@ def _unchanged(reason: str) -> FlatField:
 
 def _reduced(frame: Array) -> Array:
     """Average a frame down, in even steps, over the pixels that count."""
-    valid = np.isfinite(frame)
     step = math.ceil(max(frame.shape[:2]) / _SIDE)
-    rows, columns = (_averaging(side, -(-side // step)) for side in frame.shape[:2])
-
-    def means(values: Array) -> Array:
-        return np.stack([rows @ plane @ columns.T for plane in np.moveaxis(values, -1, 0)], -1)
-
-    if valid.all():
-        return means(frame).astype(float)
-    shares = means(valid.astype(np.float32))
-    return np.asarray(means(np.where(valid, frame, 0)) / np.where(shares, shares, np.nan), float)
-
-
-@functools.lru_cache(maxsize=4)
-def _averaging(side: int, patches: int) -> Array:
-    """Return the (patches, side) matrix that averages runs of pixels."""
-    member = np.arange(side) * patches // side == np.arange(patches)[:, None]
-    return np.asarray(member / member.sum(axis=1, keepdims=True), np.float32)
+    rows, columns = (-(-side // step) for side in frame.shape[:2])
+    patches = patches_in_grid(frame, (rows, columns))
+    return np.where(patches.filled[..., None] > 0, patches.colour, np.nan)
 
 
 def _varies(frame: Array) -> bool:

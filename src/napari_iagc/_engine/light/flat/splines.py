@@ -1,4 +1,8 @@
-"""Smooth surfaces through weighted pixels: penalised B-splines (Eilers and Marx, 1996)."""
+"""Smooth surfaces through weighted pixels: penalised B-splines (Eilers and Marx, 1996).
+
+Products are kept small, and equations are solved by a kernel. Anything larger wakes the threads
+of NumPy's linear algebra, which then spin for a tenth of a second beside those that do the work.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._methods.curve import Array
+from ...native.spline_kernels import solve_in_place
 
 _FOLDS = 4
 _ORDER = 3  # of the derivative that is penalised: a Gaussian spot's logarithm costs nothing
@@ -38,7 +43,7 @@ class Splines:
         """`spans` is how many cubic pieces there are along the longer side."""
         self._spans = [max(1, round(spans * side / max(shape))) for side in shape]
         self._y, self._x = self._bases([(np.arange(side) + 0.5) / side for side in shape])
-        self._pairs = [np.einsum("pi,pj->pij", basis, basis) for basis in (self._y, self._x)]
+        self._pairs = [np.einsum("pi,pj->ijp", basis, basis) for basis in (self._y, self._x)]
 
         def roughness(spans: int, order: int) -> Array:
             differences = np.diff(np.eye(spans + 3), order, axis=0)
@@ -62,9 +67,9 @@ class Splines:
         """Set up the fit to a (y, x) map, given as its `weights` and its weighted `sums`."""
         scale = math.prod(self._spans) / max(float(weights.sum()), 1e-30)
         y, x = self._pairs
-        pairs = np.tensordot(np.tensordot(y, weights, (0, 0)), x, 1)  # (i, i', j, j')
+        pairs = (y @ weights)[:, None] @ x.transpose(0, 2, 1)  # (i, j, i', j')
         vector = (self._y.T @ sums @ self._x).ravel()
-        matrix = pairs.transpose(0, 2, 1, 3).reshape(len(vector), -1)
+        matrix = pairs.reshape(len(vector), -1)
         return Equations(matrix * scale, vector * scale)
 
     def solve(self, equations: Equations, wavelength: float) -> Array:
@@ -72,7 +77,9 @@ class Splines:
         stiffness = (wavelength * max(self._spans) / (2 * np.pi)) ** (2 * _ORDER)
         matrix = equations.matrix + stiffness * self._penalty
         matrix.flat[:: len(matrix) + 1] += 1e-6  # for a map with next to no weight
-        return np.linalg.solve(matrix, equations.vector)
+        coefficients = equations.vector.copy()
+        solve_in_place(matrix, coefficients)
+        return coefficients
 
     def fit(self, values: Array, weights: Array, wavelength: float) -> Array:
         """Return the coefficients for (frames, y, x) `values`."""

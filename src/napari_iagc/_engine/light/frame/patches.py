@@ -32,8 +32,12 @@ class Patches(NamedTuple):
 
 def patches_of(sample: Array, most: int) -> Patches:
     """Divide a sample of (y, x, samples) evenly into at most `most` patches a side."""
+    return patches_in_grid(sample, tuple(min(most, max(side // 2, 1)) for side in sample.shape[:2]))
+
+
+def patches_in_grid(sample: Array, shape: tuple[int, ...]) -> Patches:
+    """Divide a sample of (y, x, samples) evenly into so many patches down and across."""
     height, width, samples = sample.shape
-    shape = tuple(min(most, max(side // 2, 1)) for side in (height, width))
     colour, sums = np.zeros((*shape, samples)), np.zeros((5, *shape))
     add_up(read_only(np.ascontiguousarray(sample, np.float32)), colour, sums)
     total, count, brightest, twists, squares = sums
