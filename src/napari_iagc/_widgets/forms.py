@@ -39,8 +39,11 @@ class Form(QWidget):  # type: ignore[misc]
         self._form.addRow(label, field)
         if caption := self._form.labelForField(field):
             caption.setToolTip(tooltip)
-        control.changed.connect(lambda: self._on_change())
+        control.changed.connect(self._changed)
         return control
+
+    def _changed(self) -> None:
+        self._on_change()
 
     def eventFilter(self, control: QWidget, event: QEvent) -> bool:
         """Let the wheel scroll the dock, and not change each setting that passes under it."""
@@ -52,7 +55,8 @@ class Form(QWidget):  # type: ignore[misc]
     def reveal(self, control: Widget, applies: bool) -> None:
         native = control.native
         field = native if native.parent() is self else native.parent()
-        self._form.setRowVisible(field, applies)
+        if self._form.isRowVisible(field) != applies:  # it lays out and repaints regardless
+            self._form.setRowVisible(field, applies)
 
 
 def set_choices(box: ComboBox, choices: Sequence[tuple[str, Any]]) -> None:

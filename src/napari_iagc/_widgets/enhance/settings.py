@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import (
@@ -111,13 +112,14 @@ class Settings:
         self.smooth = self._add(more, "smooth", FloatSpinBox(max=OPTIONS["smooth"].most, step=1))
 
     def _bind(self, name: str, control: Any) -> Any:
-        def changed(value: Any) -> None:
-            self._panel.choices.set(name, value)
-            self._on_change(name)
-
         control.name, self._controls[name] = name.rpartition(".")[-1], control
-        control.changed.connect(changed)
+        # A method is held weakly. PySide never frees a slider, nor so what a closure refers to.
+        control.changed.connect(partial(self._set, name))
         return control
+
+    def _set(self, name: str, value: Any) -> None:
+        self._panel.choices.set(name, value)
+        self._on_change(name)
 
     def _add(
         self,
@@ -185,12 +187,12 @@ class Settings:
             if control.value != choices[name]:
                 with control.changed.blocked():
                     control.value = choices[name]
-            control.enabled = not choices.is_locked(name)
+            is_greyed = choices.is_locked(name) or (name == "strength" and name in idle)
+            control.enabled = not is_greyed
+        # Strength stays, greyed out, or the front would shift as Auto chooses.
+        shown = {"strength": True, "like": self.like.native.count() > 1}
         for name, form in self._forms.items():
-            # Strength stays, greyed out, or the front would shift as Auto chooses.
-            form.reveal(self._controls[name], name not in idle or name == "strength")
-        self.strength.enabled &= "strength" not in idle
-        self.main.reveal(self.like, self.like.native.count() > 1)
+            form.reveal(self._controls[name], shown.get(name, name not in idle))
         self.more.reveal(self.reset, bool(self.parameters[choices["method"]]))
         self.reset.enabled = self.method.enabled
         self.draw.enabled = self.mask.enabled and bool(layers)
