@@ -36,8 +36,13 @@ def exported(viewer, tmp_path):
 def frames_of(path):
     with av.open(str(path)) as movie:
         frames = list(movie.decode())
-    assert {frame.colorspace for frame in frames} == {1}  # BT.709, which PyAV 14 must be told
-    return np.array([each.to_ndarray(format="rgb24", src_colorspace="ITU709") for each in frames])
+    assert {frame.colorspace for frame in frames} == {1}  # BT.709
+    # By the standard's formulas, since older releases of PyAV decode everything as BT.601.
+    planes = np.array([frame.to_ndarray(format="yuv444p") for frame in frames], float)
+    y, cb, cr = (planes[:, 0] - 16) / 219, (planes[:, 1] - 128) / 224, (planes[:, 2] - 128) / 224
+    red, blue = y + 1.5748 * cr, y + 1.8556 * cb
+    green = (y - 0.2126 * red - 0.0722 * blue) / 0.7152
+    return (255 * np.stack([red, green, blue], axis=-1)).round().clip(0, 255)
 
 
 @pytest.mark.parametrize("dtype", ["uint16", ">u2", "int32", "float32", "float64"])

@@ -25,6 +25,7 @@ from qtpy.QtWidgets import QApplication
 from synthetic import photo, stack
 
 from napari_iagc._layers.derived import preview_source
+from napari_iagc._layers.export.composite import camera_of
 from napari_iagc._widgets.enhance import find_enhance_widget, live, show_enhance_widget
 
 PLANE = np.kron(photo((32, 40)), np.ones((8, 8), np.uint8))
@@ -109,7 +110,7 @@ class Walk:
         self.viewer.canvas.grid.enabled = not self.viewer.canvas.grid.enabled
 
     def zoom(self):
-        self.viewer.scene.camera.zoom = self.random.choice([0.5, 2, 12])
+        camera_of(self.viewer).zoom = self.random.choice([0.5, 2, 12])
 
     def scrub(self):
         axis = self.random.randrange(self.viewer.dims.ndim)

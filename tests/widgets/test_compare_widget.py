@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 from synthetic import photo
 
+from napari_iagc._layers.export.composite import camera_of
 from napari_iagc._widgets.compare import show_compare_widget
 from napari_iagc._widgets.enhance import find_enhance_widget, show_enhance_widget
 
@@ -65,7 +66,7 @@ def test_opening_it_keeps_the_whole_image_in_sight(viewer, until, qtbot):
 
 def test_zooming_in_shows_that_region_under_the_whole_frame_s_curve(viewer, widget, compared):
     layer = viewer.add_image(DIMMED)
-    getattr(viewer, "scene", viewer).camera.zoom *= 4
+    camera_of(viewer).zoom *= 4
     compared()
     (top, left), (bottom, right) = layer.corner_pixels
     assert right - left < DIMMED.shape[1] / 2

@@ -22,6 +22,7 @@ from qtpy.QtWidgets import (
 from synthetic import Store, photo, stack
 
 import napari_iagc as iagc
+from napari_iagc._layers.export.composite import camera_of
 
 
 @pytest.fixture
@@ -190,7 +191,7 @@ def test_the_preview_of_a_pyramid_covers_what_is_on_screen(viewer, widget, settl
     source = viewer.add_image([image[::n, ::n] for n in (1, 4, 16)], multiscale=True)
     settled()
     for zoom in (0.1, 3):
-        viewer.scene.camera.zoom = zoom
+        camera_of(viewer).zoom = zoom
         viewer.screenshot(flash=False)  # drawing is what makes napari choose a level
         settled()
         preview = preview_of(viewer, source)

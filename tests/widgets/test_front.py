@@ -10,6 +10,7 @@ from qtpy.QtCore import QPoint, Qt
 from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
+from napari_iagc._layers.export.composite import camera_of
 from napari_iagc._widgets.enhance import show_enhance_widget
 
 
@@ -145,7 +146,7 @@ def test_control_and_treated_take_two_clicks(viewer, widget, settled, click, not
 
 def on_canvas(viewer, y, x):
     """Return the canvas and its point that shows a point of the world."""
-    canvas, camera = viewer.window._qt_viewer.canvas.native, viewer.scene.camera
+    canvas, camera = viewer.window._qt_viewer.canvas.native, camera_of(viewer)
     offset = (np.array([x, y]) - camera.center[:0:-1]) * camera.zoom
     return canvas, canvas.rect().center() + QPoint(*offset.round().astype(int).tolist())
 
@@ -224,7 +225,7 @@ def test_the_preview_of_a_hidden_pyramid_follows_the_zoom(viewer, widget, settle
     source = viewer.add_image([image[::n, ::n] for n in (1, 4, 16)], blending="additive")
     settled()
     assert not source.visible
-    viewer.scene.camera.zoom = 3
+    camera_of(viewer).zoom = 3
     viewer.window._qt_viewer.canvas.native.repaint()
     settled()
     assert viewer.layers[1].scale[0] == 1

@@ -17,7 +17,7 @@ from synthetic import Store, photo
 import napari_iagc as iagc
 from napari_iagc._batch.run import Batch
 from napari_iagc._engine import Model
-from napari_iagc._layers.export.composite import Composite
+from napari_iagc._layers.export.composite import Composite, camera_of
 from napari_iagc._layers.panel.choices import Kept
 from napari_iagc._layers.stored import opening
 from napari_iagc._widgets.enhance import show_enhance_widget
@@ -120,7 +120,7 @@ def test_a_file_of_several_images_asks_which(viewer, answer, until, click, tmp_p
 def test_an_export_is_what_napari_draws(viewer, qtbot, below, above, flip):
     layers = [viewer.add_image(GREY, **below), viewer.add_image(photo((60, 80))[::-1], **above)]
     if flip:
-        getattr(viewer, "scene", viewer).camera.orientation2d = "up", "left"
+        camera_of(viewer).orientation2d = "up", "left"
     qtbot.wait(100)
     composite = Composite(viewer, layers)
     ours = composite.picture(composite.grid(), composite.point)
@@ -293,7 +293,7 @@ def test_a_preview_exports_whole_and_every_frame(
     source = viewer.add_image(data, multiscale=multiscale, axis_labels=("t", "y", "x"))
     expected = iagc.enhance_layer(source).data
     show_enhance_widget(viewer)
-    getattr(viewer, "scene", viewer).camera.zoom *= 3
+    camera_of(viewer).zoom *= 3
     until(lambda: len(viewer.layers) == 2)
     answer(tmp_path / "a.mp4")
     run("export_figure")
@@ -309,7 +309,7 @@ def test_a_small_image_opened_beside_a_large_one_fills_the_canvas(viewer, answer
     tifffile.imwrite(tmp_path / "a.tif", GREY)
     answer(tmp_path / "a.tif")
     run("open_with_calibration")
-    camera = getattr(viewer, "scene", viewer).camera
+    camera = camera_of(viewer)
     until(lambda: camera.zoom > 5)
     assert_allclose(camera.center[-2:], (29.5, 39.5))
 

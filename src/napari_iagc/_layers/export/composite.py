@@ -20,13 +20,13 @@ _TILE_SIDE = 2048  # in pixels read, which bounds memory whatever the picture's 
 _BAND_PIXELS = 1 << 26
 
 
-def _camera(viewer: ViewerModel) -> Any:
+def camera_of(viewer: ViewerModel) -> Any:
     return getattr(viewer, "scene", viewer).camera  # where it is since napari 0.9
 
 
 def _on_screen(viewer: ViewerModel) -> Array:
     """Return (2, 2): the least and the greatest world coordinates on the canvas."""
-    camera = _camera(viewer)
+    camera = camera_of(viewer)
     canvas = getattr(viewer, "canvas", None)
     size = canvas.viewbox_size(viewer.layers) if canvas else viewer._get_viewbox_size()
     half = np.array(size) / 2 / camera.zoom
@@ -37,7 +37,7 @@ def bring_into_view(viewer: ViewerModel, layers: Sequence[Image]) -> None:
     """Fit these layers to the canvas. napari fits all, so a small one may be a speck."""
     viewer.reset_view()
     if viewer.dims.ndisplay == 2 and not getattr(viewer, "canvas", viewer).grid.enabled:
-        bounds, camera = Composite(viewer, layers).bounds, _camera(viewer)
+        bounds, camera = Composite(viewer, layers).bounds, camera_of(viewer)
         room = np.ptp(_on_screen(viewer), axis=0) / np.ptp(bounds, axis=0)
         camera.center = (0, *bounds.mean(0))
         camera.zoom *= 0.95 * room.min()
@@ -54,7 +54,7 @@ class Composite:
         edges = np.concatenate([sheet.bounds for sheet in self.sheets])
         self.bounds = np.array([edges.min(0), edges.max(0)])
         self._canvas = _on_screen(viewer) if viewer.dims.ndisplay == 2 else self.bounds
-        vertical, horizontal = map(str, _camera(viewer).orientation2d)
+        vertical, horizontal = map(str, camera_of(viewer).orientation2d)
         self._direction = np.where([vertical == "up", horizontal == "left"], -1, 1)
 
         across = self.sheets[0].plane[1]
