@@ -107,7 +107,8 @@ class Walk:
         self.viewer.dims.roll()
 
     def grid(self):
-        self.viewer.canvas.grid.enabled = not self.viewer.canvas.grid.enabled
+        grid = getattr(self.viewer, "canvas", self.viewer).grid  # where it is since napari 0.9
+        grid.enabled = not grid.enabled
 
     def zoom(self):
         camera_of(self.viewer).zoom = self.random.choice([0.5, 2, 12])
