@@ -20,4 +20,4 @@ def interleaved(*works, rounds):
 
 def report(what, figure, target="", met=None):
     verdict = "" if met is None else "ok" if met else "MISSED"
-    print(f"{what:54}{figure:42}{target:28}{verdict}", flush=True)
+    print(f"{what:53} {figure:41} {target:27} {verdict}", flush=True)

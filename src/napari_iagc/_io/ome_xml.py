@@ -39,7 +39,8 @@ def _add(parent: Any, name: str, before: Sequence[str] = (), **attributes: objec
     tag = f"{parent.prefix}:{name}" if parent.prefix and "xmlns" not in attributes else name
     element = parent.ownerDocument.createElementNS(parent.namespaceURI, tag)
     _set(element, **attributes)
-    return parent.insertBefore(element, next(iter(_children(parent, *before)), None))
+    later = _children(parent, *before) if before else []
+    return parent.insertBefore(element, next(iter(later), None))
 
 
 def _set(element: Any, **attributes: object) -> None:
@@ -191,7 +192,7 @@ def retyped(xml: bytes, pictures: Sequence[Picture]) -> bytes:
 def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str | None) -> bytes:
     """Return the XML of a file with so many `pages` for each picture, in order."""
     document: Any = minidom.parseString(original or _skeleton(pictures))
-    root, first_page = document.documentElement, 0
+    root, first_page, records = document.documentElement, 0, []
     _drop(root, "UUID")
     for picture, count, (image, pixels) in zip(pictures, pages, _images(document), strict=True):
         if original is None:
@@ -204,7 +205,9 @@ def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str 
         _add(pixels, "TiffData", ["Plane"], IFD=first_page, PlaneCount=count)
         first_page += count
         if picture.provenance is not None:
-            _annotate(root, image, picture.provenance)
+            records.append((image, picture.provenance))
+    if records:
+        _annotate(root, records)
     return bytes(document.toxml(encoding="UTF-8"))
 
 
@@ -225,17 +228,19 @@ def provenance(xml: str) -> list[str]:
     return newest
 
 
-def _annotate(root: Any, image: Any, provenance: dict[str, Any]) -> None:
+def _annotate(root: Any, records: Sequence[tuple[Any, dict[str, Any]]]) -> None:
+    """Give each image its provenance."""
     schema = root.namespaceURI or ""
     year = int(match[1]) if (match := re.search(r"/OME/(\d{4})-", schema)) else 2016
     # Before 2016 annotations had a namespace of their own, and before 2015 there were no maps.
     own = {"xmlns": schema.replace("/OME/", "/SA/")} if year < 2016 else {}
     existing = _children(root, "StructuredAnnotations")
     annotations = existing[0] if existing else _add(root, "StructuredAnnotations", ["ROI"], **own)
-    identifier = f"Annotation:{uuid.uuid4().hex}"
     kind = "CommentAnnotation" if year < 2015 else "MapAnnotation"
-    entry = _add(_add(annotations, kind, ID=identifier, Namespace=PROVENANCE_KEY), "Value")
-    if year >= 2015:
-        entry = _add(entry, "M", K=PROVENANCE_KEY, **({"xmlns": schema} if own else {}))
-    entry.appendChild(root.ownerDocument.createTextNode(json.dumps(provenance)))
-    _add(image, "AnnotationRef", ID=identifier, **own)
+    for image, record in records:
+        identifier = f"Annotation:{uuid.uuid4().hex}"
+        entry = _add(_add(annotations, kind, ID=identifier, Namespace=PROVENANCE_KEY), "Value")
+        if year >= 2015:
+            entry = _add(entry, "M", K=PROVENANCE_KEY, **({"xmlns": schema} if own else {}))
+        entry.appendChild(root.ownerDocument.createTextNode(json.dumps(record)))
+        _add(image, "AnnotationRef", ID=identifier, **own)
