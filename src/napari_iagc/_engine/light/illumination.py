@@ -58,7 +58,7 @@ def find_shading(images: Sequence[Blocks], options: Options, frame_shape: Index)
     if mode != "frame" and len(sizes := {(image.height, image.width) for image in images}) > 1:
         raise ValueError(f"One flat field cannot serve frames of different sizes: {sorted(sizes)}.")
     raw = find_ranges(images, replace(options, intensity_range="auto"), thorough=False)
-    shadings = []
+    shadings, can_clip = [], first.dtype.kind != "f"
     for c, ((black, _), (low, high)) in enumerate(
         zip(raw.ranges.tolist(), raw.limits.tolist(), strict=True)
     ):
@@ -68,11 +68,13 @@ def find_shading(images: Sequence[Blocks], options: Options, frame_shape: Index)
             shadings.append(Shading(None, (low, high), kind, black, options.shading_size))
             continue
         # These values may be measured, so the brightest are corrected too, unless they are fill.
-        is_filled = np.isfinite(high) and first.dtype.kind != "f"
+        is_filled = np.isfinite(high) and can_clip
         limits = low, float(np.iinfo(first.dtype).max - 1) if is_filled else np.inf
         if isinstance(mode, FlatAndDark):
             field, remark = measured_field(mode, first, frame_shape, c)
-            doubt = _clipping(field, _samples(lattices, _JUDGED_FRAMES), first.dtype)
+            doubt = ""
+            if can_clip:
+                doubt = _clipping(field, _samples(lattices, _JUDGED_FRAMES), first.dtype)
             shadings.append(Shading(field, limits, remark=remark, doubt=doubt))
         else:
             pixels_apart = lattices[0].stride * first.place.scale
@@ -80,15 +82,14 @@ def find_shading(images: Sequence[Blocks], options: Options, frame_shape: Index)
             samples = _samples(lattices, FLAT_FIELD_FRAMES)
             gain, offset, doubt = estimate_flat_field(samples, size, black)
             field = field_of(gain, offset)
-            doubt = doubt or _clipping(field, samples, first.dtype)
+            if can_clip and not doubt:
+                doubt = _clipping(field, samples, first.dtype)
             shadings.append(Shading(field, limits, doubt=doubt))
     return shadings
 
 
 def _clipping(field: Array, frames: Sequence[Array], dtype: np.dtype[Any]) -> str:
     """Say so if the correction takes a sample's pixels past the top of their integer type."""
-    if dtype.kind == "f":
-        return ""
     judged = spread(len(frames), _JUDGED_FRAMES)
     samples = np.stack([frames[i] for i in judged])  # (frames, y, x, samples)
     rows, columns = (
