@@ -54,10 +54,12 @@ class Applier(Steps):
         """Return the enhanced image in memory. Tasks write to it, so they must be local."""
         blocks, graph = self._blocks, Graph()
         with blocks.released() if isinstance(blocks, EvenBlocks) else nullcontext() as held:
-            in_place = held is not None and held.dtype == self._dtype
-            self._out: Any = held if in_place else np.empty(blocks.array.shape, self._dtype)
+            if held is not None and held.dtype == self._dtype:
+                self._out = held
+            else:
+                self._out = np.empty(blocks.array.shape, self._dtype)
             compute(graph, [self._fill(graph, index[:-1]) for index in blocks.grid])
-        return np.asarray(self._out)
+        return self._out
 
     def _call(self, graph: Graph, index: Index) -> Call:
         covered = zip(self._frames, self._blocks.frames.slices(index), strict=True)
