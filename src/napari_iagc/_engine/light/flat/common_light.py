@@ -161,6 +161,7 @@ class CommonLight:
         strengths = np.sqrt((detail**2).mean(axis=1))
         # One frame with a bright speck of dirt is not to outweigh the others.
         capped = strengths.clip(max=np.sort(strengths)[-3])
+        # Not `@`, which would wake the threads that `splines` keeps asleep.
         total = np.einsum("f,fp->p", capped / strengths.clip(1e-30), detail)
         # So many unrelated frames would average their detail away as well as these do.
         unrelated = capped.sum() ** 2 / max((total**2).mean(), 1e-30)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...._methods.curve import Array
 from ...native.spline_kernels import solve_in_place
+from ..frame.surfaces import centres, cubic_splines, roughness_along
 
 _FOLDS = 4
 _ORDER = 3  # of the derivative that is penalised: a Gaussian spot's logarithm costs nothing
@@ -42,26 +43,19 @@ class Splines:
     def __init__(self, shape: tuple[int, ...], spans: int) -> None:
         """`spans` is how many cubic pieces there are along the longer side."""
         self._spans = [max(1, round(spans * side / max(shape))) for side in shape]
-        self._y, self._x = self._bases([(np.arange(side) + 0.5) / side for side in shape])
+        self._y, self._x = self._bases([centres(side) for side in shape])
         self._pairs = [np.einsum("pi,pj->ijp", basis, basis) for basis in (self._y, self._x)]
-
-        def roughness(spans: int, order: int) -> Array:
-            differences = np.diff(np.eye(spans + 3), order, axis=0)
-            return np.asarray(differences.T @ differences)
-
-        rows, columns = self._spans
+        rows, columns = self._y.shape[1], self._x.shape[1]
         self._penalty = sum(
-            math.comb(_ORDER, k) * np.kron(roughness(rows, k), roughness(columns, _ORDER - k))
+            math.comb(_ORDER, k)
+            * np.kron(roughness_along(rows, k), roughness_along(columns, _ORDER - k))
             for k in range(_ORDER + 1)
         )
 
     def _bases(self, positions: list[Array]) -> list[Array]:
         """Return, for y and for x, the (positions, knots) values of the cubic B-splines."""
-        bases = []
-        for along, spans in zip(positions, self._spans, strict=True):
-            distance = np.abs(along[:, None] * spans - np.arange(-1, spans + 2))
-            bases.append(((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6)
-        return bases
+        axes = zip(positions, self._spans, strict=True)
+        return [cubic_splines(along, spans + 3) for along, spans in axes]
 
     def equations(self, sums: Array, weights: Array) -> Equations:
         """Set up the fit to a (y, x) map, given as its `weights` and its weighted `sums`."""

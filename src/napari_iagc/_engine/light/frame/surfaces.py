@@ -22,22 +22,28 @@ def centres(count: int) -> Array:
     return (np.arange(count) + 0.5) / count
 
 
+def cubic_splines(places: Array, count: int) -> Array:
+    """Return (places, count): each of so many cubic B-splines, at `places` from 0 to 1."""
+    distance = np.abs(places[:, None] * (count - 3) + 1 - np.arange(count))
+    return np.asarray(((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6)
+
+
+def roughness_along(count: int, order: int) -> Array:
+    """Return the quadratic form that sums the squared differences of a row of coefficients."""
+    differences = np.diff(np.eye(count), order, axis=0)
+    return np.asarray(differences.T @ differences)
+
+
 @functools.lru_cache(maxsize=64)
 def splines(count: int, *, nodes: bool = False) -> Array:
     """Return (count, SPLINES): each spline at patches' centres, or at nodes from edge to edge."""
-    places = np.linspace(0, 1, count) if nodes else centres(count)
-    distance = np.abs(places[:, None] * (SPLINES - 3) + 1 - np.arange(SPLINES))
-    return np.asarray(((2 - distance).clip(0) ** 3 - 4 * (1 - distance).clip(0) ** 3) / 6)
+    return cubic_splines(np.linspace(0, 1, count) if nodes else centres(count), SPLINES)
 
 
 @functools.cache
 def roughness(order: int) -> Array:
     """Return the quadratic form that sums a surface's squared derivatives of this order."""
-
-    def along(times: int) -> Array:
-        differences = np.diff(np.eye(SPLINES), times, axis=0)
-        return np.asarray(differences.T @ differences)
-
+    along = functools.partial(roughness_along, SPLINES)
     return np.asarray(sum(np.kron(along(n), along(order - n)) for n in range(order + 1)))
 
 
