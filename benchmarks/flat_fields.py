@@ -3,7 +3,6 @@
 import os
 from pathlib import Path
 
-import imageio.v3 as iio
 import numpy as np
 import tifffile
 from scipy import ndimage
@@ -30,8 +29,7 @@ def _gain(frames):
 
 def known_field(folder):
     """The fields have shading of their own, so each error is against the gain for them as is."""
-    paths = sorted(path for path in folder.glob("*.png") if "_labels" not in path.name)
-    frames = np.array([iio.imread(path) for path in paths], np.float32)
+    frames = np.array(judging.labelled(folder)[0], np.float32)
     own, rng = _gain(frames), np.random.default_rng(0)
     for name, shape in {"spot": judging.spot, "tilt": judging.tilt, "cos^4": judging.cos4}.items():
         light = shape(frames.shape[1:], rng)
@@ -51,6 +49,11 @@ def _evenness(frames):
     return mean.min() / mean.max()
 
 
+def evenness_of_others(frames, others):
+    """Return how even the mean of `others` is once the flat field of `frames` corrects them."""
+    return _evenness(_fitted(frames.astype("f4")).apply(others.astype("f4"), axes="TYX"))
+
+
 def unseen_fields(path):
     frames = tifffile.imread(path).astype(np.float32)
     first, second = np.array_split(frames, 2)
@@ -59,7 +62,7 @@ def unseen_fields(path):
         "odd and even": (frames[::2], frames[1::2]),
     }.items():
         before = [_evenness(half) for half in halves[::-1]]
-        after = [_evenness(_fitted(a).apply(b, axes="TYX")) for a, b in (halves, halves[::-1])]
+        after = [evenness_of_others(*halves), evenness_of_others(*halves[::-1])]
         figure = f"{after[0]:.3f} and {after[1]:.3f}, from {np.mean(before):.2f}"
         what = f"Evenness of unseen GFP fields: {name}"
         report(what, figure, "at least 0.80, aim 0.88", min(after) >= 0.8)

@@ -1,9 +1,11 @@
 """Measures of a picture's quality, and the other tools' pictures. docs/quality.md defines them."""
 
-import cv2
+import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage, stats
 from skimage import filters, measure
+
+from napari_iagc.metrics import gmsd
 
 
 def stretch(image, saturated=0.35):
@@ -14,6 +16,8 @@ def stretch(image, saturated=0.35):
 
 
 def clahe(image):
+    import cv2  # here, since the tests use the measures without it
+
     return cv2.createCLAHE(clipLimit=3, tileGridSize=(8, 8)).apply(stretch(image, 0.02))
 
 
@@ -81,3 +85,49 @@ def share_lost(result, original):
     """Return the share of the original's spread that no straight line recovers from `result`."""
     correlation = np.corrcoef(result.ravel(), original.ravel())[0, 1]
     return np.sqrt(max(1 - correlation**2, 0))
+
+
+def labelled(folder):
+    """Return the images in a folder, and the labels of their nuclei."""
+    paths = sorted(folder.glob("*_labels.png"))
+    images = [iio.imread(path.with_name(path.name.replace("_labels", ""))) for path in paths]
+    return images, [iio.imread(path) for path in paths]
+
+
+def nuclei_scores(enhancer, images, labels):
+    """Return the means of `nuclei_measures` over the images."""
+    pairs = zip(images, labels, strict=True)
+    return np.mean([nuclei_measures(image, enhancer(image), true) for image, true in pairs], axis=0)
+
+
+def filled_frames(folder):
+    """Return evenly lit images of EM, bright field and histology."""
+    paths = [folder / "real/em_bright_mitochondria.tif", folder / "real/he_bright_skin_rgb.tif"]
+    return [iio.imread(path) for path in [*paths, *sorted(folder.glob("shading/even_*"))]]
+
+
+def even(shape, rng):
+    return np.ones(shape[:2])
+
+
+def shading_loss(correct, images, light):
+    """Return the mean `share_lost` when `images` are shaded by a light and then corrected."""
+    rng, losses = np.random.default_rng(0), []
+    for image in images:
+        field = light(image.shape, rng).reshape(*image.shape[:2], *[1] * (image.ndim - 2))
+        losses.append(share_lost(correct(np.rint(image * field).astype(image.dtype)), image))
+    return np.mean(losses)
+
+
+DISTORTIONS = {
+    "gamma 0.3": lambda v: 255 * (v / 255) ** 0.3,
+    "gamma 2": lambda v: 255 * (v / 255) ** 2,
+    "x 0.35": lambda v: 0.35 * v,
+    "undistorted": lambda v: v,
+}
+
+
+def restoration_gmsd(enhancer, originals, distortion):
+    """Return the mean GMSD between photographs and their distorted, then enhanced, selves."""
+    distorted = (np.floor(DISTORTIONS[distortion](a) + 0.5).astype(np.uint8) for a in originals)
+    return np.mean([gmsd(enhancer(a), b) for a, b in zip(distorted, originals, strict=True)])

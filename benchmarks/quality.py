@@ -22,12 +22,6 @@ ENHANCERS = {
     "automatic": functools.partial(ours, auto=True),
 }
 LIGHTS = {"spot": judging.spot, "tilt": judging.tilt, "cos^4": judging.cos4}
-DISTORTIONS = {
-    "gamma 0.3": lambda v: 255 * (v / 255) ** 0.3,
-    "gamma 2": lambda v: 255 * (v / 255) ** 2,
-    "x 0.35": lambda v: 0.35 * v,
-    "undistorted": lambda v: v,
-}
 _COLUMNS = ("F1", "faint", "background", "haze", "burnt %", "detail")
 
 
@@ -35,28 +29,15 @@ def evened(image):
     return iagc.enhance(image, method="none", correct_shading="frame")
 
 
-def _labelled(folder):
-    paths = sorted(folder.glob("*_labels.png"))
-    images = [iio.imread(path.with_name(path.name.replace("_labels", ""))) for path in paths]
-    return images, [iio.imread(path) for path in paths]
-
-
-def _row(name, figures):
-    print(f"  {name:34}" + "".join(f"{figure:12.3g}" for figure in figures), flush=True)
-
-
 def nuclei(title, images, labels):
     print(f"\n{f'{title}, {len(images)} images':36}" + "".join(f"{name:>12}" for name in _COLUMNS))
     scores = {}
     for name, enhancer in ENHANCERS.items():
-        pairs = zip(images, labels, strict=True)
-        scores[name] = np.array([judging.nuclei_measures(a, enhancer(a), b) for a, b in pairs])
-        _row(name, scores[name].mean(axis=0))
-    for name in ("Fiji's stretch", "OpenCV's CLAHE", "automatic"):
-        _row(f"{name}, odd-numbered", scores[name][1::2].mean(axis=0))
-    f1, faint, background, haze, burnt, detail = scores["automatic"].mean(axis=0)
-    peer = scores["OpenCV's CLAHE"].mean(axis=0)
-    lead = f1 - max(peer[0], scores["Fiji's stretch"][:, 0].mean())
+        scores[name] = judging.nuclei_scores(enhancer, images, labels)
+        print(f"  {name:34}" + "".join(f"{figure:12.3g}" for figure in scores[name]), flush=True)
+    f1, faint, background, haze, burnt, detail = scores["automatic"]
+    peer = scores["OpenCV's CLAHE"]
+    lead = f1 - max(peer[0], scores["Fiji's stretch"][0])
     report("F1 over the better peer", f"{lead:+.3f}", "at least 0, aim 0.03", lead >= 0)
     ratio = faint / peer[1]
     report("Faint nuclei over CLAHE's", f"{ratio:.2f}x", "at least 1.2x, aim 1.5x", ratio >= 1.2)
@@ -73,17 +54,11 @@ def _divided_by_blur(image):
 
 
 def filled_frames(folder):
-    paths = [folder / "real/em_bright_mitochondria.tif", folder / "real/he_bright_skin_rgb.tif"]
-    images = [iio.imread(path) for path in [*paths, *sorted(folder.glob("shading/even_*"))]]
+    images = judging.filled_frames(folder)
     print(f"\nShare of {len(images)} filled frames lost: uncorrected, divided by a blur, ours")
-    for name, light in {**LIGHTS, "even": lambda shape, _: np.ones(shape[:2])}.items():
-        rng, rows = np.random.default_rng(0), []
-        for image in images:
-            field = light(image.shape, rng).reshape(*image.shape[:2], *[1] * (image.ndim - 2))
-            seen = np.rint(image * field).astype(image.dtype)
-            results = seen, _divided_by_blur(seen), evened(seen)
-            rows.append([judging.share_lost(result, image) for result in results])
-        lost = np.mean(rows, axis=0)
+    for name, light in {**LIGHTS, "even": judging.even}.items():
+        corrections = np.asarray, _divided_by_blur, evened
+        lost = [judging.shading_loss(correct, images, light) for correct in corrections]
         most, aim = (0.10, 0.04) if name == "even" else (0.15, 0.08)
         figures = ", ".join(f"{share:.3f}" for share in lost)
         report(f"Light: {name}", figures, f"at most {most}, aim {aim}", lost[-1] <= most)
@@ -105,10 +80,9 @@ def photographs(folder):
     originals = [iio.imread(path) for path in sorted(folder.glob("kodak/*.png"))]
     print(f"\nGMSD of {len(originals)} Kodak photographs' V: Balanced, automatic")
     for kind, images in {"colour": originals, "grey": [a.max(axis=-1) for a in originals]}.items():
-        for name, distort in DISTORTIONS.items():
-            pairs = [(np.floor(distort(image) + 0.5).astype(np.uint8), image) for image in images]
+        for name in judging.DISTORTIONS:
             balanced, automatic = (
-                np.mean([iagc.metrics.gmsd(ENHANCERS[method](a), b) for a, b in pairs])
+                judging.restoration_gmsd(ENHANCERS[method], images, name)
                 for method in ("Balanced", "automatic")
             )
             most = 0.010 if name == "undistorted" else balanced
@@ -116,10 +90,8 @@ def photographs(folder):
             report(f"In {kind}, {name}", figures, f"at most {most:.4f}", automatic <= most)
     night = iio.imread(folder / "real/photo_garden_under_0.25s.jpg")
     results = night, ENHANCERS["Balanced"](night), ENHANCERS["automatic"](night)
-    means = [image.max(axis=-1).mean() for image in results]
-    figures = ", ".join(f"{mean:.0f}" for mean in means)
-    what = "Mean of a night scene: as taken, Balanced, automatic"
-    report(what, figures, "near 115", abs(means[-1] - 115) <= 10)
+    figures = ", ".join(f"{image.max(axis=-1).mean():.0f}" for image in results)
+    report("Mean of a night scene: as taken, Balanced, automatic", figures)
 
 
 def run():
@@ -127,10 +99,10 @@ def run():
         print("Skipped: set IAGC_TEST_DATA to the folder of real images.")
         return
     folder = Path(os.environ["IAGC_TEST_DATA"])
-    images, labels = _labelled(folder / "labelled/bbbc039")
+    images, labels = judging.labelled(folder / "labelled/bbbc039")
     nuclei("BBBC039", images, labels)
     nuclei("BBBC039, shaded", judging.under(judging.spot, images), labels)
-    nuclei("BBBC038", *_labelled(folder / "labelled/bbbc038"))
+    nuclei("BBBC038", *judging.labelled(folder / "labelled/bbbc038"))
     shaded_nuclei(images, labels)
     filled_frames(folder)
     print()

@@ -25,6 +25,12 @@ def _data_folder(name):
 
 
 @pytest.fixture(scope="session")
+def data_folder():
+    """A function from a name, such as "labelled", to that folder of real images."""
+    return _data_folder
+
+
+@pytest.fixture(scope="session")
 def real():
     return _data_folder("real")
 

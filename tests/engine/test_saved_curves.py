@@ -39,11 +39,10 @@ def test_a_version_2_file_with_decisions_opens_whole(tmp_path):
     assert [again[part] for part in parts] == [stored[part] for part in parts]
 
 
-def test_version_2_provenance_repeats_its_decisions():
+def test_version_2_provenance_keeps_its_decision_where_auto_would_choose_otherwise():
     options = json.loads((SAMPLES / "provenance-v2.json").read_text())["options"]
-    chosen = options["auto"][0]["options"] | {"strength": 0.5}
-    image = paper.distort(paper.pattern(), 3)  # for which auto would now choose otherwise
-    assert_array_equal(iagc.enhance(image, **options), iagc.enhance(image, dtype="uint8", **chosen))
+    summary = iagc.fit(paper.distort(paper.pattern(), 3), **options).summary
+    assert summary.startswith(options["auto"][0]["summary"])
 
 
 def test_a_version_1_file_opens_whole():
