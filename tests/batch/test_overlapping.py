@@ -16,12 +16,12 @@ from PIL import Image
 from synthetic import stack
 
 import napari_iagc as iagc
-from napari_iagc._batch import processes
+from napari_iagc._batch import workers
 from napari_iagc._batch.events import Outcome
-from napari_iagc._batch.overlapping import FileWork, overlapped
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
-from napari_iagc._io import enhancing, formats, series
+from napari_iagc._batch.workers import FileWork, overlapped
+from napari_iagc._io import enhancing, formats
 
 
 @pytest.mark.parametrize("flags", ["", "--workers 3"])
@@ -101,11 +101,11 @@ def test_many_files_are_shared_among_processes(cli, monkeypatch, broken):
     frames = folder_of(stack(5))
     Image.fromarray(frames[0]).save("in/u.png")
     Path("in/v.png").write_text("no image")
-    monkeypatch.setattr(processes, "LEAST_FILES", 7)
+    monkeypatch.setattr(workers, "LEAST_FILES", 7)
     here, write = [], formats.write
     monkeypatch.setattr(formats, "write", lambda *a: here.append(a[1]) or write(*a))
     if broken:
-        monkeypatch.setattr(processes, "_begin", os.chdir)  # which fails as a worker starts
+        monkeypatch.setattr(workers, "_begin", os.chdir)  # which fails as a worker starts
     result = cli("enhance", "in", "-o", "out", "--workers", 2, "--smooth", 1, "--report", "r.csv")
     assert len(here) == 6 * broken
     assert [row["status"] for row in rows("r.csv")] == ["done"] * 6 + ["failed"]
@@ -122,16 +122,16 @@ def test_curves_that_are_too_many_to_hold_are_fitted_again(cli, monkeypatch, out
             file.write(frame)
     models, alive = weakref.WeakSet(), []
 
-    def watched(*arguments):
-        picture, model = enhancing.enhanced(*arguments)
+    def watched(*arguments, enhanced=enhancing.enhanced):
+        picture, model = enhanced(*arguments)
         models.add(model)
         gc.collect()
         alive.append(len(models))
         return picture, model
 
     monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 2 * frame.nbytes)
-    monkeypatch.setattr(series, "_MOST_CURVE_BYTES", 0)
-    monkeypatch.setattr(series, "enhanced", watched)
+    monkeypatch.setattr(enhancing, "_MOST_CURVE_BYTES", 0)
+    monkeypatch.setattr(enhancing, "enhanced", watched)
     result = cli("enhance", "a.ome.tif", "-o", output, "--method", "clahe")
     assert "Frames of 4 more series: 4 enhanced." in result.output
     assert (len(alive), max(alive) <= 3) == (24, True)

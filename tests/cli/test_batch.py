@@ -339,7 +339,7 @@ def test_what_workers_write_after_an_interrupt_is_removed(cli, monkeypatch):
         finally:
             drafts[0].mkdir(parents=True)
 
-    monkeypatch.setattr("napari_iagc._io.zarr.zarr_writing.store", interrupted)
+    monkeypatch.setattr("napari_iagc._io.zarr.writing.store", interrupted)
     monkeypatch.setattr("napari_iagc._cli.enhance_command.cluster", slow_to_stop)
     assert "Aborted" in cli("enhance", "in/day 2/bright.png", "-o", "out/a.zarr").output
     assert not list(Path("out").iterdir())

@@ -15,9 +15,9 @@ import napari_iagc
 from napari_iagc._batch.events import Outcome, Started
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
-from napari_iagc._io import enhancing, photos, registry
+from napari_iagc._io import enhancing, formats, photos
 from napari_iagc._io.controls import spelled
-from napari_iagc._io.picture import Picture
+from napari_iagc._io.series import Series
 
 
 @pytest.fixture(autouse=True)
@@ -85,13 +85,13 @@ def test_no_flag_is_named_below_the_command(package):
 @pytest.mark.parametrize("signature", [None, b"\x93NUMPY"])
 def test_one_row_adds_a_format_that_is_only_read(cli, monkeypatch, signature):
     def read(path, limit_mb, notify):
-        return [Picture([np.load(path)], "YX", origin_format="npy", native_only=["header"])]
+        return [Series([np.load(path)], "YX", origin_format="npy", native_only=["header"])]
 
     monkeypatch.setattr(photos, "read_npy", read, raising=False)
-    row = registry.Format(
-        "NumPy", (".npy",), registry.Reader("photos:read_npy", signature, library="numpy")
+    row = formats.Format(
+        "NumPy", (".npy",), formats.Reader("photos:read_npy", signature, library="numpy")
     )
-    monkeypatch.setitem(registry.FORMATS, "npy", row)
+    monkeypatch.setitem(formats.FORMATS, "npy", row)
     np.save("a.npy", photo())
     assert "OME-TIFF cannot hold its header" in cli("enhance", "*.npy", "-o", "out").output
     assert_array_equal(tifffile.imread("out/a.ome.tif"), paper.iagc(photo()))

@@ -11,7 +11,7 @@ from synthetic import photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._io import enhancing, streaming
-from napari_iagc._io.tiff import tiff_writing
+from napari_iagc._io.tiff import writing as tiff_writing
 
 HYPERSTACK = stack(12).reshape(2, 3, 2, 40, 52) // np.array([1, 3], np.uint16)[:, None, None]
 
@@ -24,7 +24,7 @@ def run(request, cli, tmp_path, monkeypatch):
         slab = 20_000 if request.param == "streamed" else 1000
         for module in (streaming, tiff_writing):
             monkeypatch.setattr(module, "SLAB_BYTES", slab)
-        monkeypatch.setattr(streaming, "WHOLE_FRAME_BYTES", slab // 2)
+        monkeypatch.setattr("napari_iagc._io.pixels.WHOLE_FRAME_BYTES", slab // 2)
 
     def run(*flags, output="out.tif"):
         result = cli("enhance", tmp_path / "in.tif", "-o", tmp_path / output, *flags)

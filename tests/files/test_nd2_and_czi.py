@@ -12,7 +12,6 @@ from numpy.testing import assert_array_equal
 from synthetic import photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._io import streaming
 
 FRAMES = stack(24).reshape(3, 2, 2, 2, 40, 52)  # T, P, Z, C
 
@@ -99,7 +98,7 @@ def new_czi():
 @pytest.mark.parametrize("whole", [True, False], ids=["in one piece", "in parts"])
 def test_a_czi_mosaic_is_put_together(new_czi, enhance, read, monkeypatch, whole):
     if not whole:
-        monkeypatch.setattr(streaming, "WHOLE_FRAME_BYTES", 100)
+        monkeypatch.setattr("napari_iagc._io.pixels.WHOLE_FRAME_BYTES", 100)
         monkeypatch.setattr("napari_iagc._io.vendors.zeiss._TILE_SIDE", 32)
     expected = np.zeros((2, 80, 104), np.uint16)
     with new_czi("a.czi", compression_options="zstd1:") as file:

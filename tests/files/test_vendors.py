@@ -15,7 +15,6 @@ from synthetic import photo, stack
 from vendor_files import lif_image, write_dv, write_lif, write_micro_manager, write_svs
 
 import napari_iagc as iagc
-from napari_iagc._io import streaming
 
 FRAMES = stack(12)  # each 40 x 52
 PLANE = FRAMES[0].nbytes
@@ -137,7 +136,7 @@ def test_a_file_that_is_cut_short_fails(cli, name):
 
 
 def test_large_frames_are_read_in_bands_by_an_array_that_can_be_sent(read, monkeypatch):
-    monkeypatch.setattr(streaming, "WHOLE_FRAME_BYTES", 2000)
+    monkeypatch.setattr("napari_iagc._io.pixels.WHOLE_FRAME_BYTES", 2000)
     mrcfile.write("a.mrc", FRAMES)
     pixels = pickle.loads(pickle.dumps(read("a.mrc")[0].levels[0]))
     assert pixels.chunks[1] < 40

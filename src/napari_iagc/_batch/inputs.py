@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from .._io.picture import Notify
-from .._io.registry import is_image_name, is_store, split_name
+from .._io.formats import is_image_name, is_store, split_name
+from .._io.series import Warn
 from .events import RequestError
 
 _STRAY = ("thumbs.db", "desktop.ini", "__macosx")
@@ -43,7 +43,7 @@ def natural_order(path: Path) -> list[list[str | int]]:
     ]
 
 
-def images_in(text: str, output: Path, notify: Notify) -> list[tuple[Path, Path]]:
+def images_in(text: str, output: Path, warn: Warn) -> list[tuple[Path, Path]]:
     """Return the images that an argument names, each with its path in an output folder."""
     path = as_typed(text)
     if _is_folder(path):
@@ -59,7 +59,7 @@ def images_in(text: str, output: Path, notify: Notify) -> list[tuple[Path, Path]
     images = []
     for file in found:
         if (suffix := _missing_suffix(file)) is None:
-            notify(f"{file}: passed over, not an image's name.")
+            warn(f"{file}: passed over, not an image's name.")
         else:
             images.append((file, file.relative_to(base).with_name(file.name + suffix)))
     if not images:

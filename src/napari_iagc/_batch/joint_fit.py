@@ -14,7 +14,7 @@ from .._arrays.masks import align_mask
 from .._engine import Enhancement, Model, Options
 from .._io.controls import control
 from .._io.enhancing import measurable
-from .._io.picture import FileError, Picture, data_set
+from .._io.series import FileError, Series, data_set
 from .._io.streaming import load
 from .events import BatchError, BatchEvent, Item, Outcome, Started, cause
 from .plan import Request
@@ -39,7 +39,7 @@ class _Reopened:
 
     request: Request
     path: Path
-    series: int
+    index: int
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
@@ -48,7 +48,7 @@ class _Reopened:
         return self.shape
 
     def __getitem__(self, region: Any) -> Any:
-        return measurable(self.request.read(self.path)[self.series], None)[0][region]
+        return measurable(self.request.read(self.path)[self.index], None)[0][region]
 
 
 def gather(
@@ -60,20 +60,20 @@ def gather(
     for finished, item in enumerate(items):
         yield Started(item, finished, len(items), measuring=True)
         try:
-            pictures = [] if item.source.resolve() in counted else request.read(item.source)
-            found = [_pixels(each, request, item.source, i) for i, each in enumerate(pictures)]
+            all_series = [] if item.source.resolve() in counted else request.read(item.source)
+            found = [_pixels(each, request, item.source, i) for i, each in enumerate(all_series)]
             check(found)
             images[item] = found
-            counted |= data_set(pictures)
+            counted |= data_set(all_series)
         except Exception as error:
             yield Outcome(item, "failed", [cause(error)])
     return images
 
 
-def _pixels(picture: Picture, request: Request, path: Path, series: int) -> Pixels:
-    array, axes = measurable(picture, None)
+def _pixels(series: Series, request: Request, path: Path, index: int) -> Pixels:
+    array, axes = measurable(series, None)
     if not is_lazy(array):
-        array = _Reopened(request, path.absolute(), series, array.shape, array.dtype)
+        array = _Reopened(request, path.absolute(), index, array.shape, array.dtype)
     return Pixels(array, axes)
 
 

@@ -11,11 +11,10 @@ from .._atomic import Stamp
 from .._engine import Model, Options
 from .._io import formats
 from .._io.controls import control
-from .._io.enhancing import enhanced, is_small, loaded
+from .._io.enhancing import Enhanced, enhanced, enhanced_series, is_small, loaded
+from .._io.formats import split_name, writable
 from .._io.given_axes import can_stack, with_axes
-from .._io.picture import FileError, Picture
-from .._io.registry import split_name, writable
-from .._io.series import Enhanced, enhanced_series
+from .._io.series import FileError, Series
 from .._methods.curve import CLASSES
 from .events import Item, Outcome
 from .plan import Request
@@ -42,14 +41,14 @@ class Treatment:
     def curves_for(self, item: Item) -> Model | None:
         return self.sequence.curves_for(item) if self.sequence and not self.stacks else self.curves
 
-    def read(self, item: Item, notes: list[str]) -> list[Picture]:
+    def read(self, item: Item, notes: list[str]) -> list[Series]:
         sources = self.request.read(item.source, notes.append)
         if self.sequence and self.stacks:
             return [self.sequence.as_one(sources[0], notes.append)]
         return sources
 
     def give(
-        self, item: Item, sources: Sequence[Picture], notes: list[str], expected: Stamp
+        self, item: Item, sources: Sequence[Series], notes: list[str], expected: Stamp
     ) -> tuple[Outcome, Model | None]:
         """Write the item's output, over nothing but what is `expected`. Return its first fit."""
         request = self.request
@@ -60,17 +59,17 @@ class Treatment:
         curves = self.curves_for(item)
         mark = {FIT_KEY: fit_id(curves)} if curves else {}
         results = self._enhanced(item.source.name, sources, curves)
-        pictures = []
+        all_series = []
         for result in results:
-            marked = replace(result.picture, provenance=(result.picture.provenance or {}) | mark)
-            pictures.append(with_axes(marked, result.axes, format_name, notes.append))
+            marked = replace(result.series, provenance=(result.series.provenance or {}) | mark)
+            all_series.append(with_axes(marked, result.axes, format_name, notes.append))
         notes += self._without_effect(sources, results)
         item.target.parent.mkdir(parents=True, exist_ok=True)
-        formats.write(pictures, item.target, format_name, notes.append, expected)
+        formats.write(all_series, item.target, format_name, notes.append, expected)
         return _done(item, results, list(dict.fromkeys(notes))), results[0].model
 
     def _enhanced(
-        self, name: str, sources: Sequence[Picture], curves: Model | None
+        self, name: str, sources: Sequence[Series], curves: Model | None
     ) -> list[Enhanced]:
         sequence, options = self.sequence, self.options
         if sequence is None or self.stacks:
@@ -79,11 +78,11 @@ class Treatment:
         (source,) = sources
         part = sequence.as_part(loaded(source) if is_small(sources) else source)
         result, fitted = enhanced(part, name, replace(options, axes=None), curves)
-        picture, axes = sequence.as_file(result, source.axes)
+        series, axes = sequence.as_file(result, source.axes)
         is_stack = max(sequence.model.frames[1:]) > 1
-        return [Enhanced.of(picture, fitted)._replace(axes=axes, is_stack=is_stack)]
+        return [Enhanced.of(series, fitted)._replace(axes=axes, is_stack=is_stack)]
 
-    def _without_effect(self, sources: Sequence[Picture], results: Sequence[Enhanced]) -> list[str]:
+    def _without_effect(self, sources: Sequence[Series], results: Sequence[Enhanced]) -> list[str]:
         """Return a note if options that work across frames met only single ones."""
         options, request = self.options, self.request
         if request.shared or any(result.is_stack for result in results):
@@ -132,7 +131,7 @@ def _decision(results: Sequence[Enhanced]) -> str:
     return " ".join(told)
 
 
-def _format(target: Path, picture: Picture) -> str:
+def _format(target: Path, series: Series) -> str:
     """Return the format to write. A name in .tif keeps OME's metadata if there is any."""
-    own, named = writable(picture.origin_format or "ome-zarr"), split_name(target)[1]
+    own, named = writable(series.origin_format or "ome-zarr"), split_name(target)[1]
     return "ome-tiff" if named == "tiff" and own.startswith("ome") else named or own

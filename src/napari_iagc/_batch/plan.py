@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._atomic import NOTHING, Stamp, check_unchanged
 from .._engine import Options
 from .._io import formats
 from .._io.controls import control
+from .._io.formats import FORMATS, WRITERS, split_name, writable
 from .._io.given_axes import stacked
-from .._io.picture import DECODE_LIMIT_MB, Notify, Picture
-from .._io.registry import FORMATS, WRITERS, split_name, writable
+from .._io.series import DECODE_LIMIT_MB, Series, Warn
 from .events import BatchError, Item, RequestError
-from .guarding import check_distinct, check_outputs
 from .inputs import as_typed, images_in, natural_order, real_path
 
 
@@ -55,17 +56,17 @@ class Request:
     def side_outputs(self) -> list[Path]:
         return list(filter(None, (self.report, self.save_curves)))
 
-    def read(self, path: Path, notify: Notify = lambda note: None) -> list[Picture]:
-        return stacked(formats.read(path, notify, self.decode_limit), self.options.axes)
+    def read(self, path: Path, warn: Warn = lambda note: None) -> list[Series]:
+        return stacked(formats.read(path, warn, self.decode_limit), self.options.axes)
 
 
-def plan(request: Request, notify: Notify) -> list[Item]:
+def plan(request: Request, warn: Warn) -> list[Item]:
     """Return an item for each image, or refuse the lot if any would destroy an input or result.
 
     Items share a target only if they are the frames of a sequence that is written as one file.
     """
     try:
-        items = _items(request, notify)
+        items = _items(request, warn)
         inputs = [*(item.source for item in items), *request.side_inputs]
         may_exist = request.overwrite or request.skip_existing
         check_outputs(inputs, [item.target for item in items], request.side_outputs, may_exist)
@@ -79,17 +80,17 @@ def plan(request: Request, notify: Notify) -> list[Item]:
     return items
 
 
-def _images(request: Request, target: Path, notify: Notify) -> list[tuple[Path, Path]]:
+def _images(request: Request, target: Path, warn: Warn) -> list[tuple[Path, Path]]:
     """Return each image once, with its path in an output folder."""
     images: dict[object, tuple[Path, Path]] = {}
     # Among the images, these would spoil a joint fit.
     calibration = (request.flat_field, request.dark_frame, request.sequence and request.mask)
     serving = {real_path(path) for path in calibration if isinstance(path, Path)}
     for text in request.inputs:
-        for source, relative in images_in(text, target, notify):
+        for source, relative in images_in(text, target, warn):
             real = real_path(source)
             if real in serving:
-                notify(f"{source}: serves the other images, so it is not enhanced itself.")
+                warn(f"{source}: serves the other images, so it is not enhanced itself.")
             else:
                 images.setdefault(
                     real if request.sequence else (real, relative), (source, relative)
@@ -98,9 +99,9 @@ def _images(request: Request, target: Path, notify: Notify) -> list[tuple[Path, 
     return sorted(found, key=lambda image: natural_order(image[0])) if request.sequence else found
 
 
-def _items(request: Request, notify: Notify) -> list[Item]:
+def _items(request: Request, warn: Warn) -> list[Item]:
     output, target, wanted = request.output, as_typed(request.output), request.format
-    if not (images := _images(request, target, notify)):
+    if not (images := _images(request, target, warn)):
         raise RequestError("No images found.")
 
     named = split_name(target)[1]
@@ -134,3 +135,74 @@ def _renamed(relative: Path, wanted: str | None) -> Path:
     if wanted is None or wanted == named:
         return relative
     return relative.with_name(stem + FORMATS[wanted].suffixes[0])
+
+
+def _spelling(path: Path) -> str:
+    """Return a path as the file systems of macOS and Windows compare it."""
+    return unicodedata.normalize("NFC", str(real_path(path))).casefold()
+
+
+def check_distinct(items: Sequence[Item]) -> None:
+    taken: dict[str, Item] = {}
+    for item in items:
+        if (other := taken.setdefault(_spelling(item.target), item)) is not item:
+            raise RequestError(
+                f"Both {other.source} and {item.source} would be written to {item.target}. "
+                "Name a folder that holds both, or give each its own output."
+            )
+
+
+def _identity(path: Path) -> tuple[int, int] | Path:
+    """Return what is the same for every link to a file, and every spelling of its name."""
+    try:
+        status = path.stat()
+    except OSError:
+        return path
+    return (status.st_dev, status.st_ino) if status.st_ino else path
+
+
+def check_outputs(
+    inputs: Sequence[Path], targets: Sequence[Path], side_outputs: Iterable[Path], may_exist: bool
+) -> None:
+    """Refuse to write over an input, into one, or over a folder that holds one.
+
+    Side outputs, such as reports, also need names of their own, and new ones unless `may_exist`.
+    """
+    files = {_identity(real_path(path)): path for path in inputs}
+    holders = {
+        _identity(folder): path
+        for path in inputs
+        for place in (real_path(path), real_path(path.parent) / path.name)  # a link has two
+        for folder in place.parents
+    }
+
+    def guard(target: Path) -> None:
+        real = real_path(target)
+        touched = [files.get(_identity(path)) for path in (real, *real.parents)]
+        if victim := next(filter(None, touched), holders.get(_identity(real))):
+            raise RequestError(
+                f"Writing {target} would overwrite or change the input {victim}. "
+                "Choose another output."
+            )
+
+    for target in targets:
+        guard(target)
+    taken = set(map(_spelling, {path for target in targets for path in (target, *target.parents)}))
+    for path in side_outputs:
+        guard(path)
+        if _spelling(path) in taken:
+            raise RequestError(f"{path} is the name of two outputs. Choose another for one.")
+        taken.add(_spelling(path))
+        if path.exists() and not may_exist:
+            raise RequestError(f"{path} exists. Use {control('overwrite')} to replace it.")
+
+
+def check_free(target: Path, found: Stamp, may_exist: bool) -> None:
+    """Refuse a target that was `found` there, or that another run has written since."""
+    if found != NOTHING and not may_exist:
+        choices = f"{control('overwrite')} or {control('skip_existing')}"
+        raise BatchError(f"{target} exists. Use {choices}.")
+    try:
+        check_unchanged(target, found)
+    except FileExistsError as error:
+        raise BatchError(str(error)) from None

@@ -115,7 +115,7 @@ def _settings(recorded: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_8_bit(item: Item, request: Request) -> bool:
     try:
-        return any(picture.dtype == np.uint8 for picture in request.read(item.source))
+        return any(series.dtype == np.uint8 for series in request.read(item.source))
     except (OSError, ValueError):
         return True  # nothing then speaks against the output
 

@@ -9,16 +9,15 @@ from dataclasses import replace
 
 from .._atomic import remove_abandoned_drafts, stamp
 from .._tasks.running import monitored
-from .each_item import EachItem
 from .events import BatchEvent, Item, Outcome, Started, Stopped
-from .guarding import check_free
 from .joint_fit import fit_shared
 from .one_file import Treatment
-from .plan import Request
+from .plan import Request, check_free
 from .report import Report
 from .resuming import check_existing
 from .sequence import fit_sequence
 from .side_files import curves_of, options_of, save_curves
+from .workers import EachItem
 
 
 class Batch:
@@ -26,8 +25,8 @@ class Batch:
 
     def __init__(self, request: Request, items: Sequence[Item]) -> None:
         self.request, self.items = request, items
-        self._remarks: list[str] = []
-        curves, options = curves_of(request), options_of(request, self._remarks.append)
+        self._warnings: list[str] = []
+        curves, options = curves_of(request), options_of(request, self._warnings.append)
         stacks = len({item.target for item in items}) < len(items)
         self._treatment = Treatment(request, options, len(items) > 1, stacks, curves)
         self._report: Report | None = None
@@ -75,7 +74,7 @@ class Batch:
     def remove_drafts(self) -> list[str]:
         outputs = [*(item.target for item in self.items), *self.request.side_outputs]
         folders = {path.parent for path in outputs}
-        return [remark for folder in folders for remark in remove_abandoned_drafts(folder)]
+        return [warning for folder in folders for warning in remove_abandoned_drafts(folder)]
 
     def _record(self, outcome: Outcome) -> None:
         if self._report:
@@ -88,7 +87,7 @@ class Batch:
         found = {path: stamp(path) for path in outputs}
         if self._treatment.stacks:  # before the fit, which can take long
             check_free(outputs[0], found[outputs[0]], request.overwrite or request.skip_existing)
-        yield from self._remarks
+        yield from self._warnings
 
         items, treatment = yield from self._fit_jointly()
         if request.skip_existing:

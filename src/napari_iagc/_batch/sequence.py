@@ -16,8 +16,8 @@ import numpy as np
 from .._arrays.accepting import accept, dtype_of, indexable, read
 from .._engine import Enhancement, Model, Options
 from .._io.controls import control
-from .._io.picture import FileError, Notify, Picture
-from .._io.registry import split_name
+from .._io.formats import split_name
+from .._io.series import FileError, Series, Warn
 from .._methods.curve import Array
 from .events import BatchEvent, Item, Outcome
 from .joint_fit import Gathered, Pixels, fit_the_sound, gather
@@ -106,26 +106,26 @@ class FileSequence:
         frames = self.model.layout.arrange(along, np.arange(1))[: len(self.model.frames)]
         return replace(self._enhancement.model(frames), origin=self.model.origin)
 
-    def as_part(self, picture: Picture) -> Picture:
+    def as_part(self, series: Series) -> Series:
         """Return one file's picture with the stack's axes."""
-        alpha = picture.axes.index("S") if picture.length("S") == 2 else None
+        alpha = series.axes.index("S") if series.length("S") == 2 else None
         axes = self.axes
         if alpha is not None:  # the stack has only the grey
             axes = f"{axes[: alpha + self._added]}S{axes[alpha + self._added :]}"
-        levels = [indexable(level)[None] if self._added else level for level in picture.levels]
-        return replace(picture, levels=levels, axes=axes)
+        levels = [indexable(level)[None] if self._added else level for level in series.levels]
+        return replace(series, levels=levels, axes=axes)
 
-    def as_file(self, part: Picture, own_axes: str) -> tuple[Picture, str]:
+    def as_file(self, part: Series, own_axes: str) -> tuple[Series, str]:
         """Undo `as_part`. Also return the axes that the file's picture was taken to have."""
         levels = [level[0] if self._added else level for level in part.levels]
         return replace(part, levels=levels, axes=own_axes), part.axes[self._added :]
 
-    def as_one(self, first: Picture, notify: Notify) -> Picture:
+    def as_one(self, first: Series, warn: Warn) -> Series:
         """Return the whole stack, with the calibration and channels of its first file."""
         if len(first.levels) > 1:
-            notify("Only the finest resolution of each file goes into the stack.")
+            warn("Only the finest resolution of each file goes into the stack.")
         if first.length("S") == 2:
-            notify("The files' alpha is left out of the stack.")
+            warn("The files' alpha is left out of the stack.")
         own = first.axes.replace("S", "") if first.length("S") == 2 else first.axes
         axes = "Q" * self._added + own
         return replace(first, levels=[self._stack], axes=axes, origin_format="", native=None)
@@ -157,7 +157,7 @@ def fit_sequence(
             f"A sequence of {len(frames)} file(s){without}, from {frames[0].source} to "
             f"{frames[-1].source}, as {sequence.axes}."
         )
-        yield from _doubts(frames)
+        yield from _name_warnings(frames)
         if len({item.target for item in items}) > 1:  # or else the one output's line says it
             yield sequence.model.summary
     return list(images), sequence
@@ -179,7 +179,7 @@ def _unlike_the_rest(images: Gathered, given: str | None) -> Iterator[Outcome]:
                 yield Outcome(item, "failed", [reason])
 
 
-def _doubts(items: Sequence[Item]) -> Iterator[str]:
+def _name_warnings(items: Sequence[Item]) -> Iterator[str]:
     """Tell if the names look like those of several sequences, as of channels or positions."""
     names = [str(item.source.with_name(split_name(item.source)[0])) for item in items]
     words = {re.sub(r"\d+", "0", name).casefold() for name in names}

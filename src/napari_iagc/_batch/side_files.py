@@ -14,23 +14,23 @@ from .._arrays.accepting import indexable
 from .._atomic import Stamp, replacing
 from .._engine import Model, Options
 from .._io.enhancing import measurable
-from .._io.picture import Notify, Picture
+from .._io.series import Series, Warn
 from .._io.streaming import load
 from .._methods.curve import Array
 from .events import BatchError, RequestError, cause
 from .plan import Request
 
 
-def options_of(request: Request, notify: Notify) -> Options:
+def options_of(request: Request, warn: Warn) -> Options:
     """Return the request's options, with the images that it names read in."""
     options = request.options
     if request.mask:
         options = replace(options, mask=_read(request, request.mask, _inside))
         if options.mask.all():
-            notify(f"{request.mask} has no 0, so it leaves nothing out.")
+            warn(f"{request.mask} has no 0, so it leaves nothing out.")
     if request.flat_field:
         flat, dark = (
-            _read(request, given, partial(_mean_exposure, given, options.axes, notify))
+            _read(request, given, partial(_mean_exposure, given, options.axes, warn))
             if isinstance(given, Path)
             else given
             for given in (request.flat_field, request.dark_frame)
@@ -44,14 +44,14 @@ def options_of(request: Request, notify: Notify) -> Options:
     return options
 
 
-def _read(request: Request, path: Path, pixels_of: Callable[[Picture], Array]) -> Array:
+def _read(request: Request, path: Path, pixels_of: Callable[[Series], Array]) -> Array:
     try:
         return pixels_of(request.read(path)[0])
     except (OSError, ValueError, MemoryError) as error:
         raise RequestError(f"{path}: {cause(error)}") from None
 
 
-def _inside(mask: Picture) -> Array:
+def _inside(mask: Series) -> Array:
     inside: Array = load(mask.levels[0]) != mask.stored_zero
     if "S" not in mask.axes:
         return inside
@@ -59,16 +59,16 @@ def _inside(mask: Picture) -> Array:
     return np.asarray(np.moveaxis(inside, mask.axes.index("S"), 0)[:without_alpha].any(0))
 
 
-def _mean_exposure(path: Path, given_axes: str | None, notify: Notify, picture: Picture) -> Array:
+def _mean_exposure(path: Path, given_axes: str | None, warn: Warn, series: Series) -> Array:
     """Return a flat field or dark frame. Several exposures are averaged, against their noise."""
-    array, axes = measurable(picture, None)
+    array, axes = measurable(series, None)
     if given_axes and "C" in given_axes and "C" not in axes:  # the images' channels are unnamed too
         axes = "C".join(axes.rsplit("Q", 1))
     exposures = tuple(i for i, letter in enumerate(axes) if letter not in "CYXS")
     if not exposures:
         return load(array)
     if (count := math.prod(array.shape[i] for i in exposures)) > 1:
-        notify(f"{path}: its {count} exposures are averaged.")
+        warn(f"{path}: its {count} exposures are averaged.")
     return load(indexable(array).mean(axis=exposures, dtype=np.float64))
 
 

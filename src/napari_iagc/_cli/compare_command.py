@@ -10,13 +10,12 @@ import numpy as np
 
 from .._arrays.accepting import indexable
 from .._batch.events import cause
-from .._batch.guarding import check_outputs
+from .._batch.plan import check_outputs
 from .._io import formats
-from .._io.picture import DECODE_LIMIT_MB, check_decodable
+from .._io.series import DECODE_LIMIT_MB, check_decodable
 from .._methods import METHODS
-from .flags import given_flags, option_flag, to_options
+from .flags import TypedPath, given_flags, option_flag, to_options
 from .terminal import on_command_line, say
-from .typed import TypedPath
 
 _IMAGE = TypedPath(exists=True)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import click
 
+from .flags import TypedPath
 from .terminal import say
-from .typed import TypedPath
 
 
 @click.command(short_help="Open napari with a sample and the widget.")

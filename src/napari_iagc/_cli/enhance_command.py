@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import logging
+import signal
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,19 +15,51 @@ from typing import Any
 import click
 
 from .._batch.plan import Request, plan
-from .._io.picture import DECODE_LIMIT_MB
-from .._io.registry import WRITERS
+from .._engine import OPTIONS
+from .._io.formats import WRITERS
+from .._io.series import DECODE_LIMIT_MB
 from .._spelling import flag
-from .cluster import cluster
-from .flags import all_flags, given_flags, to_options
-from .help_page import Sectioned
+from .flags import FileOrNumber, LooseChoice, TypedPath, all_flags, given_flags, to_options
 from .starting import loading
 from .terminal import follow, on_command_line, say
-from .typed import FileOrNumber, LooseChoice, TypedPath
 
 _FILE = TypedPath(dir_okay=False)
 _FROM_OPTIONS = ("options", "mask", "flat_field")
 _FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg": "jpeg"}
+_PARAMETERS = "Parameters of the methods"
+_SECTIONS = {
+    "Options": ("output", "auto", "format", "dtype", "overwrite", "skip_existing", "report"),
+    "Treat files together": ("shared", "sequence", "curves", "save_curves"),
+    "Even out the light": (
+        "correct_shading",
+        "dark_frame",
+        "shading_size",
+        "correct_fading",
+        "correct_flicker",
+    ),
+    "Choose the tone curve": ("method", "strength", "scope", "smooth"),
+    "Say what the pixels are": ("axes", "intensity_range", "mask", "nodata"),
+    "Large jobs": ("workers", "scheduler", "decode_limit"),
+}
+
+
+class Sectioned(click.Command):
+    """A command whose help has the flags by topic."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = {
+            each.name: record
+            for each in self.params
+            if isinstance(each, click.Option) and (record := each.get_help_record(ctx))
+        }
+        sections = {title: [records.pop(n) for n in names] for title, names in _SECTIONS.items()}
+        for name, record in records.items():
+            sections.setdefault("Options" if name in OPTIONS else _PARAMETERS, []).append(record)
+        if (option := self.get_help_option(ctx)) and (record := option.get_help_record(ctx)):
+            sections["Options"].append(record)
+        for title, rows in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(rows)
 
 
 @click.command(cls=Sectioned, short_help="Enhance files or folders.")
@@ -121,3 +158,28 @@ def _check_combination(given: dict[str, Any], asked: dict[str, Any]) -> None:
             f"--shared gives all frames one curve, so {clash[0]} cannot apply. "
             "If the files are the frames of one stack, use --sequence in its place."
         )
+
+
+@contextmanager
+def cluster(workers: int | None, scheduler: str | None) -> Iterator[None]:
+    """Give dask the user's cluster, or so many threads. Let SIGTERM clean up."""
+    import dask.config
+
+    with ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        if workers:
+            stack.enter_context(dask.config.set(num_workers=workers))
+        if scheduler:
+            from distributed import Client
+
+            # A client that is interrupted leaves tasks, of which asyncio would print tracebacks.
+            logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+            try:
+                stack.enter_context(Client(scheduler))
+            except (OSError, ValueError) as error:
+                raise click.ClickException(
+                    f"Cannot join the cluster at {scheduler}: {error}"
+                ) from None
+        yield

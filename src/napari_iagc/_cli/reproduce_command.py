@@ -8,10 +8,10 @@ from typing import Any
 import click
 
 from .._batch.inputs import is_stray
-from .._io.registry import split_name
+from .._io.formats import split_name
 from .compare_command import read_frame
+from .flags import TypedPath
 from .terminal import on_command_line, say
-from .typed import TypedPath
 
 
 @click.command(short_help="Repeat the paper's experiments.")

@@ -1,37 +1,43 @@
-"""Enhancing a picture from a file."""
+"""Enhancing the series of a file, in memory that grows with neither their size nor number."""
 
 from __future__ import annotations
 
+import threading
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._arrays.accepting import indexable
 from .._engine import Enhancement, Model, Options
-from .picture import Picture
+from .._methods import method_of
+from .._methods.curve import Array
+from .series import Series
 from .streaming import load
 
 _IN_MEMORY_BYTES = 64 << 20
 
 
-def _samples(array: Any, picture: Picture, which: Any) -> Any:
-    return indexable(array)[(*[slice(None)] * picture.axes.index("S"), which)]
+def _samples(array: Any, series: Series, which: Any) -> Any:
+    return indexable(array)[(*[slice(None)] * series.axes.index("S"), which)]
 
 
-def _is_grey_and_alpha(picture: Picture) -> bool:
-    return picture.length("S") == 2
+def _is_grey_and_alpha(series: Series) -> bool:
+    return series.length("S") == 2
 
 
-def measurable(picture: Picture, axes: str | None) -> tuple[Any, str]:
+def measurable(series: Series, axes: str | None) -> tuple[Any, str]:
     """Return the array to take statistics from, and its axes. That leaves out a grey's alpha."""
-    if _is_grey_and_alpha(picture):
-        return _samples(picture.levels[0], picture, 0), picture.axes.replace("S", "")
-    return picture.levels[0], axes or picture.axes
+    if _is_grey_and_alpha(series):
+        return _samples(series.levels[0], series, 0), series.axes.replace("S", "")
+    return series.levels[0], axes or series.axes
 
 
-def is_small(pictures: Sequence[Picture]) -> bool:
+def is_small(all_series: Sequence[Series]) -> bool:
     """Tell whether a file's series are enhanced in memory, or else streamed."""
-    return sum(picture.nbytes for picture in pictures) <= _IN_MEMORY_BYTES
+    return sum(series.nbytes for series in all_series) <= _IN_MEMORY_BYTES
 
 
 def most_held_bytes() -> int:
@@ -39,39 +45,137 @@ def most_held_bytes() -> int:
     return 3 * _IN_MEMORY_BYTES // 2
 
 
-def held_bytes(pictures: Sequence[Picture]) -> int:
+def held_bytes(all_series: Sequence[Series]) -> int:
     """Return about how much of a file is in memory at once."""
-    return min(sum(picture.nbytes for picture in pictures), _IN_MEMORY_BYTES)
+    return min(sum(series.nbytes for series in all_series), _IN_MEMORY_BYTES)
 
 
-def loaded(picture: Picture) -> Picture:
-    return replace(picture, levels=[load(level) for level in picture.levels])
+def loaded(series: Series) -> Series:
+    return replace(series, levels=[load(level) for level in series.levels])
 
 
 def enhanced(
-    picture: Picture, source: str, options: Options, curves: Model | None
-) -> tuple[Picture, Model]:
+    series: Series, source: str, options: Options, curves: Model | None
+) -> tuple[Series, Model]:
     """Return the enhanced picture, lazy if it is, and its curves.
 
     Unless `curves` are given, they are fitted to the finest level. Fitting first and
     applying after reads a large image twice, and so never holds it.
     """
-    model = curves or _fitted(picture, options)
-    levels, axes = picture.levels, options.axes or picture.axes
-    if _is_grey_and_alpha(picture):  # as RGBA, which leaves alpha alone
-        levels, axes = [_samples(level, picture, [0, 0, 0, 1]) for level in levels], picture.axes
+    model = curves or _fitted(series, options)
+    levels, axes = series.levels, options.axes or series.axes
+    if _is_grey_and_alpha(series):  # as RGBA, which leaves alpha alone
+        levels, axes = [_samples(level, series, [0, 0, 0, 1]) for level in levels], series.axes
     enhancement = Enhancement(levels, replace(options, axes=axes), model)
     levels = enhancement.results()
-    if _is_grey_and_alpha(picture):
-        levels = [_samples(level, picture, [0, 3]) for level in levels]
+    if _is_grey_and_alpha(series):
+        levels = [_samples(level, series, [0, 3]) for level in levels]
 
     ranges, record = model.options.display_ranges(model.ranges), enhancement.provenance(source)
-    picture = replace(picture, levels=levels, display_ranges=ranges, provenance=record)
-    return picture, enhancement.model()
+    series = replace(series, levels=levels, display_ranges=ranges, provenance=record)
+    return series, enhancement.model()
 
 
-def _fitted(picture: Picture, options: Options) -> Model:
-    array, axes = measurable(picture, options.axes)
-    if is_small([picture]):  # as a plate's field is: in memory, it is read only once
+def _fitted(series: Series, options: Options) -> Model:
+    array, axes = measurable(series, options.axes)
+    if is_small([series]):  # as a plate's field is: in memory, it is read only once
         array = load(array)
     return Enhancement([array], replace(options, axes=axes), thorough=True).model(streamed=True)
+
+
+_MOST_CURVE_BYTES = 32 << 20
+
+
+class Enhanced(NamedTuple):
+    """One series' result, and what there is to say of it."""
+
+    series: Series
+    axes: str
+    """As it was taken to have."""
+    method: str
+    summary: str
+    cautions: Sequence[str]
+    counts: Counter[str]
+    left_alone: bool
+    is_stack: bool
+    model: Model | None
+    """Kept for a file's first series only."""
+
+    @classmethod
+    def of(cls, series: Series, model: Model) -> Enhanced:
+        options, is_stack = model.options, max(model.frames[1:], default=1) > 1
+        method = "auto" if options.auto else method_of(options.method).name
+        told = model.summary, model.cautions, model.counts, model.left_alone
+        return cls(series, model.layout.axes, method, *told, is_stack, model)
+
+
+def enhanced_series(
+    all_series: Sequence[Series], source: str, options: Options, curves: Model | None
+) -> list[Enhanced]:
+    """Return each of a file's series enhanced. Those of a large file are lazy.
+
+    Formats need every series' range before the first pixels, so all are fitted now. Once their
+    curves fill the room for them, as a plate's can, the rest are fitted again when written.
+    """
+    small, latest = is_small(all_series), _Latest(options)
+    results: list[Enhanced] = []
+    curve_bytes = 0
+    for each in all_series:
+        series, model = enhanced(loaded(each) if small else each, source, options, curves)
+        result = Enhanced.of(series, model)
+        curve_bytes += 0 if curves else _size(model)
+        if curve_bytes > _MOST_CURVE_BYTES and not small and is_small([each]):
+            again = [
+                _Refitted(latest, each, i, level.shape, level.dtype)
+                for i, level in enumerate(series.levels)
+            ]
+            result = result._replace(series=replace(series, levels=again))
+        results.append(result._replace(model=None) if results else result)
+    return results
+
+
+def _size(model: Model) -> int:
+    tables = (table for each in model.channels for table in (each.curves, each.tiles))
+    return _MOST_CURVE_BYTES if model.streamed else sum(t.nbytes for t in tables if t is not None)
+
+
+class _Latest:
+    """The series that was enhanced last. Writers take them one after another."""
+
+    def __init__(self, options: Options) -> None:
+        self._options, self._lock = options, threading.Lock()
+        self._source: Series | None = None
+        self._levels: list[Array] = []
+
+    def __reduce__(self) -> tuple[type[_Latest], tuple[Options]]:
+        return _Latest, (self._options,)
+
+    def levels_of(self, source: Series) -> list[Array]:
+        with self._lock:
+            if source is not self._source:
+                self._source, self._levels = None, []
+                self._levels = enhanced(loaded(source), "", self._options, None)[0].levels
+                self._source = source
+            return self._levels
+
+
+@dataclass(eq=False)
+class _Refitted:
+    """One resolution of a series, which is enhanced when it is read."""
+
+    latest: _Latest
+    source: Series
+    resolution: int
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return self.shape
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, region: Any) -> Any:
+        return self.latest.levels_of(self.source)[self.resolution][region]

@@ -1,4 +1,4 @@
-"""The formats: telling them apart, and reading and writing any of them."""
+"""The table of formats, and reading and writing a file of any of them."""
 
 from __future__ import annotations
 
@@ -6,15 +6,184 @@ import pkgutil
 import re
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._atomic import ANYTHING, Stamp, replacing
 from .._engine import PROVENANCE_KEY, provenance_in
 from .controls import control
-from .picture import DECODE_LIMIT_MB, FileError, Notify, Picture
-from .registry import FORMATS, WRITERS, is_store, split_name, unsupported_format
-from .set_aside import with_those_set_aside, without_those_set_aside
+from .series import DECODE_LIMIT_MB, FileError, Series, Warn
+
+
+class Reader(NamedTuple):
+    """Its `function(path, limit_mb, notify)` returns a `Series` for each series."""
+
+    function: str
+    signature: bytes | None = None
+    """A regular expression for how its files start."""
+    first_axes: str | None = None
+    """Tells the first series' axes and shape, for a layer that another plugin opened."""
+    library: str | None = None
+    """What it imports from the extra `formats`."""
+    python: tuple[int, int] = (3, 11)
+    """The oldest for which there is that library."""
+
+
+class Writer(NamedTuple):
+    """Its `function(pictures, path, notify)` keeps those `Series.features` that it `holds`."""
+
+    function: str
+    holds: set[str]
+    records: str
+    """Yields the provenance of each series in what it wrote."""
+
+
+class Format(NamedTuple):
+    """A format without a writer is only read, and its results are OME-TIFF by default."""
+
+    title: str
+    suffixes: tuple[str, ...]
+    reader: Reader
+    writer: Writer | None = None
+
+
+_LOOK = {"ICC profile", "orientation"}
+_PHOTO = _LOOK | {"pixel size", "EXIF data"}
+_CALIBRATION = {"pixel size", "slice spacing and time step", "position"}
+_OME = _CALIBRATION | {"channel names", "channel colours", "pyramid"}
+_TIFF = Reader("tiff.reading:read", b"II|MM", "tiff.reading:first_axes")
+
+FORMATS = {
+    "ome-tiff": Format(
+        "OME-TIFF",
+        (".ome.tif", ".ome.tiff", ".ome.btf"),
+        _TIFF,
+        Writer("tiff.writing:write_ome_tiff", _OME | _LOOK, "records:in_tiff"),
+    ),
+    "tiff": Format(
+        "Plain TIFF",
+        (".tif", ".tiff", ".btf", ".tf8"),
+        _TIFF,
+        Writer("tiff.writing:write_tiff", {"pixel size", "pyramid"} | _LOOK, "records:in_tiff"),
+    ),
+    "ome-zarr": Format(
+        "OME-Zarr",
+        (".ome.zarr", ".zarr"),
+        Reader("zarr.reading:read", first_axes="zarr.reading:first_axes"),
+        Writer("zarr.writing:write", _OME, "records:in_zarr"),
+    ),
+    "png": Format(
+        "PNG",
+        (".png",),
+        Reader("photos:read_png", b"\x89P"),
+        Writer("photos:write_png", _PHOTO, "records:in_png"),
+    ),
+    "jpeg": Format(
+        "JPEG",
+        (".jpg", ".jpeg"),
+        Reader("photos:read_jpeg", b"\xff\xd8"),
+        Writer("photos:write_jpeg", _PHOTO, "records:in_jpeg"),
+    ),
+    "lsm": Format("Zeiss LSM", (".lsm",), _TIFF),
+    "stk": Format("MetaMorph STK", (".stk",), _TIFF),
+    "slide": Format("Whole-slide TIFF", (".svs", ".ndpi", ".qptiff", ".scn", ".bif"), _TIFF),
+    "nd2": Format(
+        "Nikon ND2", (".nd2",), Reader("vendors.nikon:read", b"\xda\xce\xbe\x0a", library="nd2")
+    ),
+    "czi": Format(
+        "Zeiss CZI",
+        (".czi",),
+        Reader("vendors.zeiss:read", b"ZISRAWFILE", library="czifile", python=(3, 12)),
+    ),
+    "lif": Format(
+        "Leica LIF",
+        (".lif",),
+        Reader("vendors.leica:read", rb"p\0\0\0.{4}\*.{4}<\0", library="liffile"),
+    ),
+    "mrc": Format(
+        "MRC",
+        (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
+        Reader("vendors.ccpem:read", b".{208}MAP[ \0]", library="mrcfile"),
+    ),
+    "deltavision": Format(
+        "DeltaVision",
+        (".dv", ".r3d"),
+        Reader("vendors.deltavision:read", b".{96}(\xa0\xc0|\xc0\xa0)", library="mrc"),
+    ),
+}
+UNSUPPORTED = {
+    suffix: title
+    for title, suffixes in {
+        "Olympus": ".oib .oif .oir .vsi",
+        "Imaris": ".ims",
+        "Leica": ".lei .lof .xlef",
+        "Zeiss ZVI": ".zvi",
+        "Gatan": ".dm2 .dm3 .dm4 .dm5",
+        "Thermo Fisher": ".emd .ser .eer",
+        "Hamamatsu": ".dcimg .his .vms .vmu",
+        "Abberior": ".obf .msr",
+        "Andor": ".sif",
+        "Princeton Instruments": ".spe",
+        "Photon-counting": ".sdt .ptu",
+        "Akoya": ".im3",
+        "Philips": ".isyntax",
+        "Volocity": ".mvd2",
+        "3i": ".sld .sldy",
+        "3DHistech": ".mrxs",
+        "Bio-Rad": ".pic",
+        "ICS": ".ics",
+        "DICOM": ".dcm",
+        "NIfTI": ".nii .nii.gz",
+        "NRRD": ".nrrd",
+        "FITS": ".fits",
+        "Zipped Zarr": ".zarr.zip .ozx",
+        "Camera raw": ".3fr .arw .cr2 .cr3 .crw .dcr .dng .erf .fff .iiq .kdc .mef .mos .mrw .nef "
+        ".nrw .orf .pef .raf .raw .rw2 .rwl .sr2 .srf .srw .x3f",
+        "BMP": ".bmp",
+        "GIF": ".gif",
+        "WebP": ".webp",
+        "HEIF": ".heic .heif .avif",
+        "JPEG 2000": ".jp2 .j2k .jpx",
+        "JPEG XL": ".jxl",
+        "Netpbm": ".pbm .pgm .ppm .pnm",
+        "OpenEXR": ".exr",
+        "Photoshop": ".psd .psb",
+        "Targa": ".tga",
+    }.items()
+    for suffix in suffixes.split()
+}
+"""Images that cannot be read. In a folder they fail, where other files are passed over."""
+WRITERS = {name: each.writer for name, each in FORMATS.items() if each.writer}
+
+
+def split_name(path: Path) -> tuple[str, str | None]:
+    """Return a name without its image suffix, and the format that the suffix stands for."""
+    for format_name, each in FORMATS.items():
+        for suffix in each.suffixes:
+            if path.name.lower().endswith(suffix):
+                return path.name[: -len(suffix)], format_name
+    return path.name, None
+
+
+def unsupported_format(path: Path) -> str | None:
+    name = path.name.lower()
+    return next((title for suffix, title in UNSUPPORTED.items() if name.endswith(suffix)), None)
+
+
+def is_image_name(path: Path) -> bool:
+    """Tell whether a name is an image's, be it of a format that can be read or not."""
+    return bool(split_name(path)[1] or unsupported_format(path))
+
+
+def writable(format_name: str) -> str:
+    """Return the format in which to write what was read in this one."""
+    return format_name if format_name in WRITERS else "ome-tiff"
+
+
+def is_store(path: Path) -> bool:
+    """Tell whether a folder is a Zarr group or array."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
 def _call(name: str, *arguments: object) -> Any:
@@ -57,12 +226,12 @@ def _how_to_install(format_name: str) -> str:
     return f"reading {title} files needs a current {reader.library}. To install it, run: {command}"
 
 
-def read(path: Path, notify: Notify, limit_mb: float = DECODE_LIMIT_MB) -> list[Picture]:
+def read(path: Path, warn: Warn, limit_mb: float = DECODE_LIMIT_MB) -> list[Series]:
     """Return each series in a file, of whatever format its content shows."""
     format_name = _format_of(path)
     title, _, reader, writer = FORMATS[format_name]
     try:
-        pictures = list(_call(reader.function, path, limit_mb, notify))
+        all_series = list(_call(reader.function, path, limit_mb, warn))
     except (FileError, PermissionError, MemoryError):
         raise
     except Exception as error:  # decoders raise all sorts on damaged files
@@ -70,13 +239,13 @@ def read(path: Path, notify: Notify, limit_mb: float = DECODE_LIMIT_MB) -> list[
             raise FileError(_how_to_install(format_name)) from error
         detail = f"{error} is missing" if isinstance(error, KeyError) else error
         raise FileError(f"it is damaged, or not in a supported layout: {detail}") from error
-    if not pictures:
+    if not all_series:
         raise FileError("it holds no image that can be read.")
     if not writer:
-        for picture in pictures:
-            picture.origin_format = format_name
-            picture.native_only.append(f"further {title} metadata")
-    return without_those_set_aside(pictures)
+        for series in all_series:
+            series.origin_format = format_name
+            series.native_only.append(f"further {title} metadata")
+    return without_those_set_aside(all_series)
 
 
 def provenance_of(path: Path) -> list[dict[str, Any]]:
@@ -94,10 +263,10 @@ def _is_same(path: Path, other: Path) -> bool:
 
 
 def write(
-    pictures: Sequence[Picture],
+    all_series: Sequence[Series],
     path: Path,
     format_name: str,
-    notify: Notify,
+    warn: Warn,
     expected: Stamp = ANYTHING,
 ) -> None:
     """Write whole or not at all, and tell of any metadata that the format cannot hold.
@@ -109,18 +278,18 @@ def write(
         format_name != "ome-zarr" or (not is_store(path) and any(path.iterdir()))
     ):
         raise FileError(f"{path} is a folder of other things, so it is not replaced.")
-    pictures = with_those_set_aside(pictures, format_name, notify)
+    all_series = with_those_set_aside(all_series, format_name, warn)
     if path.exists() and any(
-        _is_same(path, file) for file in {f for p in pictures for f in p.files}
+        _is_same(path, file) for file in {f for p in all_series for f in p.files}
     ):
         raise FileError(f"{path} holds part of this input. Choose another output.")
     with replacing(path, expected) as draft:
-        _call(writer.function, pictures, draft, notify)
-    for picture in pictures:
-        lost = sorted(picture.features() - writer.holds) + picture.native_only
-        if lost and (own := picture.origin_format) != format_name:
+        _call(writer.function, all_series, draft, warn)
+    for series in all_series:
+        lost = sorted(series.features() - writer.holds) + series.native_only
+        if lost and (own := series.origin_format) != format_name:
             advice = f" {control('format', own)} keeps all." if own in WRITERS else ""
-            notify(f"{title} cannot hold its {', '.join(lost)}.{advice}")
+            warn(f"{title} cannot hold its {', '.join(lost)}.{advice}")
 
 
 def axes_in_file(name: str) -> tuple[str, tuple[int, ...]] | None:
@@ -130,3 +299,46 @@ def axes_in_file(name: str) -> tuple[str, tuple[int, ...]] | None:
         return _call(first_axes, Path(name)) if first_axes else None
     except Exception:  # moved, remote, or of another format: the layer is still usable
         return None
+
+
+_PHOTOGRAPHS = ("label", "macro", "label image", "macro image")
+
+
+def _reason(series: Series) -> str | None:
+    if series.dtype.kind not in "iuf":
+        return f"its values are {series.dtype}"
+    single = all(series.length(letter) == 1 for letter in "TZQ")
+    if single and series.name.lower() in _PHOTOGRAPHS and 3 in map(series.length, "SC"):
+        return "it is a photograph of the slide"
+    return None
+
+
+def without_those_set_aside(all_series: list[Series]) -> list[Series]:
+    """Return the series to enhance, of which the first carries the others.
+
+    If there are none, all are returned, to be enhanced or refused for what they are.
+    """
+    reasons = list(map(_reason, all_series))
+    kept = [series for series, why in zip(all_series, reasons, strict=True) if not why]
+    if not kept:
+        return all_series
+    kept[0].set_aside = {
+        i: replace(all_series[i], as_is=why) for i, why in enumerate(reasons) if why
+    }
+    return kept
+
+
+def with_those_set_aside(
+    all_series: Sequence[Series], format_name: str, warn: Warn
+) -> list[Series]:
+    """Return all series in their old order, as far as the format can hold them, and name them."""
+    everything = list(all_series)
+    for i, other in all_series[0].set_aside.items():
+        what = f"Its series {f'“{other.name}”' if other.name else i + 1} is not enhanced"
+        fits = other.dtype.kind in "iuf" and format_name not in ("png", "jpeg")
+        if fits or other.origin_format == format_name:
+            everything.insert(i, other)
+            warn(f"{what}, since {other.as_is}; it is copied as it is.")
+        else:
+            warn(f"{what}, since {other.as_is}; it is left out.")
+    return everything

@@ -16,7 +16,7 @@ import tifffile
 
 from .._engine import PROVENANCE_KEY
 from .physical_units import converted, symbol, unit_name
-from .picture import FileError, Picture
+from .series import FileError, Series
 
 _MOST_PLANES = 10_000_000
 _STEPS = {
@@ -97,32 +97,32 @@ def claims(xml: str) -> list[Claim]:
     return found
 
 
-def describe(pictures: Sequence[Picture], xml: str) -> None:
+def describe(all_series: Sequence[Series], xml: str) -> None:
     """Fill in each series' calibration and channels."""
     images = [
         image
         for image in ElementTree.fromstring(xml).iterfind("{*}Image")
         if image.find("{*}Pixels/{*}TiffData") is not None
     ]
-    for picture, image in zip(pictures, images, strict=False):
+    for series, image in zip(all_series, images, strict=False):
         (pixels,) = image.findall("{*}Pixels")
         for letter, (attribute, usual) in _STEPS.items():
-            if letter in picture.axes and (step := float(pixels.get(attribute) or 0)) > 0:
-                picture.calibrate(letter, step, pixels.get(f"{attribute}Unit") or usual)
+            if letter in series.axes and (step := float(pixels.get(attribute) or 0)) > 0:
+                series.calibrate(letter, step, pixels.get(f"{attribute}Unit") or usual)
         for plane in pixels.findall("{*}Plane")[:1]:
-            _place(picture, plane)
+            _place(series, plane)
         channels = pixels.findall("{*}Channel")
-        if len(channels) == picture.length("C"):
-            picture.channel_names = [channel.get("Name") or None for channel in channels]
-            picture.channel_colours = [_colour(c.get("Color", "")) for c in channels]
-        picture.native_only.append("further OME metadata")
+        if len(channels) == series.length("C"):
+            series.channel_names = [channel.get("Name") or None for channel in channels]
+            series.channel_colours = [_colour(c.get("Color", "")) for c in channels]
+        series.native_only.append("further OME metadata")
 
 
-def _place(picture: Picture, plane: Any) -> None:
-    for letter in picture.units.keys() - {"T"}:
+def _place(series: Series, plane: Any) -> None:
+    for letter in series.units.keys() - {"T"}:
         at, unit = (plane.get(f"Position{letter}{part}") for part in ("", "Unit"))
         if at and (name := unit_name(unit)):
-            picture.origin[letter] = converted(float(at), name, picture.units[letter])
+            series.origin[letter] = converted(float(at), name, series.units[letter])
 
 
 def _colour(rgba: str) -> tuple[int, int, int] | None:
@@ -132,80 +132,80 @@ def _colour(rgba: str) -> tuple[int, int, int] | None:
     return red, green, blue
 
 
-def fits(xml: str, pictures: Sequence[Picture]) -> bool:
+def fits(xml: str, all_series: Sequence[Series]) -> bool:
     """Tell whether `xml` describes exactly these series, so that it can be kept."""
-    return len(ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")) == len(pictures)
+    return len(ElementTree.fromstring(xml).findall("{*}Image/{*}Pixels")) == len(all_series)
 
 
-def _skeleton(pictures: Sequence[Picture]) -> str:
+def _skeleton(all_series: Sequence[Series]) -> str:
     """Return the bare XML of pictures whose axes end in YX or YXS."""
     xml = tifffile.OmeXml()
-    for picture in pictures:
-        if picture.dtype.name in ("float16", "int64", "uint64"):
+    for series in all_series:
+        if series.dtype.name in ("float16", "int64", "uint64"):
             raise FileError(
-                f"OME-TIFF cannot hold {picture.dtype} values.", dtype="float32", format="tiff"
+                f"OME-TIFF cannot hold {series.dtype} values.", dtype="float32", format="tiff"
             )
-        frame = [picture.length(letter) for letter in "YXS"]
-        stored = (math.prod(picture.shape) // math.prod(frame), 1, 1, *frame)
-        xml.addimage(picture.dtype, picture.shape, stored, axes=picture.axes)  # type: ignore[arg-type]
+        frame = [series.length(letter) for letter in "YXS"]
+        stored = (math.prod(series.shape) // math.prod(frame), 1, 1, *frame)
+        xml.addimage(series.dtype, series.shape, stored, axes=series.axes)  # type: ignore[arg-type]
     return xml.tostring()
 
 
-def _calibrate(pixels: Any, picture: Picture) -> None:
+def _calibrate(pixels: Any, series: Series) -> None:
     for letter, (attribute, _) in _STEPS.items():
-        if letter in picture.scale:
-            _set(pixels, **{attribute: picture.scale[letter]})
-            unit = picture.units.get(letter)
+        if letter in series.scale:
+            _set(pixels, **{attribute: series.scale[letter]})
+            unit = series.units.get(letter)
             if unit or letter != "T":  # OME-XML would take a bare size for micrometres
                 _set(pixels, **{f"{attribute}Unit": symbol(unit) if unit else "pixel"})
     channels = _children(pixels, "Channel")
-    for channel, name in zip(channels, picture.channel_names, strict=False):
+    for channel, name in zip(channels, series.channel_names, strict=False):
         _set(channel, **({"Name": name} if name else {}))
-    for channel, colour in zip(channels, picture.channel_colours, strict=False):
+    for channel, colour in zip(channels, series.channel_colours, strict=False):
         if colour:
             _set(channel, Color=int.from_bytes(bytes([*colour, 255]), "big", signed=True))
-    if position := [(a, picture.origin[a]) for a in "XYZ" if picture.origin.get(a)]:
+    if position := [(a, series.origin[a]) for a in "XYZ" if series.origin.get(a)]:
         plane = _add(pixels, "Plane", TheZ=0, TheT=0, TheC=0)
         for letter, value in position:
             _set(plane, **{f"Position{letter}": value})
-            if letter in picture.units:
-                _set(plane, **{f"Position{letter}Unit": symbol(picture.units[letter])})
+            if letter in series.units:
+                _set(plane, **{f"Position{letter}Unit": symbol(series.units[letter])})
 
 
-def _set_type(pixels: Any, picture: Picture) -> None:
-    if picture.as_is and pixels.hasAttribute("Type"):
+def _set_type(pixels: Any, series: Series) -> None:
+    if series.as_is and pixels.hasAttribute("Type"):
         return
-    name = picture.dtype.name
+    name = series.dtype.name
     _set(pixels, Type={"float32": "float", "float64": "double"}.get(name, name))
-    if picture.rescaled:
+    if series.rescaled:
         _drop(pixels, "SignificantBits")
 
 
-def retyped(xml: bytes, pictures: Sequence[Picture]) -> bytes:
+def retyped(xml: bytes, all_series: Sequence[Series]) -> bytes:
     """Return `xml` with each image declared to be of its picture's type."""
     document = minidom.parseString(xml)
-    for (_, pixels), picture in zip(_images(document), pictures, strict=False):
-        _set_type(pixels, picture)
+    for (_, pixels), series in zip(_images(document), all_series, strict=False):
+        _set_type(pixels, series)
     return document.toxml(encoding="UTF-8")
 
 
-def for_result(pictures: Sequence[Picture], pages: Sequence[int], original: str | None) -> bytes:
+def for_result(all_series: Sequence[Series], pages: Sequence[int], original: str | None) -> bytes:
     """Return the XML of a file with so many `pages` for each picture, in order."""
-    document: Any = minidom.parseString(original or _skeleton(pictures))
+    document: Any = minidom.parseString(original or _skeleton(all_series))
     root, first_page, records = document.documentElement, 0, []
     _drop(root, "UUID")
-    for picture, count, (image, pixels) in zip(pictures, pages, _images(document), strict=True):
+    for series, count, (image, pixels) in zip(all_series, pages, _images(document), strict=True):
         if original is None:
-            _calibrate(pixels, picture)
-        if picture.name:
-            _set(image, Name=picture.name)
-        _set_type(pixels, picture)
+            _calibrate(pixels, series)
+        if series.name:
+            _set(image, Name=series.name)
+        _set_type(pixels, series)
         for old in _children(pixels, "TiffData"):
             pixels.removeChild(old)
         _add(pixels, "TiffData", ["Plane"], IFD=first_page, PlaneCount=count)
         first_page += count
-        if picture.provenance is not None:
-            records.append((image, picture.provenance))
+        if series.provenance is not None:
+            records.append((image, series.provenance))
     if records:
         _annotate(root, records)
     return bytes(document.toxml(encoding="UTF-8"))

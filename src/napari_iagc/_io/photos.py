@@ -18,7 +18,7 @@ from .._engine import PROVENANCE_KEY
 from .._methods.curve import Array
 from .controls import control
 from .physical_units import per_metre
-from .picture import DECODE_LIMIT_MB, FileError, Notify, Picture, check_decodable
+from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_decodable
 from .streaming import load
 
 JPEG_QUALITY = 95
@@ -32,48 +32,48 @@ _PNG_KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"oFFs", b"tEXt", b"zT
 _PNG_SAMPLES = {0: 1, 2: 3, 3: 4, 4: 2, 6: 4}  # by colour type
 
 
-def _picture(pixels: Array, info: dict[Any, Any], origin_format: str) -> Picture:
-    picture = Picture([pixels], "YXS"[: pixels.ndim], origin_format=origin_format)
-    picture.icc_profile, picture.exif = info.get("icc_profile"), info.get("exif")
+def _series(pixels: Array, info: dict[Any, Any], origin_format: str) -> Series:
+    series = Series([pixels], "YXS"[: pixels.ndim], origin_format=origin_format)
+    series.icc_profile, series.exif = info.get("icc_profile"), info.get("exif")
     for letter, dots in zip("XY", info.get("dpi", ()), strict=False):
         if dots > 0:
-            picture.scale[letter], picture.units[letter] = 1 / float(dots), "inch"
-    picture.tell_dpi_from_scale()
-    return picture
+            series.scale[letter], series.units[letter] = 1 / float(dots), "inch"
+    series.tell_dpi_from_scale()
+    return series
 
 
-def _dots(picture: Picture, metres: float, most: int) -> list[int] | None:
+def _dots(series: Series, metres: float, most: int) -> list[int] | None:
     """Return the pixels in so many `metres`, if whole numbers can tell that to 0.1%."""
-    if picture.dpi:
-        return [round(dots * metres / _INCH) for dots in picture.dpi]
-    if not all(letter in picture.scale and letter in picture.units for letter in "XY"):
+    if series.dpi:
+        return [round(dots * metres / _INCH) for dots in series.dpi]
+    if not all(letter in series.scale and letter in series.units for letter in "XY"):
         return None
-    dots = [metres * per_metre(picture.scale[letter], picture.units[letter]) for letter in "XY"]
+    dots = [metres * per_metre(series.scale[letter], series.units[letter]) for letter in "XY"]
     fits = all(count <= most and abs(round(count) - count) < count / 1000 for count in dots)
     return [round(count) for count in dots] if fits else None
 
 
-def _frame(pictures: Sequence[Picture], name: str, types: Sequence[str]) -> Array:
+def _frame(all_series: Sequence[Series], name: str, types: Sequence[str]) -> Array:
     """Return the one frame that PNG and JPEG can hold."""
-    picture = pictures[0]
-    frame = [letter for letter in "YXS" if letter in picture.axes]
-    if len(pictures) > 1 or np.prod(picture.shape) > np.prod([picture.length(a) for a in frame]):
-        what = f"{len(pictures)} series" if len(pictures) > 1 else f"axes {picture.axes}"
+    series = all_series[0]
+    frame = [letter for letter in "YXS" if letter in series.axes]
+    if len(all_series) > 1 or np.prod(series.shape) > np.prod([series.length(a) for a in frame]):
+        what = f"{len(all_series)} series" if len(all_series) > 1 else f"axes {series.axes}"
         raise FileError(f"{name} holds one frame, but the image has {what}.", format="ome-tiff")
-    if picture.dtype.name not in types:
+    if series.dtype.name not in types:
         raise FileError(
-            f"{name} cannot hold {picture.dtype} values.", dtype=types[-1], format="tiff"
+            f"{name} cannot hold {series.dtype} values.", dtype=types[-1], format="tiff"
         )
-    if (side := max(picture.shape)) > _LONGEST_SIDES[name]:
+    if (side := max(series.shape)) > _LONGEST_SIDES[name]:
         limit = f"{name} holds at most {_LONGEST_SIDES[name]:,} pixels a side"
         raise FileError(f"{limit}, but the image has {side:,}.", format="tiff")
-    if picture.nbytes > DECODE_LIMIT_MB << 20:
+    if series.nbytes > DECODE_LIMIT_MB << 20:
         raise FileError(
             f"{name} cannot be written in pieces, and the image is too large.", format="tiff"
         )
-    order = [picture.axes.index(letter) for letter in frame]
-    pixels = np.moveaxis(load(picture.levels[0]), order, range(len(order)))
-    return np.ascontiguousarray(pixels.reshape(pixels.shape[: len(order)]), picture.dtype)
+    order = [series.axes.index(letter) for letter in frame]
+    pixels = np.moveaxis(load(series.levels[0]), order, range(len(order)))
+    return np.ascontiguousarray(pixels.reshape(pixels.shape[: len(order)]), series.dtype)
 
 
 def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
@@ -84,7 +84,7 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
         start += length + 12
 
 
-def read_png(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+def read_png(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     data = path.read_bytes()
     with PngImagePlugin.PngImageFile(io.BytesIO(data)) as header:
         info, (width, height), animated = dict(header.info), header.size, header.is_animated
@@ -103,37 +103,37 @@ def read_png(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
     if colour_type == 3 and palette[::3] == palette[1::3] == palette[2::3]:
         pixels = np.ascontiguousarray(pixels[..., 2:] if pixels.shape[-1] == 4 else pixels[..., 0])
     elif colour_type == 3:
-        notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
+        warn("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
     elif b"tRNS" in kinds:
-        notify("Its transparent colour became an alpha channel.")
+        warn("Its transparent colour became an alpha channel.")
     if depth < 8 and colour_type != 3:
-        notify(f"Its {depth}-bit values were widened to 8 bits, so that white is 255.")
+        warn(f"Its {depth}-bit values were widened to 8 bits, so that white is 255.")
     if b"eXIf" in kinds:  # Pillow sees only those before the pixels
         info["exif"] = b"Exif\0\0" + kinds[b"eXIf"]
-    picture = _picture(pixels, info, "png")
+    series = _series(pixels, info, "png")
     ours = PROVENANCE_KEY.encode() + b"\0"
-    picture.native = [
+    series.native = [
         (k, body) for k, body in chunks if k in _PNG_KEPT and not body.startswith(ours)
     ]
-    if b"pHYs" in kinds and not (picture.scale or picture.dpi):  # only the pixels' aspect ratio
-        picture.native.append((b"pHYs", kinds[b"pHYs"]))
-    picture.native_only = ["PNG chunks (text, scale or colour space)"] * bool(picture.native)
-    return [picture]
+    if b"pHYs" in kinds and not (series.scale or series.dpi):  # only the pixels' aspect ratio
+        series.native.append((b"pHYs", kinds[b"pHYs"]))
+    series.native_only = ["PNG chunks (text, scale or colour space)"] * bool(series.native)
+    return [series]
 
 
-def write_png(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
-    encoded = bytes(imagecodecs.png_encode(_frame(pictures, "PNG", ("uint8", "uint16"))))
-    picture = pictures[0]
-    chunks = list(picture.native_for("png") or [])
-    if picture.icc_profile:
-        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(picture.icc_profile)))
-    if picture.exif:
-        chunks.append((b"eXIf", picture.exif.removeprefix(b"Exif\0\0")))
-    if dots := _dots(picture, 1, 2**31 - 1):
+def write_png(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
+    encoded = bytes(imagecodecs.png_encode(_frame(all_series, "PNG", ("uint8", "uint16"))))
+    series = all_series[0]
+    chunks = list(series.native_for("png") or [])
+    if series.icc_profile:
+        chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(series.icc_profile)))
+    if series.exif:
+        chunks.append((b"eXIf", series.exif.removeprefix(b"Exif\0\0")))
+    if dots := _dots(series, 1, 2**31 - 1):
         chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
-    elif "X" in picture.scale:
-        notify(f"PNG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
-    chunks.append((b"tEXt", f"{PROVENANCE_KEY}\0{json.dumps(picture.provenance)}".encode()))
+    elif "X" in series.scale:
+        warn(f"PNG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
+    chunks.append((b"tEXt", f"{PROVENANCE_KEY}\0{json.dumps(series.provenance)}".encode()))
     with path.open("wb") as file:
         file.write(encoded[:_PNG_HEADER])
         for kind, body in chunks:
@@ -141,7 +141,7 @@ def write_png(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
         file.write(encoded[_PNG_HEADER:])
 
 
-def read_jpeg(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+def read_jpeg(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     with JpegImagePlugin.JpegImageFile(path) as image:
         if image.mode not in ("L", "RGB"):
             raise FileError(
@@ -149,37 +149,37 @@ def read_jpeg(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
             )
         check_decodable("an image", (image.height, image.width, len(image.mode)), 1, limit_mb)
         if "mp" in image.info:
-            notify("It has further embedded images, which are not carried over.")
+            warn("It has further embedded images, which are not carried over.")
         if not image.info.get("jfif_unit") and ExifTags.Base.XResolution not in image.getexif():
             image.info.pop("dpi", None)  # Pillow makes up 72
-        picture = _picture(np.asarray(image), image.info, "jpeg")
-        picture.native = {key: image.info[key] for key in ("xmp", "comment") if key in image.info}
+        series = _series(np.asarray(image), image.info, "jpeg")
+        series.native = {key: image.info[key] for key in ("xmp", "comment") if key in image.info}
         captions = [body for marker, body in image.applist if marker == "APP13"]
-    picture.native_only = [f"JPEG {key}" for key in picture.native] + ["IPTC data"] * bool(captions)
-    picture.native["extra"] = b"".join(_segment(_JPEG_APP13, body) for body in captions)
-    return [picture]
+    series.native_only = [f"JPEG {key}" for key in series.native] + ["IPTC data"] * bool(captions)
+    series.native["extra"] = b"".join(_segment(_JPEG_APP13, body) for body in captions)
+    return [series]
 
 
 def _segment(marker: int, body: bytes) -> bytes:
     return struct.pack(">HH", marker, len(body) + 2) + body
 
 
-def write_jpeg(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
-    pixels, picture = _frame(pictures, "JPEG", ("uint8",)), pictures[0]
-    if picture.length("S") in (2, 4):
+def write_jpeg(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
+    pixels, series = _frame(all_series, "JPEG", ("uint8",)), all_series[0]
+    if series.length("S") in (2, 4):
         raise FileError("JPEG cannot hold an alpha channel.", format="png")
     exact = control("format", "png")
-    notify(f"JPEG is lossy (quality {JPEG_QUALITY}); {exact} keeps the exact result.")
-    options = dict(picture.native_for("jpeg") or {})
-    if dots := _dots(picture, _INCH, 2**16 - 1):
+    warn(f"JPEG is lossy (quality {JPEG_QUALITY}); {exact} keeps the exact result.")
+    options = dict(series.native_for("jpeg") or {})
+    if dots := _dots(series, _INCH, 2**16 - 1):
         options["dpi"] = dots
-    elif "X" in picture.scale:
-        notify(f"JPEG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
-    record = json.dumps({PROVENANCE_KEY: picture.provenance}).encode()
+    elif "X" in series.scale:
+        warn(f"JPEG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
+    record = json.dumps({PROVENANCE_KEY: series.provenance}).encode()
     comment = b"\n".join(filter(None, [options.pop("comment", None), record]))
     if len(comment) > _JPEG_COMMENT_BYTES:
         raise FileError("a JPEG comment cannot hold its provenance, with the mask.", format="png")
     # Before release 13, Pillow's own `comment` fails after a large EXIF block.
     options["extra"] = options.get("extra", b"") + _segment(_JPEG_COMMENT, comment)
-    options |= {"exif": picture.exif or b"", "icc_profile": picture.icc_profile}
+    options |= {"exif": series.exif or b"", "icc_profile": series.icc_profile}
     Image.fromarray(pixels).save(path, "JPEG", quality=JPEG_QUALITY, subsampling=0, **options)

@@ -15,7 +15,7 @@ def in_tiff(path: Path) -> Iterator[Any]:
     import tifffile
 
     from . import ome_xml
-    from .tiff.tiff_opening import quietly
+    from .tiff.opening import quietly
 
     with quietly(), tifffile.TiffFile(path) as file:
         if file.is_ome:
@@ -28,7 +28,7 @@ def in_tiff(path: Path) -> Iterator[Any]:
 
 
 def in_zarr(path: Path) -> Iterator[Any]:
-    from .zarr.contents import parts_of
+    from .zarr.reading import parts_of
 
     yield from (p.attributes.get(PROVENANCE_KEY) for p in parts_of(path) if p.kind == "image")
 

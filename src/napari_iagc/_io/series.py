@@ -1,114 +1,218 @@
-"""Enhancing all the series of a file, in memory that does not grow with their number."""
+"""`Series`: one image of a file, with its calibration and channels."""
 
 from __future__ import annotations
 
+import math
+import struct
 import threading
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._engine import Model, Options
-from .._methods import method_of
-from .._methods.curve import Array
-from .enhancing import enhanced, is_small, loaded
-from .picture import Picture
+from .._arrays.accepting import dtype_of, indexable
+from .._arrays.units import Range
+from .controls import control
+from .physical_units import converted, is_time, is_unknown, unit_name
 
-_MOST_CURVE_BYTES = 32 << 20
+Warn: TypeAlias = Callable[[str], None]
+"""Tells the user of something that could not be kept as it was."""
+
+DECODE_LIMIT_MB = 1024
+_USUAL_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 192, 200, 240, 300, 350, 400, 600)
+_SAMPLES = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "alpha": (255, 255, 255)}
+ORIENTATION = 274  # the tag, in TIFF and EXIF
+_one_at_a_time = threading.Lock()  # catch_warnings changes what all threads share
 
 
-class Enhanced(NamedTuple):
-    """One series' result, and what there is to say of it."""
+class FileError(ValueError):
+    """A file that cannot be read, or a result that a format cannot hold."""
 
-    picture: Picture
+    def __init__(self, text: str, **remedies: str) -> None:
+        choices = " or ".join(control(name, value) for name, value in remedies.items())
+        super().__init__(f"{text} Use {choices}." if remedies else text)
+
+
+@dataclass
+class Series:
+    """One series of a file. Calibration is by axis letter."""
+
+    levels: list[Any]
+    """Its resolutions, from the finest. Arrays that may be far larger than memory."""
     axes: str
-    """As it was taken to have."""
-    method: str
-    summary: str
-    cautions: Sequence[str]
-    counts: Counter[str]
-    left_alone: bool
-    is_stack: bool
-    model: Model | None
-    """Kept for a file's first series only."""
+    name: str = ""
+    scale: dict[str, float] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    """In OME-Zarr's spelling, such as "micrometer"."""
+    origin: dict[str, float] = field(default_factory=dict)
+    channel_names: list[str | None] = field(default_factory=list)
+    channel_colours: list[tuple[int, int, int] | None] = field(default_factory=list)
+    dpi: tuple[float, ...] = ()
+    """Along X and Y, where the file names a screen's or a printer's, and not a pixel size."""
+    icc_profile: bytes | None = None
+    exif: bytes | None = None
+    display_ranges: Sequence[Range] = ()
+    provenance: dict[str, Any] | None = None
 
-    @classmethod
-    def of(cls, picture: Picture, model: Model) -> Enhanced:
-        options, is_stack = model.options, max(model.frames[1:], default=1) > 1
-        method = "auto" if options.auto else method_of(options.method).name
-        told = model.summary, model.cautions, model.counts, model.left_alone
-        return cls(picture, model.layout.axes, method, *told, is_stack, model)
+    set_aside: dict[int, Series] = field(default_factory=dict)
+    """On a file's first picture: its series that are not for enhancing, by their place."""
+    as_is: str | None = None
+    """On one of those: why."""
+    files: set[Path] = field(default_factory=set)
+    """Where its pixels lie, in a format that can spread them over several files."""
+    stored_zero: int = 0
+    """What a 0 in the file is in `levels`, which hold values as they are seen."""
+    origin_format: str = ""
+    """The format that `native` is for. Only that format writes it back."""
+    native: Any = None
+    native_only: list[str] = field(default_factory=list)
+    """What `native` holds beyond the fields above, to tell the user when it is lost."""
 
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.levels[0].shape)
 
-def enhanced_series(
-    pictures: Sequence[Picture], source: str, options: Options, curves: Model | None
-) -> list[Enhanced]:
-    """Return each of a file's series enhanced. Those of a large file are lazy.
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return np.dtype(dtype_of(self.levels[0]).name)  # native, and zarr knows only one int64
 
-    Formats need every series' range before the first pixels, so all are fitted now. Once their
-    curves fill the room for them, as a plate's can, the rest are fitted again when written.
-    """
-    small, latest = is_small(pictures), _Latest(options)
-    results: list[Enhanced] = []
-    curve_bytes = 0
-    for each in pictures:
-        picture, model = enhanced(loaded(each) if small else each, source, options, curves)
-        result = Enhanced.of(picture, model)
-        curve_bytes += 0 if curves else _size(model)
-        if curve_bytes > _MOST_CURVE_BYTES and not small and is_small([each]):
-            again = [
-                _Refitted(latest, each, i, level.shape, level.dtype)
-                for i, level in enumerate(picture.levels)
+    @property
+    def nbytes(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def rescaled(self) -> bool:
+        """Whether its values are no longer in the units of its source."""
+        return bool(self.provenance and self.provenance["options"]["dtype"])
+
+    @property
+    def exif_tags(self) -> dict[int, Any]:
+        if not self.exif:
+            return {}
+        from PIL import Image  # the command's help needs this module, and must be quick
+
+        tags = Image.Exif()
+        with (
+            _one_at_a_time,
+            warnings.catch_warnings(action="ignore"),
+            suppress(SyntaxError, struct.error),
+        ):
+            tags.load(self.exif)
+            return dict(tags)
+        return {}  # damaged, which is no reason to refuse the pixels
+
+    def length(self, letter: str) -> int:
+        return self.shape[self.axes.index(letter)] if letter in self.axes else 1
+
+    def calibrate(self, letter: str, step: float, unit: object) -> None:
+        """Set an axis's step, in a unit as any format spells it."""
+        self.scale.pop(letter, None)
+        self.units.pop(letter, None)
+        if (name := unit_name(unit)) and is_time(name) != (letter == "T"):
+            name = None  # napari, for one, spreads a single unit over all axes
+        if name or step != 1:
+            self.scale[letter] = abs(float(step))
+        if name:
+            self.units[letter] = name
+        elif is_unknown(unit) and (lost := f"unit “{unit}”") not in self.native_only:
+            self.native_only.append(lost)
+
+    def set_steps(self, steps: Mapping[str, Any], unit: str) -> None:
+        """Calibrate those of its axes for which `steps` has a size that is known."""
+        for letter, step in steps.items():
+            if letter in self.axes and isinstance(step, Real) and 0 < float(step) < math.inf:
+                self.calibrate(letter, float(f"{step:.12g}"), unit)
+
+    def tell_dpi_from_scale(self) -> None:
+        """Keep the 72 or 300 dots per inch that programs write from passing for a scale."""
+        if not all(self.units.get(letter) in ("inch", "centimeter") for letter in "XY"):
+            return
+        dpi = tuple(1 / converted(self.scale[a], self.units[a], "inch") for a in "XY")
+        # Loosely, since JPEG can only count whole dots per centimetre.
+        if all(any(abs(dots / usual - 1) < 0.013 for usual in _USUAL_DPI) for dots in dpi):
+            self.dpi = dpi
+            for letter in "XY":
+                del self.scale[letter], self.units[letter]
+
+    def set_position(self, micrometres: Mapping[str, float]) -> None:
+        for letter in micrometres.keys() & self.units.keys():
+            self.origin[letter] = converted(micrometres[letter], "micrometer", self.units[letter])
+
+    def set_channels(self, names: Sequence[Any], colours: Sequence[Any] = ()) -> None:
+        """Take names, and colours as red, green and blue, if there is one for each channel."""
+        if len(names) == self.length("C"):
+            self.channel_names = [str(name) if name else None for name in names]
+        if len(colours) == self.length("C") and "S" not in self.axes:
+            self.channel_colours = [
+                None if rgb is None or not any(rgb[:3]) else (int(rgb[0]), int(rgb[1]), int(rgb[2]))
+                for rgb in colours
             ]
-            result = result._replace(picture=replace(picture, levels=again))
-        results.append(result._replace(model=None) if results else result)
-    return results
+
+    def native_for(self, format_name: str) -> Any:
+        return self.native if self.origin_format == format_name else None
+
+    def with_named_axes(self) -> Series:
+        """Return it with each Q taken for a Z, T or C that it lacks, as OME formats need."""
+        axes = self.axes
+        for letter in "ZTC":
+            if letter not in axes and "Q" in axes:
+                axes = letter.join(axes.rsplit("Q", 1))
+        if "Q" in axes:
+            limit = "the format holds at most T, Z and C besides the frame"
+            raise FileError(f"{limit}, but the axes are {self.axes}.", format="tiff")
+        return replace(self, axes=axes)
+
+    def samples_as_channels(self) -> Series:
+        names = list(_SAMPLES)[: self.length("S")] if self.length("S") > 2 else ["grey", "alpha"]
+        return replace(
+            self,
+            axes=self.axes.replace("S", "C"),
+            channel_names=list(names),
+            channel_colours=[_SAMPLES.get(name) for name in names],
+        )
+
+    def arranged(self, order: str) -> Series:
+        """Return it with the letters of `order` last, and in that order."""
+        axes, levels = self.axes, self.levels
+        wanted = sorted(range(len(axes)), key=lambda i: order.find(axes[i]))
+        if wanted != sorted(wanted):
+            levels = [indexable(level).transpose(wanted) for level in levels]
+        return replace(self, levels=levels, axes="".join(axes[i] for i in wanted))
+
+    def features(self) -> set[str]:
+        """Return the metadata it has that some formats cannot hold."""
+        tags = self.exif_tags
+        present = {
+            "pixel size": self.scale.keys() & {"X", "Y"},
+            "slice spacing and time step": self.scale.keys() - {"X", "Y"},
+            "position": any(self.origin.values()),
+            "channel names": any(self.channel_names),
+            "channel colours": any(self.channel_colours),
+            "ICC profile": self.icc_profile,
+            "EXIF data": self.exif and set(tags) != {ORIENTATION},
+            "orientation": tags.get(ORIENTATION, 1) != 1,
+            "pyramid": len(self.levels) > 1,
+        }
+        return {feature for feature, value in present.items() if value}
 
 
-def _size(model: Model) -> int:
-    tables = (table for each in model.channels for table in (each.curves, each.tiles))
-    return _MOST_CURVE_BYTES if model.streamed else sum(t.nbytes for t in tables if t is not None)
+def data_set(all_series: Sequence[Series]) -> set[Path]:
+    """Return the files that the series are spread over, or none if they lie in one."""
+    files = {file for series in all_series for file in series.files}
+    return files if len(files) > 1 else set()
 
 
-class _Latest:
-    """The series that was enhanced last. Writers take them one after another."""
-
-    def __init__(self, options: Options) -> None:
-        self._options, self._lock = options, threading.Lock()
-        self._source: Picture | None = None
-        self._levels: list[Array] = []
-
-    def __reduce__(self) -> tuple[type[_Latest], tuple[Options]]:
-        return _Latest, (self._options,)
-
-    def levels_of(self, source: Picture) -> list[Array]:
-        with self._lock:
-            if source is not self._source:
-                self._source, self._levels = None, []
-                self._levels = enhanced(loaded(source), "", self._options, None)[0].levels
-                self._source = source
-            return self._levels
-
-
-@dataclass(eq=False)
-class _Refitted:
-    """One resolution of a series, which is enhanced when it is read."""
-
-    latest: _Latest
-    source: Picture
-    resolution: int
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return self.shape
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    def __getitem__(self, region: Any) -> Any:
-        return self.latest.levels_of(self.source)[self.resolution][region]
+def check_decodable(what: str, shape: Sequence[int], itemsize: int, limit_mb: float) -> None:
+    """Refuse, before decoding, a part of a file that must be decoded whole and is too large."""
+    megabytes = math.prod(map(int, shape)) * itemsize / 2**20
+    if megabytes > limit_mb:
+        raise FileError(
+            f"its header declares {what} of {' x '.join(map(str, shape))}, or {megabytes:,.0f} MB, "
+            f"and the limit for decoding at once is {limit_mb:,.0f} MB. If the file is sound, "
+            f"raise {control('decode_limit')}."
+        )

@@ -16,8 +16,6 @@ from .._tasks.graph import Graph, Task
 from .._tasks.running import compute, on_dask
 
 SLAB_BYTES = 64 << 20
-WHOLE_FRAME_BYTES = 32 << 20
-"""A larger frame is read in parts, where its format allows."""
 
 
 def load(array: Any) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 import tifffile
 
 from ..._engine import PROVENANCE_KEY
-from ..picture import FileError, Picture
+from ..series import FileError, Series
 
 _EXTRAS = {
     "Info": "ImageJ info",
@@ -24,9 +24,9 @@ _RGB = tifffile.PHOTOMETRIC.RGB
 _VALUE_CALIBRATION = ("cf", "vunit", *(f"c{i}" for i in range(6)))
 
 
-def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
+def describe(series: Series, metadata: dict[str, Any], page: Any) -> None:
     """Fill in a picture's calibration and channels."""
-    picture.axes = picture.with_named_axes().axes  # to ImageJ, a plain stack is of slices
+    series.axes = series.with_named_axes().axes  # to ImageJ, a plain stack is of slices
     unit = metadata.get("unit")
     steps = {
         **{a: (1 / r if r else None, unit) for a, r in zip("XY", page.resolution, strict=True)},
@@ -34,58 +34,58 @@ def describe(picture: Picture, metadata: dict[str, Any], page: Any) -> None:
         "T": (metadata.get("finterval"), "sec"),
     }
     for letter, (step, usual) in steps.items():
-        if letter not in picture.axes:
+        if letter not in series.axes:
             continue
         named = metadata.get(f"{letter.lower()}unit", usual)
         # Without a unit of ImageJ's, that of the resolution tags stands.
-        if isinstance(step, int | float) and step and (named or letter not in picture.units):
-            picture.calibrate(letter, step, named)
+        if isinstance(step, int | float) and step and (named or letter not in series.units):
+            series.calibrate(letter, step, named)
         if isinstance(at := metadata.get(f"{letter.lower()}origin"), float | int):
-            picture.origin[letter] = -at * picture.scale.get(letter, 1.0)
+            series.origin[letter] = -at * series.scale.get(letter, 1.0)
 
     tables = metadata.get("LUTs", [] if page.colormap is None else [page.colormap >> 8])
     tables = [tables] if isinstance(tables, np.ndarray) else tables
-    if len(tables) == picture.length("C"):
-        picture.channel_colours = [tuple(table[:, -1].tolist()) for table in tables]
-    elif page.samplesperpixel == picture.length("C") == 3 and page.photometric == _RGB:
-        picture.channel_colours = [(255, 0, 0), (0, 255, 0), (0, 0, 255)]
+    if len(tables) == series.length("C"):
+        series.channel_colours = [tuple(table[:, -1].tolist()) for table in tables]
+    elif page.samplesperpixel == series.length("C") == 3 and page.photometric == _RGB:
+        series.channel_colours = [(255, 0, 0), (0, 255, 0), (0, 0, 255)]
     ends = metadata.get("Ranges", [metadata[key] for key in ("min", "max") if key in metadata])
-    if len(ends) == 2 * picture.length("C"):
-        picture.display_ranges = list(zip(ends[::2], ends[1::2], strict=True))
+    if len(ends) == 2 * series.length("C"):
+        series.display_ranges = list(zip(ends[::2], ends[1::2], strict=True))
     labels = metadata.get("Labels", [])
     labels = [labels] if isinstance(labels, str) else labels
-    if len(labels) == picture.length("C"):
-        picture.channel_names = list(labels)
-    picture.native_only += [what for key, what in _EXTRAS.items() if key in metadata]
+    if len(labels) == series.length("C"):
+        series.channel_names = list(labels)
+    series.native_only += [what for key, what in _EXTRAS.items() if key in metadata]
 
 
-def updated(metadata: dict[str, Any], picture: Picture, axes: str) -> dict[str, Any]:
+def updated(metadata: dict[str, Any], series: Series, axes: str) -> dict[str, Any]:
     """Return the metadata for the result, with its display range and provenance."""
-    if "S" in axes and picture.dtype != np.uint8:
+    if "S" in axes and series.dtype != np.uint8:
         raise FileError(
-            f"an ImageJ file cannot hold channels of {picture.dtype} colour.", format="ome-tiff"
+            f"an ImageJ file cannot hold channels of {series.dtype} colour.", format="ome-tiff"
         )
     metadata = {key: value for key, value in metadata.items() if key != "order"} | {"axes": axes}
     for key, value in metadata.items():
         if isinstance(value, str) and key not in _EXTRAS:  # these go into an ASCII tag
             metadata[key] = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in value)
-    if picture.rescaled:
+    if series.rescaled:
         metadata = {k: v for k, v in metadata.items() if k not in _VALUE_CALIBRATION}
-    ranges = list(picture.display_ranges)
+    ranges = list(series.display_ranges)
     metadata["min"], metadata["max"] = map(float, ranges[0])
-    if (channels := picture.length("C")) > 1:
-        if picture.native.axes.count("S") > axes.count("S"):  # colour that became channels
+    if (channels := series.length("C")) > 1:
+        if series.native.axes.count("S") > axes.count("S"):  # colour that became channels
             metadata.setdefault("mode", "composite")
             metadata.pop("hyperstack", None)
         metadata["Ranges"] = tuple(map(float, np.resize(ranges, 2 * channels)))
     else:
         metadata.pop("Ranges", None)
-    planes = math.prod(picture.length(letter) for letter in "TZC")
+    planes = math.prod(series.length(letter) for letter in "TZC")
     if "Labels" in metadata:  # one for each plane, though ImageJ may have saved fewer or more
         labels = [metadata["Labels"]] if isinstance(metadata["Labels"], str) else metadata["Labels"]
         metadata["Labels"] = [*labels, *[""] * planes][:planes]
     lines = str(metadata.get("Info", "")).splitlines()
-    metadata["Info"] = "\n".join([*lines, f"{PROVENANCE_KEY} = {json.dumps(picture.provenance)}"])
+    metadata["Info"] = "\n".join([*lines, f"{PROVENANCE_KEY} = {json.dumps(series.provenance)}"])
     return metadata
 
 

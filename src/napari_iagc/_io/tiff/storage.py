@@ -10,7 +10,7 @@ import tifffile
 from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC
 
 from ..physical_units import per_metre
-from ..picture import Notify, Picture
+from ..series import Series, Warn
 
 _LOSSLESS = {
     COMPRESSION[name] for name in ("NONE", "LZW", "ADOBE_DEFLATE", "PACKBITS", "ZSTD", "LZMA")
@@ -56,12 +56,12 @@ def _as_stored(tag: Any) -> tuple[int, int, int, bytes, bool]:
     return tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True
 
 
-def _has_tags_per_page(series: Any) -> bool:
+def _has_tags_per_page(pages: Any) -> bool:
     """Tell whether the second page says what the first does not, such as when it was taken."""
-    if len(series) < 2 or series.is_multifile or series.is_truncated:
+    if len(pages) < 2 or pages.is_multifile or pages.is_truncated:
         return False
     try:
-        first, second = series.keyframe, series[1].aspage()
+        first, second = pages.keyframe, pages[1].aspage()
     except (AttributeError, IndexError, ValueError):  # it has no directory of its own
         return False
     known = _own_tags(first)
@@ -70,23 +70,23 @@ def _has_tags_per_page(series: Any) -> bool:
     )
 
 
-def storage_of(file: Any, series: Any, index: int, notify: Notify) -> Storage:
-    page, description = series.keyframe, {}
-    if series.kind == "shaped":
+def storage_of(file: Any, pages: Any, index: int, warn: Warn) -> Storage:
+    page, description = pages.keyframe, {}
+    if pages.kind == "shaped":
         description = {k: v for k, v in file.shaped_metadata[index].items() if k != "truncated"}
-    elif series.kind not in ("imagej", "ome") and page.description:
+    elif pages.kind not in ("imagej", "ome") and page.description:
         description = {"description": page.description}
 
     pointers = [tag.name for tag in page.tags if _points(tag)]
-    plain = series.kind in ("shaped", "generic", "uniform", "imagej", "ome")
+    plain = pages.kind in ("shaped", "generic", "uniform", "imagej", "ome")
     if pointers or not plain:
-        notify(f"Its {', '.join(pointers) or series.kind} metadata cannot be carried over.")
-    if _has_tags_per_page(series):
-        notify("Its pages have tags of their own; only those of the first are carried over.")
-    has_palette = page.photometric == PHOTOMETRIC.PALETTE or series.kind == "imagej"
+        warn(f"Its {', '.join(pointers) or pages.kind} metadata cannot be carried over.")
+    if _has_tags_per_page(pages):
+        warn("Its pages have tags of their own; only those of the first are carried over.")
+    has_palette = page.photometric == PHOTOMETRIC.PALETTE or pages.kind == "imagej"
     lossless = page.compression in _LOSSLESS
     if not lossless and page.compression != COMPRESSION.DEFLATE:
-        notify("It is written with lossless Deflate in place of its own compression.")
+        warn("It is written with lossless Deflate in place of its own compression.")
     options = _samples(page) | {
         "colormap": page.colormap if has_palette else None,
         "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
@@ -97,20 +97,20 @@ def storage_of(file: Any, series: Any, index: int, notify: Notify) -> Storage:
     # Readers tell a vendor's layout by its software, which would mislead them in ours.
     if plain and page.software not in ("", "tifffile.py") and not page.is_scanimage:
         options["software"] = page.software.encode()
-    if series.kind == "shaped" and page.description != page.shaped_description:
+    if pages.kind == "shaped" and page.description != page.shaped_description:
         options["description"] = page.description.encode()
     if "XResolution" in page.tags and all(map(math.isfinite, page.resolution)):
         rationals = (page.tags.valueof(f"{a}Resolution") for a in "XY")
         options["resolution"] = tuple(r if _is_fraction(r) else (1, 1) for r in rationals)
         options["resolutionunit"] = page.resolutionunit if page.resolutionunit in range(1, 6) else 1
     return Storage(
-        series.axes,
+        pages.axes,
         {"byteorder": file.byteorder, "bigtiff": file.is_bigtiff},
         options,
         False,
         description,
-        dict(file.imagej_metadata) if series.kind == "imagej" else None,
-        file.ome_metadata if series.kind == "ome" else None,
+        dict(file.imagej_metadata) if pages.kind == "imagej" else None,
+        file.ome_metadata if pages.kind == "ome" else None,
     )
 
 
@@ -138,13 +138,13 @@ def _samples(page: Any) -> dict[str, Any]:
     }
 
 
-def resolution_tags(picture: Picture) -> dict[str, Any]:
+def resolution_tags(series: Series) -> dict[str, Any]:
     """Return the writer's options for the pixel size, if TIFF's tags can hold it."""
-    if all(letter in picture.units for letter in "XY"):
-        dots = [per_metre(picture.scale[a], picture.units[a]) / 100 for a in "XY"]
+    if all(letter in series.units for letter in "XY"):
+        dots = [per_metre(series.scale[a], series.units[a]) / 100 for a in "XY"]
         unit = "centimeter"
-    elif picture.dpi:
-        dots, unit = list(picture.dpi), "inch"
+    elif series.dpi:
+        dots, unit = list(series.dpi), "inch"
     else:
-        dots, unit = [1 / picture.scale.get(a, 1) for a in "XY"], "none"
+        dots, unit = [1 / series.scale.get(a, 1) for a in "XY"], "none"
     return {"resolution": dots, "resolutionunit": unit} if max(dots) < 2**32 else {}

@@ -12,13 +12,13 @@ import numpy as np
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import data_dtype_from_header, data_shape_from_header
 
-from ..picture import FileError, Notify, Picture, check_decodable
-from ..pixels.raw import RawPixels
+from ..pixels import RawPixels
+from ..series import FileError, Series, Warn, check_decodable
 
 _IMOD_STAMP = 1146047817
 
 
-def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     with path.open("rb") as file:
         packed = file.read(3) == b"\x1f\x8b\x08"
     with gzip.open(path) if packed else path.open("rb") as file:
@@ -30,11 +30,11 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
             check_decodable("a compressed map", shape, dtype.itemsize, limit_mb)
             file.seek(offset)
             data = file.read(math.prod(shape) * dtype.itemsize)
-            picture = Picture([np.frombuffer(data, dtype).reshape(shape)], axes)
+            series = Series([np.frombuffer(data, dtype).reshape(shape)], axes)
         else:
-            picture = Picture([RawPixels(path, offset, shape, dtype, axes)], axes)
-    picture.set_steps(_angstroms(header), "angstrom")
-    return [picture]
+            series = Series([RawPixels(path, offset, shape, dtype, axes)], axes)
+    series.set_steps(_angstroms(header), "angstrom")
+    return [series]
 
 
 def _header(data: bytes) -> Any:

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from liffile import LifFile
 
-from ..picture import FileError, Notify, Picture
-from ..pixels.raw import RawPixels, extent
-from ..pixels.scenes import frame_rows, scenes
+from ..acquisitions import frame_rows, scenes
+from ..pixels import RawPixels, extent
+from ..series import FileError, Series, Warn
 
 _DIMS = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "emission", 6: "angle", 9: "excitation", 10: "tile"}
 _COLOURS = {
@@ -38,15 +38,15 @@ class _Unreadable(Exception):
     """One image of the file cannot be read, though the file is sound."""
 
 
-def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
-    pictures: list[Picture] = []
+def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
+    all_series: list[Series] = []
     with LifFile(path) as file:
         for image in file.images:
             try:
-                pictures += _pictures(path, image, notify)
+                all_series += _all_series(path, image, warn)
             except _Unreadable as reason:
-                notify(f"Its image “{image.path}” is left out: {reason}.")
-    return pictures
+                warn(f"Its image “{image.path}” is left out: {reason}.")
+    return all_series
 
 
 def _dimensions(image: Any) -> Iterator[_Dimension]:
@@ -79,7 +79,7 @@ def _channel_layout(channels: list[Any]) -> tuple[int, _Dimension, _Dimension]:
 
 
 def _as_far_as_acquired(
-    dims: list[_Dimension], room: int, itemsize: int, name: str, notify: Notify
+    dims: list[_Dimension], room: int, itemsize: int, name: str, warn: Warn
 ) -> list[_Dimension]:
     """Shorten the outermost dimension to what fits in `room`, as after a stopped acquisition."""
     outer = max(dims, key=lambda dim: dim.stride)
@@ -89,11 +89,11 @@ def _as_far_as_acquired(
     length = outer.length + missing // -outer.stride
     if length < 1 or outer.name in ("C", "Y", "X"):
         raise _Unreadable("its pixels were not saved")
-    notify(f"“{name}” stopped after {length:,} of {outer.length:,} steps along {outer.name}.")
+    warn(f"“{name}” stopped after {length:,} of {outer.length:,} steps along {outer.name}.")
     return [dim._replace(length=length) if dim is outer else dim for dim in dims]
 
 
-def _pictures(path: Path, image: Any, notify: Notify) -> Iterator[Picture]:
+def _all_series(path: Path, image: Any, warn: Warn) -> Iterator[Series]:
     if image.is_flim:
         raise _Unreadable("it holds photon arrival times (FLIM)")
     channels = image.xml_element.findall("Data/Image/ImageDescription/Channels/*")
@@ -103,7 +103,7 @@ def _pictures(path: Path, image: Any, notify: Notify) -> Iterator[Picture]:
     scanned = sorted(_dimensions(image), key=lambda dim: -dim.stride)
     if len(scanned) < 2 or scanned[-1].name != "X":
         raise _Unreadable("it is a line or a point, not a picture")
-    names, _ = frame_rows([dim.name for dim in scanned], notify)
+    names, _ = frame_rows([dim.name for dim in scanned], warn)
     rows_are_far = scanned[-2].name in ("Y", "Z")
     scanned = [dim._replace(name=name) for dim, name in zip(scanned, names, strict=True)]
 
@@ -123,20 +123,20 @@ def _pictures(path: Path, image: Any, notify: Notify) -> Iterator[Picture]:
     except (KeyError, IndexError):
         raise FileError(f"it is damaged or cut short: “{image.path}” has no pixels.") from None
     dims = _as_far_as_acquired(
-        [*scanned, s], block.size - first, image.dtype.itemsize, image.path, notify
+        [*scanned, s], block.size - first, image.dtype.itemsize, image.path, warn
     )
     names, shape, strides, *_ = map(list, zip(*dims, strict=True))
     pixels = RawPixels(path, block.offset + first, shape, image.dtype, names, strides)
     steps = {dim.name: dim.step for dim in dims if dim.name != "Y" or rows_are_far}
     tiles = image.xml_element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")
-    for picture, at in scenes(pixels, names, image.path, notify):
-        picture.set_steps({letter: steps.get(letter, 0) * 1e6 for letter in "XYZ"}, "µm")
-        picture.set_steps({"T": steps.get("T", 0)}, "s")
-        picture.set_channels(channel_names, colours)
+    for series, at in scenes(pixels, names, image.path, warn):
+        series.set_steps({letter: steps.get(letter, 0) * 1e6 for letter in "XYZ"}, "µm")
+        series.set_steps({"T": steps.get("T", 0)}, "s")
+        series.set_channels(channel_names, colours)
         if at.get("tile", len(tiles)) < len(tiles):
             tile = tiles[at["tile"]]
-            picture.set_position({a: float(tile.get(f"Pos{a}", 0)) * 1e6 for a in "XY"})
-        yield picture
+            series.set_position({a: float(tile.get(f"Pos{a}", 0)) * 1e6 for a in "XY"})
+        yield series
 
 
 def _channel_names(image: Any, channels: list[Any]) -> list[str]:

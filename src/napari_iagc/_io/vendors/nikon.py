@@ -11,11 +11,9 @@ import numpy as np
 from nd2 import ND2File
 
 from ..._methods.curve import Array
-from ..picture import Notify, Picture, check_decodable
-from ..pixels.on_disk import Box, grouped
-from ..pixels.planes import Opened, Planes
-from ..pixels.raw import sliceable_chunks
-from ..pixels.scenes import scenes, time_step
+from ..acquisitions import scenes, time_step
+from ..pixels import Box, Opened, Planes, grouped, sliceable_chunks
+from ..series import Series, Warn, check_decodable
 
 _DIMS = {"P": "position", "U": "Q"}
 _TIME_STAMPS = 32  # each takes a millisecond or so to parse
@@ -64,28 +62,28 @@ def _let_go(view: Any) -> None:
         view.madvise(mmap.MADV_DONTNEED)
 
 
-def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     with ND2File(path) as file:
         pixels = _Nd2Pixels(path, file, limit_mb)
         loops: dict[str, Any] = {loop.type: loop.parameters for loop in file.experiment}
         points = loops["XYPosLoop"].points if "XYPosLoop" in loops else []
         channels = getattr(file.metadata, "channels", None) or []
         steps = _steps(file, channels, loops)
-        seconds = _seconds(file, pixels, notify)
-        pictures = []
-        for picture, at in scenes(pixels, pixels.dims, "", notify, pixels.acquired()):
-            picture.set_steps(steps, "µm")
-            picture.set_steps({"T": seconds}, "s")
-            picture.set_channels(
+        seconds = _seconds(file, pixels, warn)
+        all_series = []
+        for series, at in scenes(pixels, pixels.dims, "", warn, pixels.acquired()):
+            series.set_steps(steps, "µm")
+            series.set_steps({"T": seconds}, "s")
+            series.set_channels(
                 [each.channel.name for each in channels],
                 [each.channel.color[:3] for each in channels],
             )
             if at.get("position", len(points)) < len(points):
                 point = points[at["position"]]
-                picture.name = point.name or picture.name
-                picture.set_position({"X": point.stagePositionUm.x, "Y": point.stagePositionUm.y})
-            pictures.append(picture)
-    return pictures
+                series.name = point.name or series.name
+                series.set_position({"X": point.stagePositionUm.x, "Y": point.stagePositionUm.y})
+            all_series.append(series)
+    return all_series
 
 
 def _steps(file: Any, channels: list[Any], loops: dict[str, Any]) -> dict[str, float]:
@@ -98,19 +96,19 @@ def _steps(file: Any, channels: list[Any], loops: dict[str, Any]) -> dict[str, f
     return steps
 
 
-def _seconds(file: Any, pixels: _Nd2Pixels, notify: Notify) -> float:
+def _seconds(file: Any, pixels: _Nd2Pixels, warn: Warn) -> float:
     """Return the time step: as it was set, unless the microscope did not keep to that."""
     if "T" not in pixels.dims:
         return 0.0
     settings = next(loop.parameters for loop in file.experiment if "Time" in loop.type)
     periods = getattr(settings, "periods", [settings])
     if len({period.periodMs for period in periods}) > 1:
-        notify("Its phases have time steps of their own; that of the first is written.")
+        warn("Its phases have time steps of their own; that of the first is written.")
     planned, taken = periods[0].periodMs, periods[0].periodDiff.avg
     if not (planned or taken or file.is_legacy):
         t = pixels.dims.index("T")
         apart = math.prod(pixels.shape[t + 1 : pixels.leading])
         numbers = range(0, file.attributes.sequenceCount, apart)[: pixels.shape[t]]
         frames = map(file.frame_metadata, numbers[:_TIME_STAMPS])
-        taken = time_step([frame.channels[0].time.relativeTimeMs for frame in frames], notify)
+        taken = time_step([frame.channels[0].time.relativeTimeMs for frame in frames], warn)
     return float(taken if taken > 1.05 * planned else planned) / 1000

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,12 +12,10 @@ import numpy as np
 from czifile import CziFile, CziImage
 
 from ..._methods.curve import Array
-from .. import streaming
+from ..acquisitions import frame_rows, scenes, time_step
 from ..controls import control
-from ..picture import FileError, Notify, Picture, check_decodable
-from ..pixels.on_disk import Box, grouped
-from ..pixels.planes import Opened, Planes
-from ..pixels.scenes import frame_rows, scenes, time_step
+from ..pixels import Box, Opened, Planes, grouped, is_large_frame
+from ..series import FileError, Series, Warn, check_decodable
 
 _DIMS = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
 _TILE_SIDE = 2048
@@ -49,7 +48,7 @@ class _CziPixels(Planes):
             check_decodable("a line scan", image.shape, itemsize, limit_mb)
         self.leading = image.dims.index("Y") if self._planar else 0
         chunks = [1] * self.leading + list(image.shape[self.leading :])
-        large = np.prod(chunks, dtype=float) * itemsize > streaming.WHOLE_FRAME_BYTES
+        large = is_large_frame(math.prod(chunks) * itemsize)
         if self._planar and large and largest.shape[-3:-1] != image.shape[-3:-1]:
             chunks[-3:-1] = _TILE_SIDE, _TILE_SIDE
         chunks = grouped(chunks, image.shape, image.dims)
@@ -78,7 +77,7 @@ class _CziPixels(Planes):
         return np.asarray(part.reshape(height, width, -1)[:: rows.step, :: columns.step, samples])
 
 
-def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
+def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     with _open(path) as file:
         entries = file.subblock_directory
         if any(entry.file_part for entry in entries):
@@ -89,13 +88,11 @@ def read(path: Path, limit_mb: float, notify: Notify) -> list[Picture]:
         if any(entry.file_position >= path.stat().st_size for entry in entries):
             raise FileError("it is damaged or cut short: some pixels lie past its end.")
         return [
-            picture
-            for scene in file.scenes
-            for picture in _scene(path, file, scene, limit_mb, notify)
+            series for scene in file.scenes for series in _scene(path, file, scene, limit_mb, warn)
         ]
 
 
-def _scene(path: Path, file: Any, scene: int, limit_mb: float, notify: Notify) -> Iterator[Picture]:
+def _scene(path: Path, file: Any, scene: int, limit_mb: float, warn: Warn) -> Iterator[Series]:
     image = file.scenes[scene]
     pixels = _CziPixels(path, scene, image, limit_mb)
     tiles = _tiles_by_plane(image, pixels.leading)
@@ -104,29 +101,29 @@ def _scene(path: Path, file: Any, scene: int, limit_mb: float, notify: Notify) -
         acquired[index] = True
     covered = sum(tile.shape[-3] * tile.shape[-2] for tile in next(iter(tiles.values())))
     if covered < image.sizes["Y"] * image.sizes["X"]:
-        notify(f"The gaps between its tiles count as 0. {control('nodata', 0)} leaves them out.")
+        warn(f"The gaps between its tiles count as 0. {control('nodata', 0)} leaves them out.")
 
     dims, swapped = [_DIMS.get(dim, dim) for dim in image.dims], {}
     sizes = dict(zip(dims, image.shape, strict=True))
     if sizes["Y"] == 1 and (rows := next((d for d in "ZT" if sizes.get(d, 1) > 1), None)):
-        swapped = frame_rows([rows, "X"], notify)[1]
+        swapped = frame_rows([rows, "X"], warn)[1]
         dims = [(swapped | {"Y": "line"}).get(dim, dim) for dim in dims]
     metres = {swapped.get(dim, dim): image.coord_scales.get(dim, 0) for dim in "XYZ"}
     if swapped:
         metres["Y"] = image.coord_scales.get("Z", 0) if "Z" in swapped else 0
     stamps = file.timestamps
     timed = stamps is not None and len(stamps) == sizes.get("T")
-    seconds = time_step(stamps, notify) if timed else image.coord_scales.get("T", 0)
+    seconds = time_step(stamps, warn) if timed else image.coord_scales.get("T", 0)
 
-    for picture, _ in scenes(pixels, dims, _name(file, scene), notify, acquired):
-        picture.set_steps({letter: step * 1e6 for letter, step in metres.items()}, "µm")
-        picture.set_steps({"T": seconds}, "s")
-        picture.set_position({dim: image.coord_offsets.get(dim, 0) * 1e6 for dim in "XY"})
+    for series, _ in scenes(pixels, dims, _name(file, scene), warn, acquired):
+        series.set_steps({letter: step * 1e6 for letter, step in metres.items()}, "µm")
+        series.set_steps({"T": seconds}, "s")
+        series.set_position({dim: image.coord_offsets.get(dim, 0) * 1e6 for dim in "XY"})
         channels = image.channels
-        picture.set_channels(list(channels), [_colour(each) for each in channels.values()])
+        series.set_channels(list(channels), [_colour(each) for each in channels.values()])
         if image.is_pyramid:
-            notify("Only the finest resolution of its pyramid is read.")
-        yield picture
+            warn("Only the finest resolution of its pyramid is read.")
+        yield series
 
 
 def _name(file: Any, scene: int) -> str:

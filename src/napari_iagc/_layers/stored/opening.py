@@ -17,9 +17,9 @@ from ..._arrays.accepting import indexable
 from ..._arrays.units import Range
 from ..._engine import PROVENANCE_KEY, Enhancement, Options, provenance_in
 from ..._io import formats
+from ..._io.formats import is_store, split_name
 from ..._io.physical_units import converted, symbol
-from ..._io.picture import Notify, Picture
-from ..._io.registry import is_store, split_name
+from ..._io.series import Series, Warn
 from ..._io.streaming import load
 from ..display import room_around
 from . import channel_records
@@ -34,13 +34,13 @@ _LARGEST_PLAIN_FRAME, _OVERVIEW_SIDE, _OVERVIEW_BYTES = 1 << 26, 2048, 1 << 28
 
 
 @dataclass(frozen=True)
-class Series:
+class FileSeries:
     """One image of a file, with no pixel read yet."""
 
     path: Path
     index: int
     name: str
-    picture: Picture
+    picture: Series
     record: dict[str, Any] | None
 
     @property
@@ -59,7 +59,7 @@ def store_of(path: Path) -> Path:
     return path.parent if describes else path
 
 
-def series_in(path: Path, notify: Notify) -> list[Series]:
+def series_in(path: Path, notify: Warn) -> list[FileSeries]:
     """Read a file's headers. Notes that only matter when it is written again are left out."""
     notes: list[str] = []
     pictures = formats.read(path, notes.append)
@@ -74,11 +74,11 @@ def series_in(path: Path, notify: Notify) -> list[Series]:
         record = provenance_in({PROVENANCE_KEY: record})
         if record and len(record["intensity_range"]) != picture.length("C"):
             record = None  # another program has split or merged the channels since
-        found.append(Series(path, index, name, picture, record))
+        found.append(FileSeries(path, index, name, picture, record))
     return found
 
 
-def _tidied(picture: Picture) -> Picture:
+def _tidied(picture: Series) -> Series:
     """Return it lazy, as (C, Q..., T, Z, Y, X, S), without other axes of length 1."""
     axes, samples = picture.axes, picture.length("S")
     index: list[Any] = [slice(None)] * len(axes)
@@ -94,7 +94,7 @@ def _tidied(picture: Picture) -> Picture:
     return replace(picture, levels=arrays, axes=axes).arranged("CQTZYXS")
 
 
-def _calibration(picture: Picture, axes: str) -> tuple[dict[str, Any], dict[str, float]]:
+def _calibration(picture: Series, axes: str) -> tuple[dict[str, Any], dict[str, float]]:
     """Return the layer's settings, and its position by letter, with all lengths in one unit."""
     scale, units, origin = dict(picture.scale), dict(picture.units), dict(picture.origin)
     unit = "nanometer" if units.get("X") in ("nanometer", "angstrom") else "micrometer"
@@ -111,7 +111,7 @@ def _calibration(picture: Picture, axes: str) -> tuple[dict[str, Any], dict[str,
     return settings, {letter: float(origin[letter]) for letter in axes if origin.get(letter)}
 
 
-def _colormap(picture: Picture, channel: int) -> Any:
+def _colormap(picture: Series, channel: int) -> Any:
     colours, channels = picture.channel_colours, picture.length("C")
     # Some files give every channel the same colour, which says nothing.
     told = len(colours) == channels and (channels == 1 or len(set(colours)) > 1)
@@ -141,7 +141,7 @@ def _with_overviews(resolutions: list[Any], axes: str) -> list[Any]:
     return resolutions
 
 
-def _limits(series: Series, channel: int, coarsest: Any, axes: str) -> Range:
+def _limits(series: FileSeries, channel: int, coarsest: Any, axes: str) -> Range:
     """Return black and white: a result's own, so that those of one curve stay comparable."""
     if series.record:
         return channel_records.display_ranges(series.record)[channel]
@@ -156,7 +156,7 @@ def _limits(series: Series, channel: int, coarsest: Any, axes: str) -> Range:
     return low, high
 
 
-def layers_of(series: Series) -> Iterator[Image]:
+def layers_of(series: FileSeries) -> Iterator[Image]:
     """Yield a layer for each channel. This samples the pixels, so it is for a worker to do."""
     picture = _tidied(series.picture)
     axes, channels = picture.axes[1:], picture.length("C")

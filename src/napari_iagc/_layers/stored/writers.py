@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays.accepting import accept, indexable
 from ..._engine import provenance_in
 from ..._io import formats
-from ..._io.picture import Notify, Picture
+from ..._io.series import Series, Warn
 from ..source import axes_of
 from . import channel_records
 from .opening import FILE_KEY
@@ -20,10 +20,10 @@ from .opening import FILE_KEY
 LayerData = list[tuple[Any, dict[str, Any], str]]
 
 
-def _picture(data: Any, state: dict[str, Any]) -> Picture:
+def _picture(data: Any, state: dict[str, Any]) -> Series:
     levels = list(data) if state["multiscale"] else [data]
     axes = axes_of(tuple(levels[0].shape), state["rgb"], state["axis_labels"], state["metadata"])
-    picture = Picture([accept(level, axes)[0] for level in levels], axes, state["name"])
+    picture = Series([accept(level, axes)[0] for level in levels], axes, state["name"])
     picture = picture.with_named_axes()
     for letter, step, start, unit in zip(
         picture.axes, state["scale"], state["translate"], state["units"], strict=False
@@ -50,11 +50,11 @@ def _picture(data: Any, state: dict[str, Any]) -> Picture:
     return picture
 
 
-def _as_channels(pictures: Sequence[Picture], notify: Notify) -> Sequence[Picture]:
+def _as_channels(pictures: Sequence[Series], notify: Warn) -> Sequence[Series]:
     """Return one picture with a channel for each, if they are alike. Or else them all."""
     first = pictures[0]
 
-    def form(picture: Picture) -> object:
+    def form(picture: Series) -> object:
         shapes = [tuple(resolution.shape) for resolution in picture.levels]
         return shapes, picture.dtype, picture.axes, picture.scale, picture.units, picture.origin
 

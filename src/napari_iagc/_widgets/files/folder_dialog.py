@@ -21,7 +21,7 @@ from qtpy.QtWidgets import (
 )
 
 from ..._batch.events import BatchEvent, Item, Outcome, Started, cause
-from ..._io.registry import FORMATS, WRITERS
+from ..._io.formats import FORMATS, WRITERS
 from ..._layers.notices import inform
 from ..._layers.source import unwrapped
 from ..._layers.wording import in_widget_words

@@ -21,12 +21,12 @@ from qtpy.QtWidgets import (
 )
 
 from ..._batch.events import cause
-from ..._io.registry import FORMATS
+from ..._io.formats import FORMATS
 from ..._layers.export.composite import bring_into_view
 from ..._layers.notices import complain, inform
 from ..._layers.source import unwrapped
 from ..._layers.stored import opening
-from ..._layers.stored.opening import Series
+from ..._layers.stored.opening import FileSeries
 from .places import ask_for_folder, starting_folder
 from .waiting import Waiting, overall_progress
 
@@ -63,11 +63,11 @@ def open_paths(viewer: Viewer, paths: Sequence[Path]) -> None:
     if not paths:
         return
     history.update_open_history(str(paths[0]))
-    found: list[Series] = []
+    found: list[FileSeries] = []
     notes: list[str] = []
     failures: list[str] = []
 
-    def work() -> Iterator[Series]:
+    def work() -> Iterator[FileSeries]:
         covered: set[Path] = set()  # each file of a multi-file set stands for all of it
         for path in paths:
             if path.resolve() in covered:
@@ -97,7 +97,7 @@ def open_paths(viewer: Viewer, paths: Sequence[Path]) -> None:
 class SeriesDialog(QDialog):  # type: ignore[misc]
     """Asks which images to open, since a plate's would fill the layer list."""
 
-    def __init__(self, viewer: Viewer, found: Sequence[Series], notes: Sequence[str]) -> None:
+    def __init__(self, viewer: Viewer, found: Sequence[FileSeries], notes: Sequence[str]) -> None:
         super().__init__(viewer.window._qt_window, windowTitle=_TITLE, minimumWidth=520)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._viewer, self._found, self._notes = viewer, found, notes
@@ -130,12 +130,12 @@ class SeriesDialog(QDialog):  # type: ignore[misc]
         _add(self._viewer, [self._found[row] for row in rows], self._notes)
 
 
-def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None:
+def _add(viewer: Viewer, chosen: Sequence[FileSeries], notes: Sequence[str]) -> None:
     added: dict[Image, bool] = {}  # whether each starts visible: a preview may soon hide it
     opened: dict[tuple[Path, int], str] = {}
     turn = threading.Semaphore()  # one layer at a time, so that the window draws between them
 
-    def work() -> Iterator[tuple[Series, Image | Exception]]:
+    def work() -> Iterator[tuple[FileSeries, Image | Exception]]:
         with overall_progress() as advance:
             for index, series in enumerate(chosen):
                 try:
@@ -146,7 +146,7 @@ def _add(viewer: Viewer, chosen: Sequence[Series], notes: Sequence[str]) -> None
                 except Exception as error:
                     yield series, error
 
-    def add(item: tuple[Series, Image | Exception]) -> None:
+    def add(item: tuple[FileSeries, Image | Exception]) -> None:
         series, layer = item
         if isinstance(layer, Exception):
             complain(_failure(series.name, layer))

@@ -10,7 +10,7 @@ from napari.layers import Image
 from qtpy.QtCore import QEventLoop, Qt
 
 from ..._batch.events import cause
-from ..._io.registry import FORMATS
+from ..._io.formats import FORMATS
 from ..._layers.export.exporting import file_stem
 from ..._layers.export.grouping import separate_images, shown_images
 from ..._layers.notices import complain, inform

@@ -10,13 +10,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import tifffile
 
 from .. import ome_xml
-from ..picture import FileError, Notify
-from .directories import Chain, chain_of, check_tags, cut_short, has_bytes_beyond
+from ..series import FileError, Warn
 
 _INDEXED = ("mmstack", "ndtiff")  # an index says where their planes lie, and the chain may dangle
 _COUNTED = ("ome", "imagej", "lsm", "stk")  # these declare how many planes there must be
@@ -58,14 +57,14 @@ class Opener:
 
 
 @contextmanager
-def checked(path: Path, notify: Notify) -> Iterator[tuple[Any, Opener]]:
+def checked(path: Path, warn: Warn) -> Iterator[tuple[Any, Opener]]:
     """Open the file, or the data set that it is a part of, unless it has lost something."""
     with quietly(), ExitStack() as stack:
         file = stack.enter_context(Opener()(path))
         if not file.pages:
             raise FileError("it is damaged, or holds no image.")
         ome_xml.check_plane_count(file.ome_metadata)
-        check_tags(file, notify)
+        check_tags(file, warn)
         # Past 2 GB old ScanImage files' offsets overflow, and tifffile works out where pages lie.
         # It then misses the last, so it may do so only where it must.
         old_scanimage = file.is_scanimage and not file.is_bigtiff
@@ -76,11 +75,11 @@ def checked(path: Path, notify: Notify) -> Iterator[tuple[Any, Opener]]:
         elif file.is_ome:
             opener = _for_ome(file, path)
         else:
-            opener = _for_counts(file, chain, notify)
+            opener = _for_counts(file, chain, warn)
         if opener != Opener():
             file = stack.enter_context(opener(path))
             ome_xml.check_plane_count(file.ome_metadata)
-        _check_whole(file, chain, notify)
+        _check_whole(file, chain, warn)
         yield file, opener
 
 
@@ -102,7 +101,7 @@ def _for_ome(file: Any, path: Path) -> Opener:
     return opener if sound else Opener()
 
 
-def _for_counts(file: Any, chain: Chain, notify: Notify) -> Opener:
+def _for_counts(file: Any, chain: Chain, warn: Warn) -> Opener:
     """Believe a whole file's pages where its description was kept from another number of them."""
     page, pages = file.pages.first, len(chain.offsets)
     if chain.end != "whole" or not pages or file.is_micromanager:
@@ -123,7 +122,7 @@ def _for_counts(file: Any, chain: Chain, notify: Notify) -> Opener:
         stale = room < declared * page.nbytes if pages > 1 else not has_bytes_beyond(page)
     if not stale:
         return Opener()
-    notify(
+    warn(
         f"Its description speaks of {declared:,} frames, but the file is whole and holds {pages:,}."
     )
     return mended
@@ -141,14 +140,14 @@ def _imagej_counts(metadata: dict[str, Any], page: Any, pages: int) -> tuple[int
     return declared, counts | {"images": pages}
 
 
-def _check_whole(file: Any, chain: Chain, notify: Notify) -> None:
+def _check_whole(file: Any, chain: Chain, warn: Warn) -> None:
     kind = file.series[0].kind if file.series else ""
     if kind in _INDEXED:
         return
     if chain.end == "zeros":
         raise cut_short(f"after {len(chain.offsets):,} of its pages it holds only zeros")
     if file.is_ome:
-        _check_ome(file, notify)
+        _check_ome(file, warn)
     if chain.end == "broken" and kind not in _COUNTED:
         raise cut_short(f"its list of pages breaks off after {len(chain.offsets):,}")
     given_up = kind == "generic" and (file.is_imagej or file.is_shaped)  # by tifffile
@@ -158,7 +157,7 @@ def _check_whole(file: Any, chain: Chain, notify: Notify) -> None:
         raise FileError("it holds no image.")
 
 
-def _check_ome(file: Any, notify: Notify) -> None:
+def _check_ome(file: Any, warn: Warn) -> None:
     claims = ome_xml.claims(file.ome_metadata)
     found = [sum(page is not None for page in s) for s in file.series if s.kind == "ome"]
     if len(found) == len(claims) and all(n >= c.planes for n, c in zip(found, claims, strict=True)):
@@ -170,7 +169,7 @@ def _check_ome(file: Any, notify: Notify) -> None:
     declared = sum(claim.planes for claim in claims)
     if found or declared > len(file.pages):
         raise cut_short(f"{sum(found):,} of the {declared:,} planes in its OME-XML can be found")
-    notify("Its OME-XML does not describe its pages, so its axes and calibration are unknown.")
+    warn("Its OME-XML does not describe its pages, so its axes and calibration are unknown.")
 
 
 def _is_whole(path: Path) -> bool:
@@ -179,3 +178,82 @@ def _is_whole(path: Path) -> bool:
             return chain_of(file).end == "whole"
     except (OSError, ValueError, IndexError, struct.error):
         return False
+
+
+_MOST_TAGS = 4096
+_PADDING = 32
+_DESCRIPTION = 270  # it holds the axes, and OME-TIFF often has it last in the file
+_ESSENTIAL = {256, 257, 258, 259, _DESCRIPTION, 273, 277, 279, 284, 320, 324, 325, 330, 347}
+
+
+class Chain(NamedTuple):
+    """The list of a file's pages, each of whose directories points to the next."""
+
+    offsets: list[int]
+    end: Literal["whole", "broken", "zeros"]
+
+
+def _directory(file: Any, offset: int) -> tuple[bytes, int] | None:
+    """Return a directory's entries and the next one's offset, if all that is in the file."""
+    layout, handle = file.tiff, file.filehandle
+    if offset + layout.tagnosize > handle.size:
+        return None
+    handle.seek(offset)
+    (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
+    size = count * layout.tagsize
+    data = handle.read(size + layout.offsetsize) if count <= _MOST_TAGS else b""
+    if len(data) < size + layout.offsetsize:
+        return None
+    return data[:size], struct.unpack(layout.offsetformat, data[size:])[0]
+
+
+def chain_of(file: Any) -> Chain:
+    offsets: dict[int, None] = {}
+    offset = file.pages.first.offset
+    while offset:
+        if offset in offsets or (directory := _directory(file, offset)) is None:
+            return Chain(list(offsets), "broken")
+        entries, following = directory
+        if not any(entries[-file.tiff.tagsize :]):
+            # Some writers close with an empty directory. A copy that was given its full length
+            # and then cut off has zeros from there on.
+            closing = not entries and offset + _PADDING >= file.filehandle.size
+            return Chain(list(offsets), "whole" if closing else "zeros")
+        offsets[offset] = None
+        offset = following
+    return Chain(list(offsets), "whole")
+
+
+def has_bytes_beyond(page: Any) -> bool:
+    """Tell whether a file goes on after its only page, as when further frames lie there."""
+    file = page.parent
+    ends = [
+        page.offset + len(page.tags) * file.tiff.tagsize,
+        *map(sum, zip(page.dataoffsets, page.databytecounts, strict=False)),
+        *(tag.valueoffset + tag.valuebytecount for tag in page.tags),
+    ]
+    return bool(file.filehandle.size > max(ends) + _PADDING)
+
+
+def cut_short(why: str) -> FileError:
+    return FileError(f"it is damaged or cut short: {why}.")
+
+
+def check_tags(file: Any, warn: Warn) -> None:
+    """Refuse a first page that has lost a tag without which it would be misread."""
+    page, handle = file.pages.first, file.filehandle
+    entries = (_directory(file, page.offset) or (b"", 0))[0]
+    starts = range(0, len(entries), file.tiff.tagsize)
+    listed = {struct.unpack_from(f"{file.byteorder}H", entries, start)[0] for start in starts}
+    lost = listed - {tag.code for tag in page.tags}
+    if lost & _ESSENTIAL:
+        raise cut_short(f"its tag {min(lost & _ESSENTIAL)} cannot be read")
+    if lost:
+        warn("Some of its tags are damaged, and may not be carried over.")
+
+    if tag := page.tags.get(_DESCRIPTION):
+        last = tag.valueoffset + tag.count + _PADDING >= handle.size
+        wiped = last and tag.count > 200 and not tag.value
+        unfinished = "<OME" in page.description[:2000] and "OME>" not in page.description[-2000:]
+        if wiped or unfinished:
+            raise cut_short("the end of its description is missing")

@@ -11,13 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._methods.curve import Array
-from .. import streaming
-from ..picture import FileError, check_decodable
-from ..pixels.on_disk import Box, OnDisk, grouped, lengths
-from ..pixels.planes import Decoded, Opened, Planes
-from ..pixels.raw import RawPixels, sliceable_chunks
-from .directories import cut_short
-from .tiff_opening import Opener, quietly
+from ..pixels import (
+    Box,
+    Decoded,
+    OnDisk,
+    Opened,
+    Planes,
+    RawPixels,
+    grouped,
+    is_large_frame,
+    lengths,
+    sliceable_chunks,
+)
+from ..series import FileError, check_decodable
+from .opening import Opener, cut_short, quietly
 
 _MAY_BE_SPARSE = ("ome", "mmstack", "ndtiff")
 
@@ -36,41 +43,41 @@ class Address(NamedTuple):
 
 
 def pixels_of(file: Any, address: Address, limit_mb: float) -> OnDisk:
-    series = address.within(file)
-    page, dtype = series.keyframe, series.dtype
+    pages = address.within(file)
+    page, dtype = pages.keyframe, pages.dtype
     if page.dtype is None:
         raise FileError(f"its type of pixel, of {page.bitspersample} bits, is not supported.")
-    if not (series.is_multifile or series.transform) and (offset := series.dataoffset) is not None:
+    if not (pages.is_multifile or pages.transform) and (offset := pages.dataoffset) is not None:
         holder = Path(page.parent.filehandle.path)  # in an OME data set, it may be another file
         stored = dtype.newbyteorder(page.parent.byteorder)
-        return RawPixels(holder, offset, series.shape, stored, _frame_letters(series))
-    _check(series, limit_mb)
-    small = page.nbytes <= streaming.WHOLE_FRAME_BYTES
-    if (small or page.is_final) and _leading(series) is not None and not series.transform:
-        pixels: Decoded = _Pages(address, series)
+        return RawPixels(holder, offset, pages.shape, stored, _frame_letters(pages))
+    _check(pages, limit_mb)
+    small = not is_large_frame(page.nbytes)
+    if (small or page.is_final) and _leading(pages) is not None and not pages.transform:
+        pixels: Decoded = _Pages(address, pages)
     else:
-        pixels = _Segments(address, series)
-    pixels.alone = len(file.series) == len(series.levels) == 1
+        pixels = _Segments(address, pages)
+    pixels.alone = len(file.series) == len(pages.levels) == 1
     return pixels
 
 
-def acquired(series: Any) -> Array | None:
+def acquired(pages: Any) -> Array | None:
     """Return which planes a series holds, along its first axes; or None if that is all."""
-    if not series.is_multifile and series.dataoffset is not None:
+    if not pages.is_multifile and pages.dataoffset is not None:
         return None
-    held = np.array([page is not None and any(page.dataoffsets) for page in series])
-    return None if held.all() else held.reshape(series.shape[: _leading(series)])
+    held = np.array([page is not None and any(page.dataoffsets) for page in pages])
+    return None if held.all() else held.reshape(pages.shape[: _leading(pages)])
 
 
-def _check(series: Any, limit_mb: float) -> None:
-    first = series.keyframe
+def _check(pages: Any, limit_mb: float) -> None:
+    first = pages.keyframe
     if not first.is_final:
-        check_decodable("a strip or tile", first.chunks, series.dtype.itemsize, limit_mb)
+        check_decodable("a strip or tile", first.chunks, pages.dtype.itemsize, limit_mb)
     too_few = FileError("it is damaged: its header declares more pixels than it holds.")
-    if len(series) * first.size < series.size:
+    if len(pages) * first.size < pages.size:
         raise too_few
-    for page in series:
-        if page is None and series.kind in _MAY_BE_SPARSE:
+    for page in pages:
+        if page is None and pages.kind in _MAY_BE_SPARSE:
             continue
         if page is None or len(page.dataoffsets) < (
             1 if first.is_final else math.prod(first.chunked)
@@ -83,31 +90,31 @@ def _check(series: Any, limit_mb: float) -> None:
             raise cut_short("some pixels lie past its end")
 
 
-def _leading(series: Any) -> int | None:
+def _leading(pages: Any) -> int | None:
     """Return how many of a series' axes pick a page."""
-    shape, size = series.shape, series.keyframe.size
+    shape, size = pages.shape, pages.keyframe.size
     fitting = [axis for axis in range(len(shape)) if math.prod(shape[axis:]) == size]
     return fitting[-1] if fitting else None
 
 
-def _frame_letters(series: Any) -> list[str]:
+def _frame_letters(pages: Any) -> list[str]:
     """Return its axes, with samples that lie in planes of their own counted among the frames."""
-    axes = str(series.axes)
+    axes = str(pages.axes)
     return ["C" if a == "S" and "Y" in axes[i:] else a for i, a in enumerate(axes)]
 
 
 class _Pages(Planes):
     """Pages that are decoded whole, or else are uncompressed and can be read in part."""
 
-    def __init__(self, address: Address, series: Any) -> None:
-        self._address, self.leading = address, _leading(series) or 0
-        shape, page = series.shape, series.keyframe
-        self._large = page.nbytes > streaming.WHOLE_FRAME_BYTES
+    def __init__(self, address: Address, pages: Any) -> None:
+        self._address, self.leading = address, _leading(pages) or 0
+        shape, page = pages.shape, pages.keyframe
+        self._large = is_large_frame(page.nbytes)
         if self._large:
-            chunks = sliceable_chunks(shape, _frame_letters(series), series.dtype.itemsize)
+            chunks = sliceable_chunks(shape, _frame_letters(pages), pages.dtype.itemsize)
         else:
-            chunks = grouped([1] * self.leading + list(shape[self.leading :]), shape, series.axes)
-        super().__init__(address.opener, address.path, shape, series.dtype, chunks)
+            chunks = grouped([1] * self.leading + list(shape[self.leading :]), shape, pages.axes)
+        super().__init__(address.opener, address.path, shape, pages.dtype, chunks)
 
     def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
         number = np.ravel_multi_index(index, self.shape[: self.leading]) if index else 0
@@ -131,31 +138,31 @@ class _Pages(Planes):
     def decode(self, opened: Opened, box: Box) -> Array:
         with quietly():
             if self.alone and tuple(lengths(box)) == self.shape and not self._large:
-                series = self._address.within(opened.file)
-                if series.keyframe.parent is opened.file:  # tifffile then has threads of its own
-                    return np.asarray(series.asarray()).reshape(self.shape)
+                pages = self._address.within(opened.file)
+                if pages.keyframe.parent is opened.file:  # tifffile then has threads of its own
+                    return np.asarray(pages.asarray()).reshape(self.shape)
             return super().decode(opened, box)
 
 
 class _Segments(Decoded):
     """Large compressed pages, of which only the strips or tiles in question are decoded."""
 
-    def __init__(self, address: Address, series: Any) -> None:
-        self._address, page = address, series.keyframe
+    def __init__(self, address: Address, pages: Any) -> None:
+        self._address, page = address, pages.keyframe
         sides = {"Y": page.rowsperstrip, "X": page.imagewidth, "S": page.samplesperpixel}
         if page.is_tiled:
             sides |= {"Y": page.tilelength, "X": page.tilewidth}
-        chunks = [sides.get(letter, 1) for letter in series.axes]
-        super().__init__(address.opener, address.path, series.shape, series.dtype, chunks)
+        chunks = [sides.get(letter, 1) for letter in pages.axes]
+        super().__init__(address.opener, address.path, pages.shape, pages.dtype, chunks)
 
     def decode(self, opened: Opened, box: Box) -> Array:
         import zarr  # slow to import, and most files do without
 
         with opened.lock:
             if self._address not in opened.known:
-                series = self._address.within(opened.file)
-                series.keyframe.parent.filehandle.open()  # it may be another of the data set
-                store = series.aszarr(level=0, chunkmode="strile", maxworkers=2, lock=opened.lock)
+                pages = self._address.within(opened.file)
+                pages.keyframe.parent.filehandle.open()  # it may be another of the data set
+                store = pages.aszarr(level=0, chunkmode="strile", maxworkers=2, lock=opened.lock)
                 opened.known[self._address] = zarr.open_array(store, mode="r", zarr_format=None)
         return np.asarray(opened.known[self._address][box])
 

@@ -16,10 +16,9 @@ from zarr.storage import LocalStore
 
 from ..._engine import PROVENANCE_KEY
 from .. import ome_xml
-from ..picture import FileError, Notify, Picture
+from ..series import FileError, Series, Warn
 from ..streaming import store
-from .contents import ome_attributes, parts_of
-from .zarr_reading import OME_XML
+from .reading import OME_XML, ome_attributes, parts_of
 
 _CHUNK_SIDE = 1024
 _TYPES = {"T": "time", "C": "channel"}
@@ -43,38 +42,38 @@ class _Draft(LocalStore):
         (self.root / key).write_bytes(value.as_numpy_array().data)
 
 
-def write(pictures: Sequence[Picture], path: Path, notify: Notify) -> None:
+def write(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
     path = path.resolve()  # workers on a cluster have another working folder
-    if pictures[0].native_for("ome-zarr"):
-        _write_like_source(pictures, path)
-        if untouched := pictures[0].native.untouched:
-            notify(f"Not enhanced, but copied as they are: its {', '.join(untouched)}.")
-    elif len(pictures) == 1:
-        _write_new(pictures[0], path, notify)
+    if all_series[0].native_for("ome-zarr"):
+        _write_like_source(all_series, path)
+        if untouched := all_series[0].native.untouched:
+            warn(f"Not enhanced, but copied as they are: its {', '.join(untouched)}.")
+    elif len(all_series) == 1:
+        _write_new(all_series[0], path, warn)
     else:
         layout = {"ome": {"version": "0.5", "bioformats2raw.layout": 3}}
         zarr.create_group(_Draft(path), zarr_format=3, attributes=layout)
-        for i, picture in enumerate(pictures):
-            _write_new(picture, path / str(i), notify)
+        for i, series in enumerate(all_series):
+            _write_new(series, path / str(i), warn)
 
 
-def _write_like_source(pictures: Sequence[Picture], path: Path) -> None:
+def _write_like_source(all_series: Sequence[Series], path: Path) -> None:
     """Copy all but the images' pixels, so that labels, tables and transforms stay as they are."""
-    source, changed = pictures[0].native.store, [p for p in pictures if not p.as_is]
+    source, changed = all_series[0].native.store, [p for p in all_series if not p.as_is]
     _copy_except(source, path, {source / inside for p in changed for inside, _ in p.native.arrays})
-    for picture in changed:
-        for (inside, old), level in zip(picture.native.arrays, picture.levels, strict=True):
-            store(level, _array_like(old, path / inside, picture))
+    for series in changed:
+        for (inside, old), level in zip(series.native.arrays, series.levels, strict=True):
+            store(level, _array_like(old, path / inside, series))
         group = zarr.open_group(
-            _Draft(path / picture.native.group), mode="r+", use_consolidated=False
+            _Draft(path / series.native.group), mode="r+", use_consolidated=False
         )
         attributes = copy.deepcopy(group.attrs.asdict())
         channels = ome_attributes(attributes).get("omero", {}).get("channels", [])
-        for channel, window in zip(channels, _windows(picture), strict=False):
+        for channel, window in zip(channels, _windows(series), strict=False):
             channel["window"] = window
-        group.attrs.put({**attributes, PROVENANCE_KEY: picture.provenance})
+        group.attrs.put({**attributes, PROVENANCE_KEY: series.provenance})
     if changed[0].rescaled and (xml := path / OME_XML).is_file():
-        xml.write_bytes(ome_xml.retyped(xml.read_bytes(), pictures))
+        xml.write_bytes(ome_xml.retyped(xml.read_bytes(), all_series))
     # Any group may keep a summary of all below it. The innermost are renewed first.
     for part in reversed(list(parts_of(path))):
         if part.kind in ("image", "group") and _is_consolidated(source / part.path):
@@ -96,7 +95,7 @@ def _copy_except(source: Path, target: Path, skipped: set[Path]) -> None:
             shutil.copyfile(child, target / child.name)
 
 
-def _array_like(old: Any, path: Path, picture: Picture) -> Any:
+def _array_like(old: Any, path: Path, series: Series) -> Any:
     metadata = old.metadata
     settings: dict[str, Any] = {"compressors": old.compressors or None}
     if metadata.zarr_format == 2:
@@ -107,22 +106,20 @@ def _array_like(old: Any, path: Path, picture: Picture) -> Any:
     return zarr.create_array(
         _Draft(path),
         shape=old.shape,
-        dtype=picture.dtype,
+        dtype=series.dtype,
         chunks=old.chunks,
         shards=old.shards,
-        fill_value=0 if picture.rescaled or old.fill_value is None else old.fill_value,
+        fill_value=0 if series.rescaled or old.fill_value is None else old.fill_value,
         attributes=old.attrs.asdict(),
         zarr_format=metadata.zarr_format,
         **settings,
     )
 
 
-def _windows(picture: Picture) -> list[dict[str, float]]:
-    limits = np.iinfo(picture.dtype) if picture.dtype.kind != "f" else None
+def _windows(series: Series) -> list[dict[str, float]]:
+    limits = np.iinfo(series.dtype) if series.dtype.kind != "f" else None
     ranges = (
-        picture.display_ranges
-        if len(picture.display_ranges)
-        else [(0, limits.max if limits else 1)]
+        series.display_ranges if len(series.display_ranges) else [(0, limits.max if limits else 1)]
     )
     return [
         {
@@ -131,66 +128,66 @@ def _windows(picture: Picture) -> list[dict[str, float]]:
             "min": float(min(low, limits.min if limits else low)),
             "max": float(max(high, limits.max if limits else high)),
         }
-        for low, high in np.resize(ranges, (picture.length("C"), 2))
+        for low, high in np.resize(ranges, (series.length("C"), 2))
     ]
 
 
-def _samples_as_channels(picture: Picture, notify: Notify) -> Picture:
-    if "C" in picture.axes:
+def _samples_as_channels(series: Series, warn: Warn) -> Series:
+    if "C" in series.axes:
         raise FileError("OME-Zarr cannot hold channels of RGB images.", format="ome-tiff")
-    notify("OME-Zarr has no RGB, so the samples are written as channels.")
-    return picture.samples_as_channels()
+    warn("OME-Zarr has no RGB, so the samples are written as channels.")
+    return series.samples_as_channels()
 
 
-def _write_new(picture: Picture, path: Path, notify: Notify) -> None:
-    if "S" in picture.axes:
-        picture = _samples_as_channels(picture, notify)
-    picture = picture.with_named_axes().arranged("TCZYX")
-    names = list(picture.axes.lower())
+def _write_new(series: Series, path: Path, warn: Warn) -> None:
+    if "S" in series.axes:
+        series = _samples_as_channels(series, warn)
+    series = series.with_named_axes().arranged("TCZYX")
+    names = list(series.axes.lower())
     attributes = {
-        "ome": {"version": "0.5", "multiscales": [_multiscale(picture)], "omero": _omero(picture)}
+        "ome": {"version": "0.5", "multiscales": [_multiscale(series)], "omero": _omero(series)}
     }
-    if picture.provenance:
-        attributes[PROVENANCE_KEY] = picture.provenance
+    if series.provenance:
+        attributes[PROVENANCE_KEY] = series.provenance
     group = zarr.create_group(_Draft(path), zarr_format=3, attributes=attributes)
-    for i, level in enumerate(picture.levels):
+    for i, level in enumerate(series.levels):
         chunks = [
             min(n, _CHUNK_SIDE) if a in "yx" else 1 for a, n in zip(names, level.shape, strict=True)
         ]
         target = group.create_array(
             str(i),
             shape=level.shape,
-            dtype=picture.dtype,
+            dtype=series.dtype,
             chunks=tuple(chunks),
             dimension_names=names,
         )
         store(level, target)
 
 
-def _multiscale(picture: Picture) -> dict[str, Any]:
-    steps = np.array([picture.scale.get(letter, 1.0) for letter in picture.axes])
-    origin = np.array([picture.origin.get(letter, 0.0) for letter in picture.axes])
+def _multiscale(series: Series) -> dict[str, Any]:
+    steps = np.array([series.scale.get(letter, 1.0) for letter in series.axes])
+    origin = np.array([series.origin.get(letter, 0.0) for letter in series.axes])
     datasets = []
-    for i, level in enumerate(picture.levels):
-        factors = np.divide(picture.shape, level.shape)
+    for i, level in enumerate(series.levels):
+        factors = np.divide(series.shape, level.shape)
         whole = np.round(factors)  # an odd length halved is still a factor of 2
-        factors = np.where(np.abs(picture.shape / whole - level.shape) < 1, whole, factors)
+        factors = np.where(np.abs(series.shape / whole - level.shape) < 1, whole, factors)
         transforms = [{"type": "scale", "scale": (steps * factors).tolist()}]
         if origin.any():
             transforms.append({"type": "translation", "translation": origin.tolist()})
         datasets.append({"path": str(i), "coordinateTransformations": transforms})
     axes = [
         {"name": letter.lower(), "type": _TYPES.get(letter, "space")}
-        | ({"unit": picture.units[letter]} if letter in picture.units else {})
-        for letter in picture.axes
+        | ({"unit": series.units[letter]} if letter in series.units else {})
+        for letter in series.axes
     ]
-    return {"name": picture.name, "axes": axes, "datasets": datasets}
+    return {"name": series.name, "axes": axes, "datasets": datasets}
 
 
-def _omero(picture: Picture) -> dict[str, Any]:
+def _omero(series: Series) -> dict[str, Any]:
     names, colours = (
-        dict(enumerate(picture.channel_names)),
-        dict(enumerate(picture.channel_colours)),
+        dict(enumerate(series.channel_names)),
+        dict(enumerate(series.channel_colours)),
     )
     return {
         "channels": [
@@ -200,6 +197,6 @@ def _omero(picture: Picture) -> dict[str, Any]:
                 "window": window,
                 "active": True,
             }
-            for c, window in enumerate(_windows(picture))
+            for c, window in enumerate(_windows(series))
         ]
     }

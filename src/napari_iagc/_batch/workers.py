@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
+import contextvars
 import errno
 import functools
+import multiprocessing
+import os
+import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
+from dataclasses import fields
 from pathlib import Path
-from typing import TypeAlias
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
+
+import dask.config
 
 from .._atomic import NOTHING, Stamp
-from .._io.controls import control
+from .._engine import OPTIONS
+from .._io.controls import control, spelled
 from .._io.enhancing import held_bytes, is_small, most_held_bytes
-from .._io.picture import Picture, data_set
-from .._io.registry import split_name
+from .._io.formats import split_name
+from .._io.series import Series, data_set
 from .._tasks.running import thread_count
-from . import processes
 from .events import BatchError, BatchEvent, Item, Outcome, Started, Stopped, cause
-from .guarding import check_free
 from .one_file import Treatment
-from .overlapping import FileWork, overlapped
+from .plan import Request, check_free
 from .side_files import save_curves
 
 _MOST_THREADS = 8  # beyond which the disk, or Python's share of the work, sets the pace
@@ -49,7 +56,7 @@ class EachItem:
         self._found, self._record, self._stopping = found, record, stopping
         self._written_with: dict[Path, Path] = {}
         self._skipped: dict[Path, Item] = {}
-        self._processes: processes.FileProcesses | None = None
+        self._processes: FileProcesses | None = None
         self._full_disk_failures = 0
 
     def events(self, items: Sequence[Item]) -> Iterator[BatchEvent]:
@@ -58,9 +65,9 @@ class EachItem:
         threads = max(min(workers or usual, len(items)), 1)
         most_bytes = most_held_bytes() * (workers or 1)
         with ExitStack() as stack:
-            many = len(items) >= processes.LEAST_FILES and not self._request.sequence
+            many = len(items) >= LEAST_FILES and not self._request.sequence
             if workers and threads > 1 and many:
-                self._processes = processes.FileProcesses(self._treatment, threads)
+                self._processes = FileProcesses(self._treatment, threads)
                 stack.callback(self._processes.close)
             works = (self._opened(item) for item in items if not self._stopping.is_set())
             results = overlapped(works, threads, most_bytes, self._stopping.set)
@@ -130,11 +137,11 @@ class EachItem:
 
         return FileWork(do, nbytes)
 
-    def _here(self, item: Item, sources: list[Picture], notes: list[str]) -> _Events:
+    def _here(self, item: Item, sources: list[Series], notes: list[str]) -> _Events:
         outcome, fitted = self._treatment.give(item, sources, notes, self._found[item.target])
         self._note_written(sources, item)
-        remarks = () if self._request.is_joint else save_curves(self._request, fitted, self._found)
-        return [*remarks, outcome]
+        warnings = () if self._request.is_joint else save_curves(self._request, fitted, self._found)
+        return [*warnings, outcome]
 
     def _elsewhere(self, item: Item) -> _Events:
         if self._processes:
@@ -145,9 +152,9 @@ class EachItem:
         notes: list[str] = []
         return self._here(item, self._treatment.read(item, notes), notes)
 
-    def _note_written(self, pictures: Sequence[Picture], item: Item) -> None:
+    def _note_written(self, all_series: Sequence[Series], item: Item) -> None:
         """Each file of a multi-file OME-TIFF stands for the whole set, which needs one output."""
-        self._written_with |= dict.fromkeys(data_set(pictures), item.target)
+        self._written_with |= dict.fromkeys(data_set(all_series), item.target)
 
 
 def _held_in(output: Path) -> str:
@@ -156,3 +163,111 @@ def _held_in(output: Path) -> str:
 
 def _settled(outcome: Outcome) -> FileWork[_Events]:
     return FileWork(lambda: [outcome])
+
+
+T = TypeVar("T")
+
+
+class FileWork(NamedTuple, Generic[T]):
+    """What is to be done for one file."""
+
+    do: Callable[[], T]
+    nbytes: int = 0
+    """How much of its images it holds at once."""
+
+
+def overlapped(
+    works: Iterable[FileWork[T]], threads: int, most_bytes: int, stop: Callable[[], None]
+) -> Generator[Callable[[], T], None, None]:
+    """Yield for each work, in order, what gives its result. Later ones go on meanwhile.
+
+    A work that needs most of the memory is done alone, by the caller, where the engine has
+    every core. If the caller leaves early, `stop` must make the works in hand end.
+    """
+    ahead: deque[tuple[Future[T], int]] = deque()
+
+    def earliest() -> Callable[[], T]:
+        return functools.partial(_result, ahead.popleft()[0])
+
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for work in works:
+                alone = threads == 1 or 2 * work.nbytes > most_bytes
+                room = -1 if alone else most_bytes - work.nbytes
+                while ahead and sum(nbytes for _, nbytes in ahead) > room:
+                    yield earliest()
+                if alone:
+                    yield work.do
+                else:
+                    in_context = contextvars.copy_context().run
+                    ahead.append((pool.submit(in_context, work.do), work.nbytes))
+                del work  # or it would be held while the next is opened
+                while ahead and (ahead[0][0].done() or len(ahead) > 2 * threads):
+                    yield earliest()
+            while ahead:
+                yield earliest()
+        except BaseException:
+            stop()
+            pool.shutdown(cancel_futures=True)
+            raise
+
+
+def _result(future: Future[T]) -> T:
+    while not future.done():
+        wait([future], timeout=0.2)  # on Windows, Ctrl-C does not end a wait without a limit
+    return future.result()
+
+
+LEAST_FILES = 200
+"""With fewer, starting processes takes longer than they save."""
+
+_CONTROLS = (*OPTIONS, *(each.name for each in fields(Request)), "mode")
+_give: functools.partial[Outcome]  # in a worker
+
+
+class FileProcesses:
+    """Processes that each give whole files a treatment."""
+
+    def __init__(self, treatment: Treatment, count: int) -> None:
+        names = {name: control(name) for name in _CONTROLS}
+        context = multiprocessing.get_context("spawn")  # forking is unsafe beside threads
+        self._pool = ProcessPoolExecutor(count, context, _begin, (treatment, names))
+
+    def give(self, item: Item, expected: Stamp) -> Outcome:
+        """Do an item in a worker. Call it from a thread that need not hear Ctrl-C."""
+        if hasattr(signal, "pthread_sigmask"):  # a worker that this starts is deaf from birth
+            signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        return self._pool.submit(_in_worker, item, expected).result()
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def _begin(treatment: Treatment, names: dict[str, str]) -> None:
+    global _give
+    _give = functools.partial(_given, treatment, names)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the batch lets the files in hand finish
+    dask.config.set(num_workers=1)
+    threading.Thread(target=_end_with_parent, daemon=True).start()
+
+
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)
+
+
+def _in_worker(item: Item, expected: Stamp) -> Outcome:
+    return _give(item, expected)
+
+
+def _given(treatment: Treatment, names: dict[str, str], item: Item, expected: Stamp) -> Outcome:
+    notes: list[str] = []
+    with spelled(lambda name: names.get(name, name)):
+        try:
+            sources = treatment.read(item, notes)
+            return treatment.give(item, sources, notes, expected)[0]
+        except OSError:
+            raise  # for the batch to tell a full disk by
+        except Exception as error:  # not all of which can be sent
+            return Outcome(item, "failed", [cause(error)])

@@ -10,23 +10,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._methods.curve import Array
-from ..controls import control
-from ..picture import FileError, Notify, Picture
-from .on_disk import Selection, grouped
+from .._methods.curve import Array
+from .controls import control
+from .pixels import Selection, grouped
+from .series import FileError, Series, Warn
 
 _OURS = ("T", "Z", "C", "Q", "Y", "X", "S")
 
 
-class PictureAt(NamedTuple):
-    picture: Picture
+class Scene(NamedTuple):
+    series: Series
     at: dict[str, int]
     """Its index along each dimension that was taken apart."""
 
 
 def scenes(
-    pixels: Any, dims: Sequence[str], name: str, notify: Notify, acquired: Array | None = None
-) -> Iterator[PictureAt]:
+    pixels: Any, dims: Sequence[str], name: str, warn: Warn, acquired: Array | None = None
+) -> Iterator[Scene]:
     """Yield a scene for each position along the `dims` that are words, and not our letters.
 
     `acquired` says, along the first dimensions, which planes the file holds.
@@ -45,7 +45,7 @@ def scenes(
             empty += 1
             continue
         if "T" in dims[: acquired.ndim]:
-            _stop_at_last_time_point(picks, dims.index("T"), acquired, notify)
+            _stop_at_last_time_point(picks, dims.index("T"), acquired, warn)
         absent += int(np.count_nonzero(~acquired[tuple(picks[: acquired.ndim])]))
 
         part = Selection(pixels, picks)
@@ -53,13 +53,13 @@ def scenes(
         part.chunks = tuple(grouped(part.chunks, part.shape, axes))
         at = {dims[axis]: position for axis, position in zip(apart, index, strict=True)}
         words = [f"{dim} {i + 1}" for dim, i in at.items() if pixels.shape[dims.index(dim)] > 1]
-        yield PictureAt(Picture([part], axes, ", ".join(filter(None, [name, *words]))), at)
+        yield Scene(Series([part], axes, ", ".join(filter(None, [name, *words]))), at)
     if not acquired.any():
         raise FileError("it holds no image: no plane was acquired.")
     if empty:
-        notify(f"{empty:,} of its positions hold no image, and are left out.")
+        warn(f"{empty:,} of its positions hold no image, and are left out.")
     if absent:
-        notify(never_acquired(absent))
+        warn(never_acquired(absent))
 
 
 def never_acquired(planes: int) -> str:
@@ -69,7 +69,7 @@ def never_acquired(planes: int) -> str:
     )
 
 
-def _stop_at_last_time_point(picks: list[Any], t: int, acquired: Array, notify: Notify) -> None:
+def _stop_at_last_time_point(picks: list[Any], t: int, acquired: Array, warn: Warn) -> None:
     if not isinstance(picks[t], slice):
         return
     own = acquired[tuple(picks[: acquired.ndim])]
@@ -77,23 +77,23 @@ def _stop_at_last_time_point(picks: list[Any], t: int, acquired: Array, notify: 
     reached, planned = int(np.nonzero(own)[t_in_own].max()) + 1, acquired.shape[t]
     if reached < planned:
         picks[t] = slice(reached)
-        notify(f"Its acquisition stopped after {reached:,} of {planned:,} time points.")
+        warn(f"Its acquisition stopped after {reached:,} of {planned:,} time points.")
 
 
-def frame_rows(dims: Sequence[str], notify: Notify) -> tuple[list[str], dict[str, str]]:
+def frame_rows(dims: Sequence[str], warn: Warn) -> tuple[list[str], dict[str, str]]:
     """Return `dims` with the rows of an XZ or XT scan called Y, and what each letter was."""
     rows = [dim for dim in dims if dim not in ("C", "X", "S")][-1:]
     if rows in ([], ["Y"]):
         return list(dims), {}
     swapped = {rows[0]: "Y"} | ({"Y": rows[0] if rows == ["Z"] else "line"} if "Y" in dims else {})
-    notify(f"It was scanned along X and {rows[0]}, so {rows[0]} is written as Y.")
+    warn(f"It was scanned along X and {rows[0]}, so {rows[0]} is written as Y.")
     return [swapped.get(dim, dim) for dim in dims], swapped
 
 
-def time_step(times: Any, notify: Notify) -> float:
+def time_step(times: Any, warn: Warn) -> float:
     """Return the usual step between time stamps, or 0 if they tell none."""
     steps = np.diff(np.asarray(times, float))
     usual = float(np.median(steps)) if steps.size else 0.0
     if usual > 0 and np.abs(steps / usual - 1).max() > 0.5:
-        notify("Its time points are unevenly spaced; the usual step is written.")
+        warn("Its time points are unevenly spaced; the usual step is written.")
     return usual if usual > 0 else 0.0

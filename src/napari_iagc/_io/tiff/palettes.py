@@ -10,26 +10,26 @@ from tifffile import PHOTOMETRIC
 from ..._arrays.accepting import indexable
 from ..._methods.curve import Array
 from ..controls import control
-from ..picture import FileError, Notify, Picture
-from ..pixels.on_disk import Box, OnDisk
+from ..pixels import Box, OnDisk
+from ..series import FileError, Series, Warn
 from .storage import Storage
 
 
-def invert(picture: Picture, storage: Storage, top: int, notify: Notify) -> None:
+def invert(series: Series, storage: Storage, top: int, warn: Warn) -> None:
     """Turn min-is-white values into those that are seen."""
     values = f"ranges and {control('nodata')}"
-    notify(f"It is min-is-white, so {values} refer to {top} minus the stored value.")
-    shape = [-1 if letter == "S" else 1 for letter in picture.axes]
-    grey = (np.arange(picture.length("S")) == 0).reshape(shape)  # not alpha
-    picture.levels = [np.where(grey, top - a, a) for a in map(indexable, picture.levels)]
-    picture.stored_zero = top
-    storage.inverted = bool(top == np.iinfo(picture.dtype).max and grey.all())
+    warn(f"It is min-is-white, so {values} refer to {top} minus the stored value.")
+    shape = [-1 if letter == "S" else 1 for letter in series.axes]
+    grey = (np.arange(series.length("S")) == 0).reshape(shape)  # not alpha
+    series.levels = [np.where(grey, top - a, a) for a in map(indexable, series.levels)]
+    series.stored_zero = top
+    storage.inverted = bool(top == np.iinfo(series.dtype).max and grey.all())
     if not storage.inverted:
-        notify("It is written as min-is-black, which looks the same.")
+        warn("It is written as min-is-black, which looks the same.")
         storage.write_options["photometric"] = PHOTOMETRIC.MINISBLACK
 
 
-def resolve_palette(picture: Picture, storage: Storage, colormap: Any, notify: Notify) -> None:
+def resolve_palette(series: Series, storage: Storage, colormap: Any, warn: Warn) -> None:
     """Make the pixels the values that a palette stands for: grey where it can be, else RGB."""
     options = storage.write_options
     if colormap is None or colormap.ndim != 2:
@@ -43,22 +43,22 @@ def resolve_palette(picture: Picture, storage: Storage, colormap: Any, notify: N
     if fills_type and np.abs(colours - ramp).max() < 1.5 * full / 255:
         # From black to one colour: the values are the measurement, and this only tints them.
         if not grey:
-            picture.set_channels([], [np.round(colours[-1] / full * 255)])
-        if grey or "S" in storage.axes or len(colours) != 256**picture.dtype.itemsize:
+            series.set_channels([], [np.round(colours[-1] / full * 255)])
+        if grey or "S" in storage.axes or len(colours) != 256**series.dtype.itemsize:
             options |= {"photometric": "minisblack", "colormap": None}
         return
 
     if not grey:
-        notify("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
-    table, has_alpha = colours[:, : 1 if grey else 3], picture.axes.endswith("S")
+        warn("Its palette was expanded to RGB, since enhanced colours are not in the palette.")
+    table, has_alpha = colours[:, : 1 if grey else 3], series.axes.endswith("S")
     if "S" in storage.axes and not has_alpha:
         raise FileError("its palette comes with further samples. Convert it to RGB or grey first.")
-    picture.levels = [_LookedUp(level, table, has_alpha) for level in picture.levels]
+    series.levels = [_LookedUp(level, table, has_alpha) for level in series.levels]
     if not (grey or has_alpha):
-        picture.axes += "S"
+        series.axes += "S"
         storage.axes += "S"
     options |= {"photometric": "minisblack" if grey else "rgb", "colormap": None}
-    options["planarconfig"] = "contig" if "S" in picture.axes else None
+    options["planarconfig"] = "contig" if "S" in series.axes else None
 
 
 def _as_made(colours: Array) -> Array:

@@ -1,0 +1,238 @@
+"""Lazy arrays, whose pixels stay in their file until a part of them is asked for."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import mmap
+import threading
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._methods.curve import Array
+from .series import FileError
+
+Box: TypeAlias = tuple[slice, ...]
+"""A slice for every axis, each with its start, its stop and a step of 1 or more."""
+
+WHOLE_FRAME_BYTES = 32 << 20
+"""A larger frame is read in parts, where its format allows."""
+_CHUNK_VALUES = 1 << 20
+_CHUNK_FRAMES = 64  # the engine holds a chunk's statistics at once
+
+
+class OnDisk(ABC):
+    """An array that is read by slicing. It holds no open file, so it can be sent to a cluster."""
+
+    def __init__(self, shape: Sequence[int], dtype: Any, chunks: Sequence[int]) -> None:
+        self.shape, self.chunks = tuple(map(int, shape)), tuple(map(int, chunks))
+        self.dtype, self.ndim = np.dtype(dtype).newbyteorder("="), len(self.shape)
+
+    @abstractmethod
+    def read(self, box: Box) -> Array:
+        """Return a box of pixels, with all its axes."""
+
+    def __getitem__(self, region: Any) -> Array:
+        parts = list(region) if isinstance(region, tuple) else [region]
+        at = next((i for i, part in enumerate(parts) if part is Ellipsis), len(parts))
+        before, after = parts[:at], parts[at + 1 :]
+        parts = [*before, *[slice(None)] * (self.ndim - len(before) - len(after)), *after]
+        pairs = [_bounded(part, length) for part, length in zip(parts, self.shape, strict=True)]
+        box, inside = zip(*pairs, strict=True)
+        pixels = self.read(box) if all(lengths(box)) else np.empty(lengths(box), self.dtype)
+        return np.asarray(pixels[inside], self.dtype)
+
+
+def _bounded(part: Any, length: int) -> tuple[slice, Any]:
+    """Return the slice to read for one axis's index, and the index within what is read."""
+    if isinstance(part, slice) and (part.step or 1) > 0:
+        return slice(*part.indices(length)), slice(None)
+    wanted = np.arange(length)[part] if np.ndim(part) else np.asarray(range(length)[part])
+    if not wanted.size:
+        return slice(0, 0, 1), slice(None)
+    first = int(wanted.min())
+    return slice(first, int(wanted.max()) + 1, 1), wanted - first
+
+
+def is_large_frame(nbytes: float) -> bool:
+    return nbytes > WHOLE_FRAME_BYTES
+
+
+def positions(box: Box) -> list[range]:
+    return [range(part.start, part.stop, part.step) for part in box]
+
+
+def lengths(box: Box) -> list[int]:
+    return [len(along) for along in positions(box)]
+
+
+def grouped(chunks: Sequence[int], shape: Sequence[int], axes: Sequence[str]) -> list[int]:
+    """Return `chunks` with small frames taken several at a time, since each task has its cost."""
+    chunks = [min(size, length) for size, length in zip(chunks, shape, strict=True)]
+    stacked = [i for i, letter in enumerate(axes) if letter not in ("Y", "X", "S")]
+    for axis in reversed(stacked):
+        frames = math.prod(chunks[i] for i in stacked)
+        room = min(_CHUNK_VALUES // max(math.prod(chunks), 1), _CHUNK_FRAMES // max(frames, 1))
+        chunks[axis] = min(chunks[axis] * max(room, 1), shape[axis])
+    return chunks
+
+
+class Selection(OnDisk):
+    """Part of an array: along each axis one position, or a slice that starts at 0."""
+
+    def __init__(self, whole: Any, picks: Sequence[int | slice]) -> None:
+        kept = [(axis, pick) for axis, pick in enumerate(picks) if isinstance(pick, slice)]
+        shape = [len(range(whole.shape[axis])[pick]) for axis, pick in kept]
+        chunks = [min(whole.chunks[axis], n) for (axis, _), n in zip(kept, shape, strict=True)]
+        super().__init__(shape, whole.dtype, chunks)
+        self._whole, self._picks = whole, tuple(picks)
+
+    def read(self, box: Box) -> Array:
+        parts = iter(box)
+        region = tuple(next(parts) if isinstance(pick, slice) else pick for pick in self._picks)
+        return np.asarray(self._whole[region])
+
+
+class Stacked(OnDisk):
+    """Arrays of one shape, whose axes are `axes`, along a new first axis."""
+
+    def __init__(self, parts: Sequence[Any], axes: str) -> None:
+        first, self._parts = parts[0], parts
+        shape, chunks = (len(parts), *first.shape), (1, *getattr(first, "chunksize", first.chunks))
+        super().__init__(shape, first.dtype, grouped(chunks, shape, f"Q{axes}"))
+
+    def read(self, box: Box) -> Array:
+        return np.stack([np.asarray(part[box[1:]]) for part in self._parts[box[0]]])
+
+
+class RawPixels(OnDisk):
+    """`strides` are in bytes, and by default those of C order."""
+
+    def __init__(
+        self,
+        path: Path,
+        offset: int,
+        shape: Sequence[int],
+        dtype: Any,
+        axes: Sequence[str],
+        strides: Sequence[int] | None = None,
+    ) -> None:
+        self._path, self._offset, self._stored = path.resolve(), int(offset), np.dtype(dtype)
+        shape, itemsize = list(map(int, shape)), self._stored.itemsize
+        self._strides = strides or [math.prod(shape[i + 1 :]) * itemsize for i in range(len(shape))]
+        if min(shape) < 1:
+            raise FileError(f"it is damaged: its header declares the shape {tuple(shape)}.")
+        if offset + extent(shape, self._strides, itemsize) > (size := path.stat().st_size):
+            raise FileError(
+                f"it is damaged or cut short: its header declares {math.prod(shape) * itemsize:,} "
+                f"bytes of pixels, but the file has only {max(size - offset, 0):,} for them."
+            )
+        super().__init__(shape, dtype, sliceable_chunks(shape, axes, itemsize))
+
+    def read(self, box: Box) -> Array:
+        with self._path.open("rb") as file:  # mapped anew each time, so that its pages are let go
+            mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+            part = np.ndarray(self.shape, self._stored, mapped, self._offset, self._strides)[box]
+            if not part.flags.c_contiguous:
+                return np.array(part, self.dtype, order="C")
+            # Reading one run takes half the memory of mapping and copying it.
+            steps = zip(box, self._strides, strict=True)
+            file.seek(self._offset + sum(along.start * stride for along, stride in steps))
+            pixels = np.empty(part.shape, self.dtype)
+            if file.readinto(pixels.reshape(-1).view(np.uint8).data) < pixels.nbytes:
+                raise FileError("it was cut short while it was being read.")
+        return pixels if self._stored.isnative else pixels.byteswap(inplace=True)
+
+
+def extent(shape: Sequence[int], strides: Sequence[int], itemsize: int) -> int:
+    """Return how many bytes lie from the first value to the end of the furthest."""
+    return itemsize + sum((n - 1) * max(step, 0) for n, step in zip(shape, strides, strict=True))
+
+
+def sliceable_chunks(shape: Sequence[int], axes: Sequence[str], itemsize: int) -> list[int]:
+    """Return chunks for pixels of which any part can be read: frames, or bands of large ones."""
+    chunks = [n if letter in ("Y", "X", "S") else 1 for letter, n in zip(axes, shape, strict=True)]
+    frame_bytes = math.prod(chunks) * itemsize
+    if "Y" in axes and frame_bytes > WHOLE_FRAME_BYTES:
+        y = axes.index("Y")
+        chunks[y] = max(shape[y] * (WHOLE_FRAME_BYTES // 4) // frame_bytes, 1)
+    return grouped(chunks, shape, axes)
+
+
+class Opened:
+    """A file that threads share. It is closed once it is out of the cache and no longer read."""
+
+    def __init__(self, file: Any) -> None:
+        self.file, self.lock = file, threading.RLock()
+        self.known: dict[Any, Any] = {}
+        """What has been worked out from the file, and lasts while it is open."""
+        weakref.finalize(self, file.close)
+
+
+_opening = threading.Lock()
+
+
+@functools.lru_cache(maxsize=4)
+def _opened(opener: Callable[[Path], Any], path: Path, version: tuple[int, int]) -> Opened:
+    return Opened(opener(path))
+
+
+class Decoded(OnDisk):
+    """An array whose file is kept open between reads, since opening parses all its directory."""
+
+    alone = False
+    """Whether it is all that the file holds, which is then not kept open after reading it whole."""
+
+    def __init__(
+        self,
+        opener: Callable[[Path], Any],
+        path: Path,
+        shape: Sequence[int],
+        dtype: Any,
+        chunks: Sequence[int],
+    ) -> None:
+        super().__init__(shape, dtype, chunks)
+        status = path.stat()
+        self._source = (opener, path.resolve(), (status.st_mtime_ns, status.st_size))
+
+    @abstractmethod
+    def decode(self, opened: Opened, box: Box) -> Array:
+        """Return a box of pixels. Threads may call this at once."""
+
+    def read(self, box: Box) -> Array:
+        try:
+            if self.alone and tuple(lengths(box)) == self.shape:
+                opener, path, _ = self._source
+                with opener(path) as file:
+                    return self.decode(Opened(file), box)
+            with _opening:
+                opened = _opened(*self._source)
+            return self.decode(opened, box)
+        except (FileError, OSError, MemoryError):
+            raise
+        except Exception as error:  # decoders raise all sorts on damaged files
+            raise FileError(f"its pixels cannot be decoded: {error}") from error
+
+
+class Planes(Decoded):
+    """Its first `leading` axes pick a plane, and the others lie within one."""
+
+    leading: int
+
+    @abstractmethod
+    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+        """Return a box of one plane, or None if the plane was never acquired."""
+
+    def decode(self, opened: Opened, box: Box) -> Array:
+        pixels = np.zeros(lengths(box), self.dtype)
+        planes = pixels.reshape(-1, *pixels.shape[self.leading :])
+        for i, index in enumerate(itertools.product(*positions(box[: self.leading]))):
+            if (plane := self.plane(opened, index, box[self.leading :])) is not None:
+                planes[i] = plane
+        return pixels
