@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +10,26 @@ from typing import Any
 import numpy as np
 
 from .accepting import accept, dtype_of, indexable, is_lazy, unwrap
-from .packing import deflate, inflate
+from .packing import checked_shape, deflate, inflate
+
+_UNPACKED_AT_ONCE = 1 << 26  # pixels, of a byte each. A few kilobytes of text can claim that many.
+
+
+class _PackedMask:
+    """A recorded mask that is unpacked only when read, so after its shape is known to fit."""
+
+    dtype = np.dtype(bool)
+
+    def __init__(self, packed: Mapping[str, Any]) -> None:
+        self.shape, self.bits = checked_shape(packed.get("shape"), "the mask"), packed["bits"]
+
+    @functools.cached_property
+    def pixels(self) -> Any:
+        bits = np.frombuffer(inflate(self.bits, self.shape, 1, "the mask"), np.uint8)
+        return np.unpackbits(bits, count=math.prod(self.shape)).reshape(self.shape).view(bool)
+
+    def __getitem__(self, region: Any) -> Any:
+        return self.pixels[region]
 
 
 def parse_mask(value: Any) -> Any:
@@ -40,16 +60,16 @@ def with_mask_by_name(options: Mapping[str, Any], image: Any) -> Mapping[str, An
 
 def align_mask(mask: Any, axes: str, shape: Sequence[int]) -> Any:
     """Return `mask` with the image's dimensions, each of the image's length or of 1."""
-    mask = indexable(mask)
     everything = range(len(axes))
     plane = [i for i in everything if axes[i] in "YX"]
     pixels = [i for i in everything if axes[i] != "S"]
     # A mask of the frame's shape means the frame, wherever Y and X stand.
     for spanned in (plane, pixels, everything):
-        spanned = spanned[max(len(spanned) - mask.ndim, 0) :]
-        if len(spanned) == mask.ndim and all(
+        spanned = spanned[max(len(spanned) - len(mask.shape), 0) :]
+        if len(spanned) == len(mask.shape) and all(
             length in (1, shape[i]) for i, length in zip(spanned, mask.shape, strict=True)
         ):
+            mask = mask.pixels if isinstance(mask, _PackedMask) else indexable(mask)
             return mask[(*(slice(None) if i in spanned else None for i in everything), ...)]
     raise ValueError(
         f"mask has shape {tuple(mask.shape)}, which does not broadcast to the image's "
@@ -87,6 +107,8 @@ def mask_to_json(mask: Any) -> dict[str, Any] | None:
     """Pack a mask as compressed bits. A lazy one may be any size, so it keeps only its shape."""
     if mask is None:
         return None
+    if isinstance(mask, _PackedMask):
+        return {"shape": list(mask.shape), "bits": mask.bits}
     bits = None if is_lazy(mask) else deflate(np.packbits(mask))
     return {"shape": list(mask.shape), "bits": bits}
 
@@ -94,6 +116,5 @@ def mask_to_json(mask: Any) -> dict[str, Any] | None:
 def _from_json(packed: Mapping[str, Any]) -> Any:
     if not packed.get("bits"):
         raise ValueError("The mask was lazy, so it was not recorded. Pass it again as mask=...")
-    shape: Any = packed.get("shape")
-    bits = np.frombuffer(inflate(packed["bits"], shape, 1, "the mask"), np.uint8)
-    return np.unpackbits(bits, count=math.prod(shape)).reshape(shape).view(bool)
+    mask = _PackedMask(packed)
+    return mask if math.prod(mask.shape) > _UNPACKED_AT_ONCE else mask.pixels
