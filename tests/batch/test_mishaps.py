@@ -8,6 +8,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,7 @@ from napari_iagc._batch.events import Outcome
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
 from napari_iagc._io import formats
+from napari_iagc._layers.export import encoders
 
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX's signals and limits")
 
@@ -124,12 +126,84 @@ def test_a_draft_s_path_is_hardly_longer_than_the_output_s():
     assert len(str(draft)) - len(str(path)) <= 20
 
 
+@contextmanager
+def file_size_limit(size):
+    import resource
+
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
 @on_posix
-def test_a_file_that_cannot_be_written_whole_names_the_cause():
-    tifffile.imwrite("a.tif", photo((300, 300)))
-    limit = "import resource\nresource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000))"
-    result = in_a_process(limit, "enhance", "a.tif", "-o", "b.tif")
-    assert result.stderr == f"a.tif: FAILED: {os.strerror(errno.EFBIG)} (b.tif).\n"
+@pytest.mark.parametrize(
+    ("name", "layout"),
+    [
+        *((name, {}) for name in ("b.tif", "b.ome.tif", "b.png", "b.jpg", "b.zarr")),
+        *(("b.tif", how) for how in ({"imagej": True}, {"ome": True}, {"tile": (16, 16)})),
+    ],
+    ids=str,
+)
+def test_a_write_that_falls_short_anywhere_fails_with_its_cause(cli, name, layout):
+    tifffile.imwrite("a.tif", photo(), **layout)
+    cli("enhance", "a.tif", "-o", f"whole/{name}")
+    whole = max(map(len, listing("whole").values()))
+    for size in (whole // 5, whole // 2, whole - 1):
+        with file_size_limit(size):
+            result = cli("enhance", "a.tif", "-o", name)
+        assert result.output == f"a.tif: FAILED: {os.strerror(errno.EFBIG)} ({name}).\n"
+        assert (result.exit_code, Path(name).exists()) == (1, False)
+
+
+@on_posix
+@pytest.mark.parametrize(
+    ("writer", "pieces", "more"),
+    [("write_png", 1, ()), ("write_tiff", 1, (0.5,)), ("write_mp4", 5, (10,))],
+)
+def test_a_figure_or_a_movie_that_falls_short_is_not_published(writer, pieces, more):
+    def write(name):
+        with _atomic.replacing(Path(name)) as draft:
+            getattr(encoders, writer)(draft, [photo((64, 80, 3), 8)] * pieces, (64, 80), *more)
+
+    write("whole")
+    whole = Path("whole").stat().st_size
+    for size in (whole // 5, whole // 2, whole - 1):
+        with pytest.raises(OSError, match=os.strerror(errno.EFBIG)), file_size_limit(size):
+            write("cut")
+    assert listing().keys() == {"whole"}
+
+
+@pytest.mark.parametrize(
+    ("words", "files"), [("-o out", 1), ("-o out/t0.ome.tif --sequence", 3)], ids=str
+)
+def test_an_output_has_its_full_row_from_the_moment_it_is_there(cli, words, files):
+    folder_of()
+    die = (
+        "import os\n"
+        "replace = os.replace\n"
+        "os.replace = lambda a, b: replace(a, b) or ('t0' in str(b) and os._exit(9))"
+    )
+    command = ("enhance", "in", *words.split(), "--report", "r.csv", "--workers", "1")
+    assert in_a_process(die, *command).returncode == 9
+    after_the_kill = rows("r.csv")
+    cli(*command, "--overwrite")
+    assert after_the_kill == rows("r.csv")[:files]
+    assert "brightened" in after_the_kill[0]["decision"]
+
+
+def test_a_row_is_taken_back_if_its_output_cannot_be_moved_into_place(cli, monkeypatch):
+    def refuse(source, target, replace=os.replace):
+        if Path(target).name == "t1.tif":
+            raise OSError(errno.EIO, "Input/output error")
+        replace(source, target)
+
+    folder_of()
+    monkeypatch.setattr(os, "replace", refuse)
+    assert cli("enhance", "in", "-o", "out", "--report", "r.csv").exit_code == 1
+    assert [row["status"] for row in rows("r.csv")] == ["done", "failed", "done"]
 
 
 def test_a_full_disk_ends_the_batch_in_place_of_failing_every_file(cli, monkeypatch):

@@ -203,3 +203,16 @@ def test_a_table_that_is_no_report_is_left_alone(cli):
         csv.writer(file).writerow(["my", "results"])
     before = listing()
     assert (cli(*COMMAND, "--skip-existing").exit_code, listing()) == (2, before)
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_a_report_with_fewer_columns_or_another_separator_is_resumed(cli, separator):
+    cli(*COMMAND)
+    before = rows("r.csv")
+    with Path("r.csv").open("w", newline="") as file:
+        columns = [name for name in before[0] if name != "enhanced"]
+        table = csv.DictWriter(file, columns, extrasaction="ignore", delimiter=separator)
+        table.writeheader()
+        table.writerows(before)
+    assert cli(*COMMAND, "--skip-existing").exit_code == 0
+    assert rows("r.csv") == [row | {"enhanced": ""} for row in before]

@@ -18,6 +18,7 @@ from .._io.series import FileError, Series
 from .._methods.curve import CLASSES
 from .events import Item, Outcome
 from .plan import Request
+from .report import reported
 from .resuming import FIT_KEY, fit_id
 from .sequence import FileSequence
 
@@ -33,17 +34,17 @@ class Treatment:
     options: Options
     """The request's, with the images that it names read in."""
     among_others: bool
-    stacks: bool
-    """Whether the inputs, which are then a sequence, become one output."""
+    stacked: Sequence[Item]
+    """All the items, if they are a sequence that becomes one output. Or else none."""
     curves: Model | None = None
     sequence: FileSequence | None = None
 
     def curves_for(self, item: Item) -> Model | None:
-        return self.sequence.curves_for(item) if self.sequence and not self.stacks else self.curves
+        return self.sequence.curves_for(item) if self.sequence and not self.stacked else self.curves
 
     def read(self, item: Item, notes: list[str]) -> list[Series]:
         sources = self.request.read(item.source, notes.append)
-        if self.sequence and self.stacks:
+        if self.sequence and self.stacked:
             return [self.sequence.as_one(sources[0], notes.append)]
         return sources
 
@@ -65,14 +66,24 @@ class Treatment:
             all_series.append(with_axes(marked, result.axes, format_name, notes.append))
         notes += self._without_effect(sources, results)
         item.target.parent.mkdir(parents=True, exist_ok=True)
-        formats.write(all_series, item.target, format_name, notes.append, expected)
-        return _done(item, results, list(dict.fromkeys(notes))), results[0].model
+        rows = reported(request.report, lambda: self.outcomes(_done(item, results, notes)))
+        formats.write(all_series, item.target, format_name, notes.append, expected, rows)
+        return _done(item, results, notes), results[0].model
+
+    def outcomes(self, first: Outcome) -> list[Outcome]:
+        """Return an outcome, followed by the same for the other files if they make one stack."""
+        done, outcomes = first.status == "done", [first]
+        for place, item in enumerate(self.stacked[1:], 2):
+            decision = f"File {place} of {len(self.stacked)}." if done else ""
+            notes = [] if done else first.notes
+            outcomes.append(Outcome(item, first.status, notes, decision, first.method))
+        return outcomes
 
     def _enhanced(
         self, name: str, sources: Sequence[Series], curves: Model | None
     ) -> list[Enhanced]:
         sequence, options = self.sequence, self.options
-        if sequence is None or self.stacks:
+        if sequence is None or self.stacked:
             axes = sequence.axes if sequence else options.axes
             return enhanced_series(sources, name, replace(options, axes=axes), curves)
         (source,) = sources
@@ -105,7 +116,7 @@ class Treatment:
 
 
 def _done(item: Item, results: Sequence[Enhanced], notes: list[str]) -> Outcome:
-    method = results[0].method
+    method, notes = results[0].method, list(dict.fromkeys(notes))
     if method != "auto" and all(result.left_alone for result in results):
         choices = f"{control('mode', 'dimmed or bright')}, or {control('method', 'balanced')}"
         notes.append(f"To change it anyway, use {choices}.")

@@ -27,8 +27,8 @@ class Batch:
         self.request, self.items = request, items
         self._warnings: list[str] = []
         curves, options = curves_of(request), options_of(request, self._warnings.append)
-        stacks = len({item.target for item in items}) < len(items)
-        self._treatment = Treatment(request, options, len(items) > 1, stacks, curves)
+        stacked = items if len({item.target for item in items}) < len(items) else ()
+        self._treatment = Treatment(request, options, len(items) > 1, stacked, curves)
         self._report: Report | None = None
         self._stopping = threading.Event()
 
@@ -51,6 +51,7 @@ class Batch:
             if on_step:
                 on_step(done, total)
 
+        yield from self.remove_drafts()  # first, since a killed run may hold the report's lock
         if path := self.request.report:
             self._report = Report(path, self.items, replace=self.request.overwrite)
         complete = False
@@ -63,8 +64,8 @@ class Batch:
                         break
                     if self.cancelled and isinstance(event, Started) and event.measuring:
                         return
-                    if isinstance(event, Outcome):
-                        self._record(event)
+                    if self._report and isinstance(event, Outcome):
+                        self._report.add(event)
                     yield event
                 complete = not self.cancelled
         finally:
@@ -76,27 +77,24 @@ class Batch:
         folders = {path.parent for path in outputs}
         return [warning for folder in folders for warning in remove_abandoned_drafts(folder)]
 
-    def _record(self, outcome: Outcome) -> None:
-        if self._report:
-            self._report.add(outcome)
-
     def _events(self) -> Generator[BatchEvent, None, None]:
         request = self.request
-        yield from self.remove_drafts()
         outputs = [*(item.target for item in self.items), *request.side_outputs]
         found = {path: stamp(path) for path in outputs}
-        if self._treatment.stacks:  # before the fit, which can take long
+        if self._treatment.stacked:  # before the fit, which can take long
             check_free(outputs[0], found[outputs[0]], request.overwrite or request.skip_existing)
         yield from self._warnings
 
         items, treatment = yield from self._fit_jointly()
         if request.skip_existing:
-            written = items[:1] if treatment.stacks else items
+            written = items[:1] if treatment.stacked else items
             yield from check_existing(written, request, treatment.options, treatment.curves_for)
         if items and request.is_joint:  # now, for a run that is cut off
             yield from save_curves(request, treatment.curves, found)
-        each = EachItem(treatment, found, self._record, self._stopping)
-        yield from self._stacked(items, each) if treatment.stacks else each.events(items)
+        if self._report:
+            self._report.begin()
+        each = EachItem(treatment, found, self._stopping)
+        yield from self._stacked(items, each) if treatment.stacked else each.events(items)
 
     def _fit_jointly(self) -> Generator[BatchEvent, None, tuple[Sequence[Item], Treatment]]:
         """Fit what the inputs have in common. Return those that took part, and their treatment."""
@@ -120,9 +118,4 @@ class Batch:
             yield from (Outcome(item, "failed", [reason]) for item in items)
             return
         for event in each.events(items[:1]):
-            yield event
-            if isinstance(event, Outcome):
-                notes = [] if event.status == "done" else event.notes
-                for place, item in enumerate(items[1:], 2):
-                    decision = f"File {place} of {len(items)}." * (event.status == "done")
-                    yield Outcome(item, event.status, notes, decision, event.method)
+            yield from self._treatment.outcomes(event) if isinstance(event, Outcome) else [event]

@@ -41,19 +41,14 @@ _Events: TypeAlias = list[BatchEvent]
 class EachItem:
     """Opens items in order, and lets several be enhanced and written at once.
 
-    `found` is what lay at each output when the run began. `record` hears of an outcome at
-    once, from any thread, while its event may have to wait for earlier ones.
+    `found` is what lay at each output when the run began.
     """
 
     def __init__(
-        self,
-        treatment: Treatment,
-        found: Mapping[Path, Stamp],
-        record: Callable[[Outcome], None],
-        stopping: threading.Event,
+        self, treatment: Treatment, found: Mapping[Path, Stamp], stopping: threading.Event
     ) -> None:
         self._treatment, self._request = treatment, treatment.request
-        self._found, self._record, self._stopping = found, record, stopping
+        self._found, self._stopping = found, stopping
         self._written_with: dict[Path, Path] = {}
         self._skipped: dict[Path, Item] = {}
         self._processes: FileProcesses | None = None
@@ -131,8 +126,6 @@ class EachItem:
                 events = [Outcome(item, "failed", [cause(error)])]
                 if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
                     self._full_disk_failures += 1
-            if isinstance(outcome := events[-1], Outcome):
-                self._record(outcome)
             return events
 
         return FileWork(do, nbytes)

@@ -6,6 +6,7 @@ import pkgutil
 import re
 import sys
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -268,12 +269,12 @@ def write(
     format_name: str,
     warn: Warn,
     expected: Stamp = ANYTHING,
+    publishing: AbstractContextManager[Any] | None = None,
 ) -> None:
     """Write whole or not at all, and tell of any metadata that the format cannot hold.
 
-    `expected` is what may be replaced, as `replacing` takes it.
+    `expected` and `publishing` are as `replacing` takes them.
     """
-    title, writer = FORMATS[format_name].title, WRITERS[format_name]
     if path.is_dir() and (
         format_name != "ome-zarr" or (not is_store(path) and any(path.iterdir()))
     ):
@@ -283,8 +284,13 @@ def write(
         _is_same(path, file) for file in {f for p in all_series for f in p.files}
     ):
         raise FileError(f"{path} holds part of this input. Choose another output.")
-    with replacing(path, expected) as draft:
-        _call(writer.function, all_series, draft, warn)
+    with replacing(path, expected, publishing) as draft:
+        _call(WRITERS[format_name].function, all_series, draft, warn)
+        _warn_of_losses(all_series, format_name, warn)
+
+
+def _warn_of_losses(all_series: Sequence[Series], format_name: str, warn: Warn) -> None:
+    title, writer = FORMATS[format_name].title, WRITERS[format_name]
     for series in all_series:
         lost = sorted(series.features() - writer.holds) + series.native_only
         if lost and (own := series.origin_format) != format_name:

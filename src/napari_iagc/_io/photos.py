@@ -14,6 +14,7 @@ import imagecodecs
 import numpy as np
 from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
 
+from .._atomic import CheckedFile
 from .._engine import PROVENANCE_KEY
 from .._methods.curve import Array
 from .controls import control
@@ -182,4 +183,5 @@ def write_jpeg(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
     # Before release 13, Pillow's own `comment` fails after a large EXIF block.
     options["extra"] = options.get("extra", b"") + _segment(_JPEG_COMMENT, comment)
     options |= {"exif": series.exif or b"", "icc_profile": series.icc_profile}
-    Image.fromarray(pixels).save(path, "JPEG", quality=JPEG_QUALITY, subsampling=0, **options)
+    with CheckedFile(path) as file:
+        Image.fromarray(pixels).save(file, "JPEG", quality=JPEG_QUALITY, subsampling=0, **options)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import tifffile
 
 from ..._arrays.accepting import indexable
 from ..._arrays.units import full_scale
+from ..._atomic import CheckedFile
 from ..._engine import PROVENANCE_KEY
 from ..._methods.curve import Array
 from .. import ome_xml
@@ -79,12 +81,14 @@ def _fresh(series: Series, warn: Warn) -> tuple[Series, Storage]:
     return series, Storage(series.axes, {}, options, False, {}, None, None)
 
 
-def _writer(pairs: Sequence[tuple[Series, Storage]], path: Path) -> tifffile.TiffWriter:
+@contextmanager
+def _writer(pairs: Sequence[tuple[Series, Storage]], path: Path) -> Iterator[tifffile.TiffWriter]:
     size = sum(math.prod(a.shape) * p.dtype.itemsize for p, _ in pairs for a in p.levels)
     options = dict(pairs[0][1].file_options)
     compressed = any(storage.write_options["compression"] != 1 for _, storage in pairs)
     options["bigtiff"] = options.get("bigtiff") or size * (1 + compressed / 2) > _CLASSIC_BYTES
-    return tifffile.TiffWriter(path, ome=False, **options)
+    with CheckedFile(path) as file, tifffile.TiffWriter(file, ome=False, **options) as writer:
+        yield writer
 
 
 def _page_axis(storage: Storage) -> int:
@@ -108,9 +112,8 @@ def _write_imagej(series: Series, storage: Storage, path: Path) -> None:
         options |= {"compression": 1, "predictor": False}  # so that it can be written in bands
     storage = replace(storage, axes=series.axes, write_options=options)
     metadata = imagej.updated(storage.imagej or {}, series, series.axes)
-    with tifffile.TiffWriter(
-        path, imagej=True, byteorder=storage.file_options["byteorder"]
-    ) as file:
+    order = storage.file_options["byteorder"]
+    with CheckedFile(path) as raw, tifffile.TiffWriter(raw, imagej=True, byteorder=order) as file:
         # Past 4 GB, ImageJ's own way is one directory followed by all the pixels.
         _write_series(file, series, storage, metadata=metadata, truncate=huge)
     imagej.restore_mode(path, metadata)
