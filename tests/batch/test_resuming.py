@@ -1,6 +1,7 @@
 """A set of outputs has one setting, and its report every row."""
 
 import csv
+import json
 import os
 from pathlib import Path
 
@@ -216,3 +217,60 @@ def test_a_report_with_fewer_columns_or_another_separator_is_resumed(cli, separa
         table.writerows(before)
     assert cli(*COMMAND, "--skip-existing").exit_code == 0
     assert rows("r.csv") == [row | {"enhanced": ""} for row in before]
+
+
+RELEASED = Path(__file__).parents[1] / "formats" / "0218d5b"
+RECORDS = json.loads((RELEASED / "provenance.json").read_text())
+# These name the curves beside them, in outputs of that release.
+FIT_IDS = {"clahe": "d081b2ad", "fading": "33e0d155", "flat-field": "89b9d1c9"}
+
+
+def begun_with(record, pixels=None):
+    """Make `in/t0.tif` look done by the release that wrote `record`."""
+    if pixels is not None:
+        tifffile.imwrite("in/t0.tif", pixels, metadata={"axes": record["options"]["axes"]})
+    Path("out").mkdir()
+    metadata = {"napari_iagc": record | {"source": "t0.tif"}}
+    tifffile.imwrite("out/t0.tif", stack(1), metadata=metadata)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("auto-movie", "--auto"),
+        ("fading", "--correct-fading --scope stack"),
+        ("emitted", "--correct-shading"),
+    ],
+)
+def test_a_batch_of_an_earlier_release_resumes_whatever_options_came_since(cli, name, flags):
+    options = RECORDS[name]["options"]
+    begun_with(RECORDS[name])
+    flags += f" --dtype {options['dtype']}" * bool(options["dtype"])
+    flags += f" --method {options['method']['name']}" if "method" in options else ""
+    result = cli(*COMMAND, *flags.split(), "--skip-existing")
+    assert (result.exit_code, "1 skipped, 3 done" in result.output) == (0, True), result.output
+
+
+@pytest.mark.parametrize("name", FIT_IDS)
+def test_a_batch_of_an_earlier_release_resumes_with_its_saved_curves(cli, name):
+    record = RECORDS[name] | {"curves": f"{name}.json", "fit_id": FIT_IDS[name]}
+    with np.load(RELEASED / "sources.npz") as sources:
+        begun_with(record, sources[record["source"]])
+    curves = ("--curves", RELEASED / f"{name}.json")
+    result = cli("enhance", "in/t0.tif", "-o", "out", *curves, "--skip-existing")
+    assert (result.exit_code, "skipped" in result.output) == (0, True), result.output
+
+
+def test_outputs_of_another_release_are_named_and_so_is_a_fit_that_it_made_otherwise(cli):
+    options = {"method": {"name": "iagc"}, "axes": "YX", "scope": "stack"}
+    record = {"format_version": 1, "options": options, "intensity_range": [[0, 1149]]}
+    begun_with(record | {"curves": "shared by 4 input(s)"})
+    result = cli(*COMMAND, "--shared", "--skip-existing")
+    assert result.exit_code == 2
+    assert "made by an earlier release" in result.output
+    assert "That release can fit the same inputs differently" in result.output
+    tifffile.imwrite(
+        "out/t0.tif", stack(1), metadata={"napari_iagc": record | {"source": "t0.tif"}}
+    )
+    result = cli(*COMMAND, "--scope", "stack", "--skip-existing")
+    assert (result.exit_code, "made by an earlier release" in result.output) == (0, True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -12,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import Model, Options
+from .._engine import PROVENANCE_VERSION, Model, Options
 from .._io import formats
 from .._io.controls import control
 from .._methods.curve import Array
+from .._version import __version__
 from .events import Item, RequestError
 from .plan import Request
 
@@ -23,13 +25,13 @@ FIT_KEY = "fit_id"
 """In the provenance of a result whose curves were not fitted to it alone."""
 
 _OTHER_FIT, _OWN_FIT = "another curve or flat field", "a curve of its own"
-_OPEN = "as chosen"
-_LONGEST_VALUE = 40  # characters
+_LEFT_TO_AUTO = "as chosen"
+_LONGEST_VALUE = 40  # characters of a setting that a message quotes
 _FIELD_NODES = 16  # along a side: enough to tell two flat fields apart
 
 
 def fit_id(model: Model) -> str:
-    """Return a name for what curves do, whichever file or machine they have been through."""
+    """Return a short hash of the ranges, curves and flat fields, which saving does not change."""
     digest = hashlib.sha256(model.ranges.astype("<f4").tobytes())
     for channel in model.channels:
         if model.streamed:  # its curves are not at hand, but what they were fitted to is
@@ -44,7 +46,7 @@ def fit_id(model: Model) -> str:
 
 
 def _rounded(values: Array) -> bytes:
-    # Whole and half levels are common, so the rounding falls elsewhere.
+    """Return bytes to hash, in thousandths. The offset keeps whole and half levels off an edge."""
     return np.floor(values * 1000.0 + 0.123).astype("<f8").tobytes()
 
 
@@ -54,25 +56,49 @@ def check_existing(
     options: Options,
     curves_for: Callable[[Item], Model | None],
 ) -> Iterator[str]:
-    """Refuse if an existing output's provenance is not this run's. Tell of those without any."""
+    """Refuse if an existing output's provenance is not this run's. Yield warnings on the rest."""
     existing = [item for item in items if os.path.lexists(item.target)]
     unlike: dict[Item, str] = {}
+    releases: dict[Item, str | None] = {}
     unknown = []
     for item in existing:
         records, curves = formats.provenance_of(item.target), curves_for(item)
         differences = (_difference(record, item, request, options, curves) for record in records)
+        releases[item] = _other_release(records[0]) if records else None
         if difference := next(filter(None, differences), None):
             unlike[item] = difference
         elif not records or (curves and FIT_KEY not in records[0]):
             unknown.append(item.target)
     if unlike:
-        raise RequestError(_refusal(unlike, len(existing), request.save_curves))
+        item, difference = next(iter(unlike.items()))
+        raise RequestError(
+            f"Resuming would mix two settings: {len(unlike)} of {len(existing)} existing output(s) "
+            "differ from this run. "
+            + _explanation(item.target, difference, releases[item], request)
+        )
+    for release, count in Counter(filter(None, releases.values())).items():
+        yield (
+            f"{count} existing output(s) were made by {release}, whose results can differ from "
+            f"this one's. To be sure that all are alike, use {control('overwrite')}."
+        )
     if unknown:
         which = f"{unknown[0]}{f' and {len(unknown) - 1} more' if unknown[1:] else ''}"
         yield (
             f"{which}: no full record of the settings is there to check against this run's. "
             f"To be sure that all are alike, use {control('overwrite')}."
         )
+
+
+def _other_release(record: Mapping[str, Any]) -> str | None:
+    """Name the release that wrote a record, unless it is this one.
+
+    The format's version tells, since several releases have had the same version number.
+    """
+    version = record.get("format_version")
+    if version != PROVENANCE_VERSION:
+        later = isinstance(version, int) and version > PROVENANCE_VERSION
+        return f"{'a later' if later else 'an earlier'} release of napari-iagc"
+    return None if record.get("version") == __version__ else "another release of napari-iagc"
 
 
 def _difference(
@@ -89,7 +115,7 @@ def _difference(
     if theirs["auto"] and (theirs["dtype"], ours["dtype"]) == ("uint8", None):
         theirs["dtype"] = None if _is_8_bit(item, request) else "uint8"  # auto fills those anyway
     for name in ours | theirs:
-        if (then := theirs.get(name, _OPEN)) != (now := ours.get(name, _OPEN)):
+        if (then := theirs.get(name, _LEFT_TO_AUTO)) != (now := ours.get(name, _LEFT_TO_AUTO)):
             return _contrast(name, then, now)
     if bool(record.get("curves")) != bool(curves):
         return f"curves from other files ({record['curves']})" if record.get("curves") else _OWN_FIT
@@ -108,7 +134,7 @@ def _settings(recorded: Mapping[str, Any]) -> dict[str, Any]:
     plain = {name: value for name, value in recorded.items() if name not in images}
     auto = bool(recorded.get("auto"))  # and not what it decided, which differs from file to file
     settings = json.loads(json.dumps(Options.parse(plain | {"auto": auto}).to_json())) | images
-    parameters = settings.pop("method", {"name": _OPEN})
+    parameters = settings.pop("method", {"name": _LEFT_TO_AUTO})
     own = {name: parameters.pop(name) * settings[name] for name in parameters.keys() & settings}
     return {"auto": auto, "method": parameters.pop("name"), **parameters, **settings, **own}
 
@@ -127,16 +153,20 @@ def _contrast(name: str, theirs: object, ours: object) -> str:
     return f"{control(name, words[0])}, where this run has {words[1]}"
 
 
-def _refusal(unlike: Mapping[Item, str], existing: int, saved: Path | None) -> str:
-    item, difference = next(iter(unlike.items()))
-    remedy = "Give the earlier run's inputs and settings"
-    if difference == _OTHER_FIT and saved and _is_saved(item.target, saved):
+def _explanation(output: Path, difference: str, release: str | None, request: Request) -> str:
+    """Say how an output differs from this run, and what to do about it."""
+    found = f"{output} was made{f' by {release},' if release else ''} with {difference}."
+    again, saved = f"do all again with {control('overwrite')}", request.save_curves
+    if difference == _OTHER_FIT and saved and _is_saved(output, saved):
         remedy = f"To treat the rest alike, use {control('curves', saved)} in place of fitting"
-    return (
-        f"Resuming would mix two settings: {len(unlike)} of {existing} existing output(s) differ "
-        f"from this run. {item.target} was made with {difference}. {remedy}, or do all again "
-        f"with {control('overwrite')}."
-    )
+    elif difference == _OTHER_FIT and release and not request.curves:
+        remedy = (
+            "That release can fit the same inputs differently. Finish the batch with it, or with "
+            f"{control('curves')} if its curves were saved"
+        )
+    else:
+        remedy = "Give the earlier run's inputs and settings"
+    return f"{found} {remedy}, or {again}."
 
 
 def _is_saved(output: Path, saved: Path) -> bool:

@@ -5,12 +5,13 @@ from .curves import Curves
 from .enhancement import Enhancement
 from .model.model import Model
 from .options import OPTIONS, Options
-from .provenance import PROVENANCE_KEY, provenance_in
+from .provenance import PROVENANCE_KEY, PROVENANCE_VERSION, provenance_in
 from .region import Region
 
 __all__ = [
     "OPTIONS",
     "PROVENANCE_KEY",
+    "PROVENANCE_VERSION",
     "Brightness",
     "Curves",
     "Enhancement",
