@@ -95,3 +95,64 @@ def test_no_image_in_a_folder_is_merely_passed_over(cli):
     assert result.stdout.splitlines()[-1] == f"Failed: {Path('in/b.bmp')}, {Path('in/c.oib')}."
     assert [row["status"] for row in rows("r.csv")] == ["failed", "failed", "done"]
     assert listing("out").keys() == {"scan.001.tif"}
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        ("--correct-shading in/t0.tif in/t1.tif in/t2.tif -o out", "type --correct-shading frame"),
+        ("--correct-shading control.tif treated.tif -o out", "--correct-shading=control.tif"),
+        ("--correct-shading day2/t0.tif in/t0.tif -o out", "one of several inputs"),
+        ("--correct-shading day2 in -o out", "type --correct-shading frame"),
+        ("--correct-shading in control.tif -o out", "Before an input, type frame"),
+        ("day2 -o out --mask in/t0.tif in/t1.tif", "--mask takes one file"),
+        ("day2 -o out --correct-shading flat.tif --dark-frame in/t0.tif in/t1.tif", "takes one"),
+        ("--report in/t0.tif in/t1.tif -o out --overwrite", "is an image's name"),
+        *((f"in -o out --correct-fading {word}", f"'{word}'") for word in ("false", "On", "0")),
+        ("in -o out auto", "no file or folder 'auto'"),
+        ("in -o out --method clahe --tile 8 16", "no file or folder '16'"),
+        ("in -o out --method clahe --tile 1,024", "is not a size"),
+        *((f"in -o out {dash}auto", "hyphens: --auto") for dash in "-\u2013\u2014\u2212"),
+        ("in \u2013o out", "hyphens: -o."),
+        ("in -o out -overwrite", "hyphens: --overwrite"),
+        ("in -o out \u2014mask=flat.tif", "hyphens: --mask=flat.tif"),
+        ("in -o --auto", "-o needs a value"),
+        ("in -o out --report --shared", "--report needs a value"),
+        ("in -o out --intensity-range 1-99%", "type 1%,99%"),
+        ("in -o out --intensity-range 0.1%-99.8", "type 0.1%,99.8%"),
+        ("in -o out --workers 1000000", "1<=x<="),
+        ("in -o out --decode-limit nan", "must be a number"),
+    ],
+)
+def test_what_is_ambiguous_is_refused_before_anything_is_written(cli, images, words, said):
+    result = cli("enhance", *words.split())
+    assert (result.exit_code, listing()) == (2, images)
+    assert said in result.output
+
+
+@pytest.mark.parametrize(
+    ("words", "outputs"),
+    [
+        ("--correct-shading flat.tif treated.tif -o out", 1),
+        ("--correct-shading treated.tif control.tif -o out", 1),
+        ("--correct-shading=control.tif treated.tif -o out", 1),
+        ("--correct-shading control.tif in -o out", 3),
+        ("--correct-shading control.tif control.tif treated.tif -o out", 1),
+        ("--correct-shading frame in -oout", 3),
+        ("--correct-shading -o out in", 3),
+        ("--mask day2/t0.tif in/t0.tif -o out", 1),
+        ("in -o out --intensity-range 400-99%", 3),
+        ("in -o out --intensity-range 1,99% --workers 64", 3),
+    ],
+)
+def test_what_is_not_ambiguous_keeps_working(cli, images, words, outputs):
+    assert (cli("enhance", *words.split()).exit_code, len(listing("out"))) == (0, outputs)
+
+
+@pytest.fixture
+def images():
+    folder_of()
+    folder_of(stack(1), "day2/t{}.tif")
+    for name in ("flat", "control", "treated"):
+        folder_of(stack(1), f"{name}.tif")
+    return listing()

@@ -12,7 +12,7 @@ from .._atomic import NOTHING, Stamp, check_unchanged
 from .._engine import Options
 from .._io import formats
 from .._io.controls import control
-from .._io.formats import FORMATS, WRITERS, split_name, writable
+from .._io.formats import FORMATS, WRITERS, is_image_name, split_name, writable
 from .._io.given_axes import stacked
 from .._io.series import DECODE_LIMIT_MB, Series, Warn
 from .events import BatchError, Item, RequestError
@@ -72,6 +72,9 @@ def plan(request: Request, warn: Warn) -> list[Item]:
         check_outputs(inputs, [item.target for item in items], request.side_outputs, may_exist)
     except OSError as error:
         raise BatchError(f"{error.filename}: {error.strerror}.") from None
+    for path in request.side_outputs:
+        if is_image_name(path):  # as when a flag took the first of several inputs for its value
+            raise RequestError(f"{path} is an image's name, so no report or curves are put there.")
     if request.save_curves and not request.is_joint and len(items) > 1:
         raise RequestError(
             f"{control('save_curves')} needs {control('shared')}, {control('sequence')} "

@@ -29,6 +29,7 @@ def options_of(request: Request, warn: Warn) -> Options:
         if options.mask.all():
             warn(f"{request.mask} has no 0, so it leaves nothing out.")
     if request.flat_field:
+        warn(f"{request.flat_field} is the flat field.")
         flat, dark = (
             _read(request, given, partial(_mean_exposure, given, options.axes, warn))
             if isinstance(given, Path)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import logging
+import math
+import os
 import signal
 import sys
 import threading
@@ -19,11 +21,13 @@ from .._engine import OPTIONS
 from .._io.formats import WRITERS
 from .._io.series import DECODE_LIMIT_MB
 from .._spelling import flag
+from .ambiguity import check_flags, check_inputs
 from .flags import FileOrNumber, LooseChoice, TypedPath, all_flags, given_flags, to_options
 from .starting import loading
 from .terminal import follow, on_command_line, say
 
 _FILE = TypedPath(dir_okay=False)
+_MOST_WORKERS = max(256, os.cpu_count() or 1)  # each is a thread that holds a chunk or a file
 _FROM_OPTIONS = ("options", "mask", "flat_field")
 _FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg": "jpeg"}
 _PARAMETERS = "Parameters of the methods"
@@ -43,8 +47,12 @@ _SECTIONS = {
 }
 
 
-class Sectioned(click.Command):
-    """A command whose help has the flags by topic."""
+class _Command(click.Command):
+    """A command that refuses ambiguous words, and whose help has the flags by topic."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        check_flags(args, self.params)
+        return super().parse_args(ctx, args)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         records = {
@@ -62,7 +70,7 @@ class Sectioned(click.Command):
                 formatter.write_dl(rows)
 
 
-@click.command(cls=Sectioned, short_help="Enhance files or folders.")
+@click.command(cls=_Command, short_help="Enhance files or folders.")
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.option("-o", "--output", required=True, type=click.Path(), help="A file, or a folder.")
 @click.option(
@@ -91,7 +99,7 @@ class Sectioned(click.Command):
 @click.option("--skip-existing", is_flag=True, help="Pass over outputs that exist, to resume.")
 @click.option(
     "--workers",
-    type=click.IntRange(1),
+    type=click.IntRange(1, _MOST_WORKERS),
     metavar="N",
     help="Share the files among N workers, or the chunks of one large image. By default, "
     "as many files as there are cores, if they are small.",
@@ -117,6 +125,9 @@ def enhance(scheduler: str | None, **values: Any) -> None:
     own = [each.name for each in fields(Request) if each.name not in _FROM_OPTIONS]
     asked = {name: values.pop(name) for name in own}
     given, workers = given_flags(values), asked["workers"]
+    check_inputs(asked["inputs"])
+    if math.isnan(asked["decode_limit"]):
+        raise click.UsageError("--decode-limit must be a number of megabytes; got nan.")
     if asked["overwrite"] and asked["skip_existing"]:
         raise click.UsageError("Give --overwrite or --skip-existing, not both.")
     if workers and scheduler:

@@ -13,6 +13,7 @@ import click
 
 from .._batch.inputs import as_typed
 from .._engine import OPTIONS, Options
+from .._io.formats import is_store
 from .._methods import METHODS
 from .._spelling import flag, negated_flag
 
@@ -59,9 +60,10 @@ class ShadingSource(TypedPath):
             return word
         if word in ("off", NONE):
             return False
-        if not (path := super().convert(value, param, ctx)).exists():
+        path = super().convert(value, param, ctx)
+        if not (path.is_file() or is_store(path)):
             choices = f"{', '.join(modes)}, off, nor the file of a flat field"
-            self.fail(f"{value!r} is neither {choices}.", param, ctx)
+            self.fail(f"{value!r} is neither {choices}. Before an input, type frame.", param, ctx)
         return path
 
 
@@ -94,10 +96,11 @@ class Lengths(click.ParamType):  # type: ignore[type-arg]
     name = "side|y,x|z,y,x"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        try:
-            lengths = tuple(map(int, re.split("[,xX]", str(value))))
-        except ValueError:
+        if not re.fullmatch(
+            r"(-?[1-9]\d*|0)([,xX] ?(-?[1-9]\d*|0))*", str(value).strip()
+        ):  # not 1,024
             self.fail(f"{value!r} is not a size in pixels, such as 64 or 64,128.", param, ctx)
+        lengths = tuple(map(int, re.split("[,xX]", str(value))))
         return lengths if lengths[1:] else lengths[0]
 
 
@@ -109,9 +112,7 @@ def intensity_range(texts: Sequence[str]) -> Any:
     if len(texts) == 1 and name in ("uint8", "uint16"):
         return [0, 2 ** int(name.removeprefix("uint")) - 1]
     try:
-        # The summary shows a range as 400-2000, so that is taken too.
-        pairs = (re.split(r",|(?<=[\d%])-", text) for text in texts)
-        return [[_end(low), _end(high)] for low, high in pairs]
+        return list(map(_pair, texts))
     except ValueError:
         raise click.UsageError(
             "--intensity-range must be LOW,HIGH, percentiles such as 0.1%,99.8%, or one of "
@@ -119,8 +120,17 @@ def intensity_range(texts: Sequence[str]) -> Any:
         ) from None
 
 
-def _end(text: str) -> float | str:
-    return text if text.strip().endswith("%") else float(text)
+def _pair(text: str) -> list[float | str]:
+    """Return black and white, each a value or a percentile such as "99%"."""
+    # The summary shows a range as 400-2000, so that is taken too.
+    low, high = (end.strip() for end in re.split(r",|(?<=[\d%])-", text))
+    dashed_with_one_sign = "," not in text and text.count("%") == 1
+    if dashed_with_one_sign and 0 <= float(low.rstrip("%")) < float(high.rstrip("%")) <= 100:
+        raise click.UsageError(
+            f"--intensity-range {text} is ambiguous. For two percentiles, type "
+            f"{low.rstrip('%')}%,{high.rstrip('%')}%. For a value and a percentile, {low},{high}."
+        )
+    return [end if end.endswith("%") else float(end) for end in (low, high)]
 
 
 _PARAMETERS: dict[str, tuple[Field[Any], list[str]]] = {}
