@@ -12,9 +12,9 @@ from PIL import Image
 from qtpy.QtWidgets import QApplication
 
 from napari_iagc._layers import samples
-from napari_iagc._widgets.compare import show_compare_widget
+from napari_iagc._widgets.compare import CompareWidget
 from napari_iagc._widgets.demo import settle
-from napari_iagc._widgets.enhance import show_enhance_widget
+from napari_iagc._widgets.enhance import EnhanceWidget
 
 FOLDER = Path(__file__).parents[1] / "docs" / "pictures"
 OFFSET = 400  # of the sample's camera
@@ -35,7 +35,7 @@ def _save(viewer, widget, name, ready=lambda: True):
 if __name__ == "__main__":
     viewer = napari.Viewer()
     viewer.window.resize(1200, 728)
-    widget = show_enhance_widget(viewer)
+    widget = EnhanceWidget.show_in(viewer)
     viewer.open_sample("napari-iagc", "bleaching_time_lapse")
     _save(viewer, widget, "widget-front.png")
 
@@ -51,7 +51,7 @@ if __name__ == "__main__":
 
     viewer.layers.clear()
     viewer.open_sample("napari-iagc", "unevenly_lit_cells")
-    compare = show_compare_widget(viewer)
+    compare = CompareWidget.show_in(viewer)
     widget.try_method("auto")
     _save(viewer, widget, "compare.jpg", lambda: compare.thumbnails and not compare.busy)
     viewer.close()

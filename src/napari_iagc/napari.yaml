@@ -9,11 +9,11 @@ contributions:
       python_name: napari_iagc._widgets.commands:enhance_automatically
       enablement: num_selected_image_layers > 0
     - id: napari-iagc.enhance_frames
-      title: Enhance per frame
+      title: Enhance with IAGC
       python_name: napari_iagc._widgets.commands:enhance_frames
       enablement: num_selected_image_layers > 0
     - id: napari-iagc.enhance_stacks
-      title: Enhance with one curve per stack
+      title: Enhance with IAGC, one curve per stack
       python_name: napari_iagc._widgets.commands:enhance_stacks
       enablement: num_selected_image_layers > 0
     - id: napari-iagc.enhance_clahe
@@ -34,17 +34,17 @@ contributions:
       enablement: num_selected_image_layers > 0
     - id: napari-iagc.open_with_calibration
       title: Open with calibration…
-      python_name: napari_iagc._widgets.files.open_dialog:open_with_calibration
+      python_name: napari_iagc._widgets.files.opening:open_with_calibration
     - id: napari-iagc.open_zarr_with_calibration
       title: Open OME-Zarr with calibration…
-      python_name: napari_iagc._widgets.files.open_dialog:open_zarr_with_calibration
+      python_name: napari_iagc._widgets.files.opening:open_zarr_with_calibration
     - id: napari-iagc.export_figure
       title: Export figure or movie (PNG, TIFF, MP4)…
       python_name: napari_iagc._widgets.files.export_dialog:export_figure
       enablement: num_selected_image_layers > 0
     - id: napari-iagc.process_folder
       title: Process folder (batch)…
-      python_name: napari_iagc._widgets.files.folder_dialog:process_folder
+      python_name: napari_iagc._widgets.folder.dialog:process_folder
     - id: napari-iagc.enhance_widget
       title: Open the Enhance widget
       python_name: napari_iagc._widgets.enhance:EnhanceWidget
@@ -63,12 +63,15 @@ contributions:
     - id: napari-iagc.unevenly_lit_cells
       title: Open synthetic cells that are unevenly lit
       python_name: napari_iagc._layers.samples:unevenly_lit_cells
+    - id: napari-iagc.get_reader
+      title: Open ND2, CZI, LIF, MRC or DeltaVision files…
+      python_name: napari_iagc._widgets.files.plugin_io:get_reader
     - id: napari-iagc.write_ome_tiff
-      title: Save an image layer as OME-TIFF
-      python_name: napari_iagc._widgets.files.writer_commands:write_ome_tiff
+      title: Save image layers as OME-TIFF
+      python_name: napari_iagc._widgets.files.plugin_io:write_ome_tiff
     - id: napari-iagc.write_ome_zarr
-      title: Save an image layer as OME-Zarr
-      python_name: napari_iagc._widgets.files.writer_commands:write_ome_zarr
+      title: Save image layers as OME-Zarr
+      python_name: napari_iagc._widgets.files.plugin_io:write_ome_zarr
 
   submenus:
     - id: napari-iagc/one_step
@@ -78,14 +81,14 @@ contributions:
     napari/layers/filter:
       - { command: napari-iagc.enhance_widget, group: iagc@1 }
       - { command: napari-iagc.enhance_automatically, group: iagc@2 }
-      - { submenu: napari-iagc/one_step, group: iagc@3 }
+      - { command: napari-iagc.enhance_frames, group: iagc@3 }
+      - { submenu: napari-iagc/one_step, group: iagc@4 }
     napari-iagc/one_step:
       - { command: napari-iagc.correct_bleaching, group: 1_light@1 }
       - { command: napari-iagc.correct_flicker, group: 1_light@2 }
       - { command: napari-iagc.correct_illumination, group: 1_light@3 }
-      - { command: napari-iagc.enhance_frames, group: 2_curve@1 }
-      - { command: napari-iagc.enhance_stacks, group: 2_curve@2 }
-      - { command: napari-iagc.enhance_clahe, group: 2_curve@3 }
+      - { command: napari-iagc.enhance_stacks, group: 2_curve@1 }
+      - { command: napari-iagc.enhance_clahe, group: 2_curve@2 }
     napari/file/io_utilities:
       - { command: napari-iagc.open_with_calibration, group: iagc@1 }
       - { command: napari-iagc.open_zarr_with_calibration, group: iagc@2 }
@@ -114,14 +117,21 @@ contributions:
       key: unevenly_lit_cells
       display_name: Uneven illumination (synthetic, 16-bit)
 
+  # Only what napari's own reader does not take, or it would ask which to use for every TIFF.
+  readers:
+    - command: napari-iagc.get_reader
+      filename_patterns:
+        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "zarr.json",
+         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mrc.gz", "*.map.gz"]
+
   # napari has no graph layers. Allowing one ranks these after napari's own image writers,
   # which would otherwise be the default or not by the order in which plugins are found.
   writers:
     - command: napari-iagc.write_ome_tiff
       display_name: OME-TIFF
-      layer_types: [image, "graph?"]
+      layer_types: [image+, "graph?"]
       filename_extensions: [.ome.tif, .ome.tiff]
     - command: napari-iagc.write_ome_zarr
       display_name: OME-Zarr
-      layer_types: [image, "graph?"]
+      layer_types: [image+, "graph?"]
       filename_extensions: [.ome.zarr]

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._layers.stacking import shown_for
+from napari_iagc._layers.layer_list import shown_for
 from napari_iagc._layers.wording import in_widget_words
 
 COLOURS = {"cyan": (0, 1, 1), "magenta": (1, 0, 1), "yellow": (1, 1, 0)}

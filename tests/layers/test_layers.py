@@ -152,8 +152,8 @@ def test_options_that_suit_only_some_layers_add_nothing(viewer):
     ("image", "expected"),
     [
         (photo(gamma=1.2), "left it unchanged"),
-        (np.stack([photo(gamma=1.2), photo()]), "In 1 of 2 frames"),
-        (da.from_array(photo((5, 20, 20), gamma=1.2)), "This frame of"),
+        (np.stack([photo(gamma=1.2), photo()]), "left 1 of 2 frames unchanged"),
+        (da.from_array(photo((5, 20, 20), gamma=1.2)), "left this frame unchanged"),
     ],
 )
 def test_the_user_is_told_of_a_normal_image_and_how_to_force_a_branch(

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from synthetic import photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._layers.sharing.channels import ChannelSigns, same_channels, samples
+from napari_iagc._layers.channels import ChannelSigns, same_channels, samples
 
 CONTROL = np.array([photo(gamma=gamma, seed=seed) for seed, gamma in enumerate((3, 5, 8))])
 TREATED = (CONTROL[:, ::-1] * 0.35).astype(np.uint8)

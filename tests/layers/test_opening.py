@@ -15,8 +15,10 @@ PIXELS = np.random.default_rng(0).integers(400, 2000, (3, 4, 2, 20, 30), "u2")
 
 
 def opened(path):
-    found = opening.series_in(path, lambda note: None)
-    return [layer for series in found for layer in opening.layers_of(series)]
+    found = opening.series_in(path)
+    return [
+        Image(data, **settings) for each in found for data, settings, _ in opening.layers_of(each)
+    ]
 
 
 def units(layer):
@@ -52,14 +54,13 @@ def test_each_channel_is_a_lazy_calibrated_layer_in_its_colour(ome):
         assert_allclose(layer.scale, [30, 1.5, 0.5, 0.25])
         assert units(layer) == ["second", *["micrometer"] * 3]
         assert_allclose(layer.contrast_limits, (400, 2000), atol=20)
-        assert layer.source.path == str(ome)
         assert iagc.enhance_layer(layer).metadata["napari_iagc"]["options"]["axes"] == "TZYX"
 
 
 def test_a_zarr_keeps_its_pyramid_and_its_place(tmp_path):
     pyramid = [PIXELS[0, 0, 0], PIXELS[0, 0, 0, ::2, ::2]]
     source = Image(pyramid, multiscale=True, scale=(2, 2), translate=(4, 8), units=("um", "um"))
-    save_layers(tmp_path / "a.ome.zarr", [[source.as_layer_data_tuple()]], "ome-zarr")
+    save_layers(tmp_path / "a.ome.zarr", [source.as_layer_data_tuple()], "ome-zarr")
     (layer,) = opened(opening.store_of(tmp_path / "a.ome.zarr" / "zarr.json"))
     assert [tuple(shape) for shape in layer.data.shapes] == [(20, 30), (10, 15)]
     assert (list(layer.scale), list(layer.translate)) == ([2, 2], [4, 8])
@@ -67,10 +68,10 @@ def test_a_zarr_keeps_its_pyramid_and_its_place(tmp_path):
 
 def test_a_stage_position_moves_no_layer_but_is_saved_again(tmp_path):
     source = Image(PIXELS[0, 0, 0], translate=(4000, 8000), units=("um", "um"))
-    save_layers(tmp_path / "a.ome.tif", [[source.as_layer_data_tuple()]], "ome-tiff")
+    save_layers(tmp_path / "a.ome.tif", [source.as_layer_data_tuple()], "ome-tiff")
     (layer,) = opened(tmp_path / "a.ome.tif")
     assert list(layer.translate) == [0, 0]
-    save_layers(tmp_path / "b.ome.zarr", [[layer.as_layer_data_tuple()]], "ome-zarr")
+    save_layers(tmp_path / "b.ome.zarr", [layer.as_layer_data_tuple()], "ome-zarr")
     assert list(opened(tmp_path / "b.ome.zarr")[0].translate) == [4000, 8000]
 
 
@@ -120,8 +121,8 @@ def test_enhanced_channels_are_saved_as_one_image_and_open_as_results(ome, suffi
         ome.with_name(f"b.{suffix}"),
         {"ome.tif": "ome-tiff", "ome.zarr": "ome-zarr"}[suffix],
     )
-    assert not save_layers(path, [[layer.as_layer_data_tuple() for layer in results]], name)
-    assert len(opening.series_in(path, print)) == 1
+    assert not save_layers(path, [layer.as_layer_data_tuple() for layer in results], name)
+    assert len(opening.series_in(path)) == 1
     for before, after in zip(results, opened(path), strict=True):
         assert_array_equal(after.data, before.data)
         assert_allclose(after.scale, before.scale)
@@ -133,7 +134,7 @@ def test_enhanced_channels_are_saved_as_one_image_and_open_as_results(ome, suffi
 def test_channels_enhanced_differently_say_that_no_settings_are_kept(ome):
     results = map(lambda layer, m: iagc.enhance_layer(layer, method=m), opened(ome), ["he", "iagc"])
     layers = [layer.as_layer_data_tuple() for layer in results]
-    (note,) = save_layers(ome.with_name("b.ome.tif"), [layers], "ome-tiff")
+    (note,) = save_layers(ome.with_name("b.ome.tif"), layers, "ome-tiff")
     assert "not enhanced alike" in note
 
 

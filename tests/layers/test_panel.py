@@ -12,8 +12,7 @@ from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._engine import Model
-from napari_iagc._layers.layer_functions import add_results
-from napari_iagc._layers.panel import memory
+from napari_iagc._layers.layer_functions import show_results
 from napari_iagc._layers.panel.choices import TOGETHER, Kept
 from napari_iagc._layers.panel.hints import Evidence, hint_for, verdict_of
 from napari_iagc._layers.panel.light_layer import Illumination
@@ -21,8 +20,8 @@ from napari_iagc._layers.panel.snippets import console_line, shell_command
 from napari_iagc._layers.panel.state import Panel
 from napari_iagc._layers.preview.inspection import Inspector, View, inspect
 from napari_iagc._layers.preview.previews import Previews
+from napari_iagc._layers.references import channels_to_save, model_of
 from napari_iagc._layers.result import Result, balance
-from napari_iagc._layers.sharing.joining import channels_to_save, model_of
 
 CHANNELS = np.array([photo(gamma=gamma, seed=seed) for seed, gamma in enumerate((3, 5, 8))])
 
@@ -32,7 +31,7 @@ class Driver:
 
     def __init__(self):
         self.viewer = ViewerModel()
-        self.panel = Panel(self.viewer, lambda layer: layer.unique_id)
+        self.panel = Panel(self.viewer)
         self.choices, self.previews = self.panel.choices, Previews(self.viewer)
 
     def set(self, **controls):
@@ -63,11 +62,9 @@ class Driver:
 
     def apply(self, update=True):
         results = [Result(source, to_show=True) for source in self.sources()]
-        states = self.panel.states()
         balance(results)
-        layers = add_results(self.viewer, results, update=update)
-        self.panel.mark_current(layers, states)
-        self.panel.select(layers)
+        layers = list(show_results(self.viewer, results, list(self.viewer.layers), update=update))
+        self.panel.keep_settings()
         self.previews.keep([])
         return layers
 
@@ -247,7 +244,7 @@ def test_a_later_sample_is_offered_the_curve_that_was_really_used(ui):
     expected = paper.iagc(weak, sample=control.data, tau=0.7)
     assert_array_equal(paper.rounded(ui.evidence.inspection.curve())[weak], expected)
     assert (ui.choices["iagc.tau"], ui.choices.is_locked("iagc.tau")) == (0.7, True)
-    assert "“control (iagc)”" in verdict_of(ui.evidence.inspection, named=False)
+    assert "“control (iagc)”" in verdict_of([ui.evidence.inspection])
     assert_array_equal(ui.apply()[0].data, expected)
 
 
@@ -332,15 +329,6 @@ def test_the_plotted_curve_of_clahe_is_the_one_at_the_cursor(ui):
         assert inspection.pixel_at((2 * y, 100 + 2 * x)) == (y, x)
         assert_allclose(inspection.curve((y, x))[image[y, x]], result[y, x], atol=1)
     assert inspection.pixel_at((0, 0)) is None
-
-
-def test_the_last_method_is_remembered(ui, tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "_file", lambda: tmp_path / "method.txt")
-    assert memory.recall(ui.viewer) == "iagc"
-    memory.remember(ui.viewer, "auto")
-    assert memory.recall(ViewerModel()) == "auto"
-    (tmp_path / "method.txt").write_bytes(b"\xff")
-    assert memory.recall(ViewerModel()) == "iagc"
 
 
 def open_channels(ui, image):

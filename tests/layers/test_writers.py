@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from synthetic import photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._widgets.files.writer_commands import write_ome_zarr
+from napari_iagc._widgets.files.plugin_io import write_ome_zarr
 
 FRAMES = stack(5)
 

@@ -7,9 +7,11 @@ import pytest
 from qtpy.QtCore import QEvent
 from qtpy.QtWidgets import QApplication
 
+from napari_iagc._widgets.jobs import JobThread
+
 
 def our_threads():
-    return [thread for thread in threading.enumerate() if thread.name == "napari-iagc"]
+    return [thread for thread in threading.enumerate() if isinstance(thread, JobThread)]
 
 
 def our_widgets():
@@ -41,6 +43,12 @@ def viewer(no_leaks, notices):
 def until(qtbot):
     """Wait for a condition, long enough for the kernels to compile."""
     return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=60_000)
+
+
+@pytest.fixture
+def until_idle(until):
+    """Wait until none of the plugin's threads runs."""
+    return lambda: until(lambda: not our_threads())
 
 
 @pytest.fixture

@@ -18,15 +18,16 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import dask.array as da
 import napari
 import numpy as np
+from napari._app_model import get_app_model
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QEvent
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 from synthetic import photo, stack
 
-from napari_iagc._layers.derived import preview_source
 from napari_iagc._layers.export.composite import camera_of
-from napari_iagc._widgets.enhance import find_enhance_widget, live, show_enhance_widget
+from napari_iagc._layers.records import preview_source
+from napari_iagc._widgets.enhance import EnhanceWidget, live
 
 PLANE = np.kron(photo((32, 40)), np.ones((8, 8), np.uint8))
 IMAGES = {
@@ -38,6 +39,11 @@ IMAGES = {
     "channels": lambda: (np.stack([stack(), stack()[::-1]]), {"channel_axis": 0}),
     "pyramid": lambda: ([PLANE, PLANE[::2, ::2], PLANE[::4, ::4]], {"multiscale": True}),
 }
+COMMANDS = [
+    "napari.layer.duplicate",
+    "napari.layer.toggle_visibility",
+    "napari-iagc.enhance_frames",
+]
 MOST_LAYERS = 7
 REFUSAL = re.compile("one curve cannot serve both|No channel of|The curves (are for|vary|were)")
 
@@ -47,12 +53,12 @@ class Walk:
         self.random, self.viewer, self.originals = random.Random(seed), napari.Viewer(), []
         self.viewer.window.resize(1000, 700)
         self.open()
-        show_enhance_widget(self.viewer)
+        EnhanceWidget.show_in(self.viewer)
 
     @property
     def widget(self):
-        widget = find_enhance_widget(self.viewer)
-        return show_enhance_widget(self.viewer) if widget is None else widget
+        widget = EnhanceWidget.find(self.viewer)
+        return EnhanceWidget.show_in(self.viewer) if widget is None else widget
 
     def some_layer(self):
         return self.random.choice(list(self.viewer.layers))
@@ -70,7 +76,7 @@ class Walk:
 
     def method(self):
         box = self.widget.settings.method
-        box.value = self.random.choice(box.choices)
+        box.value = self.random.choice([name for name in box.choices if name])
 
     def tick(self):
         settings = self.widget.settings
@@ -126,6 +132,30 @@ class Walk:
     def delete(self):
         self.viewer.layers.remove(self.some_layer())
 
+    def trash(self):
+        """Unlike `remove`, napari's button goes on to select a neighbour, such as a preview."""
+        self.viewer.window._qt_viewer.layerButtons.deleteButton.click()
+
+    def drag(self):
+        count = len(self.viewer.layers)
+        self.viewer.layers.move(self.random.randrange(count), self.random.randrange(count + 1))
+
+    def rename(self):
+        self.some_layer().name = f"<b>{self.random.random():.2f}"
+
+    def command(self):
+        """An item of the layer list's context menu, or of ours."""
+        commands, name = get_app_model().commands, self.random.choice(COMMANDS)
+        if len(self.viewer.layers) < MOST_LAYERS and self.viewer.layers.selection:
+            commands.execute_command(name).result()
+
+    def rest(self):
+        """Let the widget finish, and check what must hold whenever it has."""
+        self.settle()
+        previewed = [source for source in map(preview_source, self.viewer.layers) if source]
+        assert set(previewed) <= set(self.widget.layers), "a preview was left behind"
+        assert set(self.widget.layers) <= set(self.viewer.layers), "it acts on a deleted layer"
+
     def close(self):
         self.widget.native.parent().destroyOnClose()
         QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
@@ -142,6 +172,11 @@ class Walk:
         self.settle()
         assert len(self.viewer.layers) == 2
 
+    def trash_while_previewing(self):
+        self.viewer.layers.clear()
+        for step in (self.open, self.rest, self.trash, self.rest):
+            step()
+
     def settle(self):
         QTest.qWait(100)
         deadline = time.monotonic() + 120
@@ -152,17 +187,15 @@ class Walk:
 
     def step(self):
         steps = ["preview", "method", "tick", "hint", "hold", "keep_both", "cancel", "close"]
-        steps += ["dimensions", "roll", "grid", "zoom", "scrub", "hide"]
-        steps += 2 * ["open", "apply", "select", "delete"]
+        steps += ["dimensions", "roll", "grid", "zoom", "scrub", "hide", "drag", "rename", "delete"]
+        steps += 2 * ["open", "apply", "select", "trash", "command", "rest"]
         name = self.random.choice(steps) if self.viewer.layers else "open"
         print(name, [layer.name for layer in self.viewer.layers], flush=True)
         getattr(self, name)()
         QTest.qWait(self.random.choice([0, 5, 40, 150]))
 
     def finish(self):
-        self.settle()
-        for layer in self.viewer.layers:
-            assert preview_source(layer) in (None, *self.viewer.layers), "an orphaned preview"
+        self.rest()
         assert all(np.array_equal(*pair) for pair in self.originals), "a source was changed"
         self.viewer.close()
 
@@ -182,6 +215,7 @@ def main(seed, steps):
 
     notification_manager.dispatch, live.in_widget_words = hear, show_in_verdict
     walk = Walk(seed)
+    walk.trash_while_previewing()
     walk.crash_of_removal()
     for _ in range(steps):
         walk.step()

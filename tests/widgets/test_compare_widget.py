@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QFileDialog
 from synthetic import photo
 
 from napari_iagc._layers.export.composite import camera_of
-from napari_iagc._widgets.compare import show_compare_widget
-from napari_iagc._widgets.enhance import find_enhance_widget, show_enhance_widget
+from napari_iagc._widgets.compare import CompareWidget
+from napari_iagc._widgets.enhance import EnhanceWidget
 
 REFERENCE = paper.pattern()
 DIMMED = paper.distort(REFERENCE, 2)
@@ -52,14 +52,14 @@ def test_every_method_is_shown_in_the_layer_s_colour(viewer, widget, compared):
     expected = np.dstack([0 * DIMMED, paper.iagc(DIMMED), 0 * DIMMED])
     assert_array_equal(widget.thumbnails["iagc"].picture, expected)
     assert not widget.rows
-    assert widget.gallery.gridSize().width() >= 140
+    assert widget.gallery.tile_size.width() >= 140
     assert widget.native.parent().width() <= 380
 
 
 def test_opening_it_keeps_the_whole_image_in_sight(viewer, until, qtbot):
     qtbot.wait(100)
     viewer.add_image(photo((40, 120)))
-    widget = show_compare_widget(viewer)
+    widget = CompareWidget.show_in(viewer)
     until(lambda: widget.thumbnails)
     assert widget.thumbnails["input"].plane.shape == (40, 120)
 
@@ -113,14 +113,14 @@ def test_a_thumbnail_is_what_its_click_previews(viewer, widget, compared, choose
 
 
 def test_behind_the_enhance_tab_it_rests(viewer, widget, compared):
-    show_enhance_widget(viewer)
+    EnhanceWidget.show_in(viewer)
     viewer.add_image(DIMMED)
     compared()
     assert not widget.thumbnails
     widget.native.parent().raise_()
     compared()
     assert widget.thumbnails
-    assert find_enhance_widget(viewer).is_open
+    assert EnhanceWidget.find(viewer).is_open
 
 
 def test_the_metrics_against_a_reference(viewer, widget, compared, click):
@@ -158,6 +158,6 @@ def test_an_unusable_reference_is_named(viewer, widget, compared, click):
 
 def test_the_controls_of_the_metrics_are_hidden_from_the_start(viewer):
     viewer.add_image(photo())
-    compare = show_compare_widget(viewer)
+    compare = CompareWidget.show_in(viewer)
     assert not compare.save.native.isVisible()
     assert not compare.reference.native.isVisible()

@@ -76,7 +76,7 @@ def test_one_click_gives_the_result_and_says_what_happened(viewer, widget, settl
 def test_only_controls_that_apply_are_shown_and_each_has_a_tooltip(viewer, widget, settled, click):
     settings = widget.settings
     viewer.add_image(photo())
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     settled()
     optional = settings.scope, settings.smooth, settings.correct_fading, settings.like, settings.low
     assert [control.native.isVisible() for control in optional] == [False] * 5
@@ -98,23 +98,23 @@ def test_only_controls_that_apply_are_shown_and_each_has_a_tooltip(viewer, widge
 
 def test_scrolling_past_a_setting_leaves_it_alone(viewer, widget, settled, click):
     layer, settings = viewer.add_image(photo()), widget.settings
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     settled()
-    before = widget.options_for(layer)
+    before = widget.panel.options_for(layer)
     for control in (settings.parameters["iagc"]["tau"], settings.method):
         turn = QPoint(), QPoint(0, -120), Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
         event = QWheelEvent(QPointF(), QPointF(), *turn, Qt.ScrollPhase.NoScrollPhase, False)
         QApplication.sendEvent(control.native, event)
-        assert widget.options_for(layer) == before
+        assert widget.panel.options_for(layer) == before
 
 
 def test_reset_restores_the_defaults(viewer, widget, settled, click):
     viewer.add_image(photo())
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     widget.settings.parameters["iagc"]["tau"].value = 0.9
     settled()
     click(widget.settings.reset)
-    assert widget.options_for(viewer.layers[0])["method"] == iagc.IAGC()
+    assert widget.panel.options_for(viewer.layers[0])["method"] == iagc.IAGC()
 
 
 @pytest.mark.parametrize(
@@ -322,7 +322,7 @@ def test_statistics_follow_painting(viewer, widget, settled):
     assert "Bright" in widget.live.verdict.text()
     viewer.layers.remove(labels)
     settled()
-    assert widget.options_for(source)["mask"] is None
+    assert widget.panel.options_for(source)["mask"] is None
 
 
 def test_flicker_is_plotted_and_has_a_remedy(viewer, widget, settled, click):
@@ -381,7 +381,7 @@ def test_closing_the_viewer_mid_run(viewer, widget, slow, until, click, notices)
 
 def test_copy_as_python_repeats_the_result(viewer, widget, settled, click):
     shapes = viewer.add_shapes([[(3, 3), (30, 40)]], name='it\'s "here"')
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     source = viewer.add_image(stack(), name="a\\b'", contrast_limits=(390.5, 2000))
     settled()
     settings = widget.settings
@@ -392,7 +392,7 @@ def test_copy_as_python_repeats_the_result(viewer, widget, settled, click):
         "uint8",
     )
     settings.nodata.value, settings.smooth.value, settings.correct_fading.value = "400", 1.5, True
-    click(widget.reuse.copy_python)
+    click(widget.reuse.buttons["copy_python"])
     click(widget.apply)
     settled()
     exec(QApplication.clipboard().text(), {"viewer": viewer})
@@ -407,7 +407,7 @@ def test_copy_as_command_repeats_the_result(
 ):
     tifffile.imwrite(tmp_path / "a b.tif", stack(), imagej=True, metadata={"axes": "TYX"})
     viewer.open(tmp_path / "a b.tif", plugin="napari")
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     settled()
     settings = widget.settings
     settings.method.value, settings.strength.value = "balanced", 0.6
@@ -416,7 +416,7 @@ def test_copy_as_command_repeats_the_result(
         "-5",
         True,
     )
-    click(widget.reuse.copy_command)
+    click(widget.reuse.buttons["copy_command"])
     click(widget.apply)
     settled()
     monkeypatch.chdir(tmp_path)
@@ -431,18 +431,18 @@ def test_curves_are_saved_and_applied_to_another_layer(
         monkeypatch.setattr(QFileDialog, name, lambda *arguments: (str(tmp_path / "c.json"), ""))
     control, sample = photo(), photo((20, 30), 0.5)
     viewer.add_image(control)
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     settled()
-    click(widget.reuse.save_curves)
+    click(widget.reuse.buttons["save_curves"])
     settled()
     viewer.add_image(sample)
     settled()
-    click(widget.reuse.load_curves)
+    click(widget.reuse.buttons["load_curves"])
     settled()
     assert_array_equal(viewer.layers[-1].data, paper.iagc(sample, sample=control))
     assert viewer.layers[-1].metadata["napari_iagc"]["curves"] == "c.json"
     (tmp_path / "c.json").write_text("{")
-    click(widget.reuse.load_curves)
+    click(widget.reuse.buttons["load_curves"])
     settled()
     assert "damaged" in notices[-1][1]
 
@@ -452,7 +452,7 @@ def test_it_fits_a_small_window(viewer, widget, settled, click, theme):
     viewer.theme = theme
     viewer.add_labels(photo(), name="long " * 40)
     viewer.add_image(stack(), name="x" * 200)
-    click(widget.more.toggleButton())
+    click(widget.more.native)
     settled()
     scroll = widget.native.findChild(QScrollArea)
     assert widget.native.parent().width() <= 380

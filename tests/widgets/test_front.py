@@ -11,7 +11,8 @@ from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._layers.export.composite import camera_of
-from napari_iagc._widgets.enhance import show_enhance_widget
+from napari_iagc._widgets.enhance import EnhanceWidget
+from napari_iagc._widgets.enhance import front as front_module
 
 
 def front(widget):
@@ -23,6 +24,7 @@ def front(widget):
         "correct_fading",
         "correct_flicker",
         "correct_shading",
+        "light",
         "like",
         "mask",
     ]
@@ -52,7 +54,7 @@ def test_the_front_fits_a_laptop_and_nothing_shifts(viewer, widget, settled, cli
     assert places() == before
     assert viewer.window._qt_window.height() == 728
     assert widget.native.parent().width() <= 380
-    for part in (*front(widget), widget.more.toggleButton()):
+    for part in (*front(widget), widget.more.native):
         assert part.visibleRegion().boundingRect() == part.rect(), part
 
 
@@ -116,7 +118,7 @@ def test_trying_again_by_keyboard(viewer, widget, settled, click, qtbot):
 def test_it_opens_on_a_result_s_source_and_settings_and_else_on_the_last_method(viewer, qtbot):
     source = viewer.add_image(stack())
     iagc.enhance_selected(viewer, method="he", strength=0.4, correct_flicker=True)
-    widget = show_enhance_widget(viewer)
+    widget = EnhanceWidget.show_in(viewer)
     settings = widget.settings
     assert widget.layers == [source]
     assert (settings.method.value, settings.correct_flicker.value) == ("he", True)
@@ -127,7 +129,18 @@ def test_it_opens_on_a_result_s_source_and_settings_and_else_on_the_last_method(
     widget.native.parent().destroyOnClose()
     widget.native.deleteLater()
     viewer.layers.clear()
-    assert show_enhance_widget(viewer).settings.method.value == "clahe"
+    assert EnhanceWidget.show_in(viewer).settings.method.value == "clahe"
+
+
+def test_the_last_method_is_remembered_between_sessions(viewer, tmp_path, monkeypatch):
+    monkeypatch.setattr(front_module, "_method_file", lambda: tmp_path / "method.txt")
+    for stored, expected in ((b"balanced", "balanced"), (b"\xff", "iagc")):
+        (tmp_path / "method.txt").write_bytes(stored)
+        widget = EnhanceWidget(viewer)
+        widget.native.deleteLater()
+        assert widget.settings.method.value == expected
+    widget.settings.auto.value = True
+    assert (tmp_path / "method.txt").read_text() == "auto"
 
 
 def test_control_and_treated_take_two_clicks(viewer, widget, settled, click, notices):
@@ -141,7 +154,7 @@ def test_control_and_treated_take_two_clicks(viewer, widget, settled, click, not
     assert_array_equal([layer.data for layer in viewer.layers[2:]], paper.iagc(images))
     plotted = paper.rounded(widget.live.histogram.curve.getData()[1])
     assert_array_equal(plotted[images], paper.iagc(images))
-    assert notices == []
+    assert [severity for severity, _ in notices] == ["info"]
 
 
 def on_canvas(viewer, y, x):
@@ -189,7 +202,6 @@ def test_the_light_is_shown_as_a_layer(viewer, widget, settled, click):
     settled()
     for control in (
         widget.live.hint.button,
-        widget.more.toggleButton(),
         widget.settings.show_light,
     ):
         click(control)
@@ -200,7 +212,7 @@ def test_the_light_is_shown_as_a_layer(viewer, widget, settled, click):
 
 
 def test_the_notice_of_a_missed_specimen_measures_everything(
-    viewer, widget, settled, click, monkeypatch
+    viewer, widget, settled, click, until, monkeypatch
 ):
     seen = []
     monkeypatch.setattr(notification_manager, "dispatch", seen.append)
@@ -213,10 +225,13 @@ def test_the_notice_of_a_missed_specimen_measures_everything(
     viewer.dims.set_current_step(0, 97)
     settled()
     assert widget.live.hint.button.text() == "Measure everything"
-    ((_, action),) = seen.pop().actions
+    ((_, action),) = seen[-1].actions
+    seen.clear()
     action(None)
+    until(lambda: seen)
     settled()
-    assert (len(viewer.layers), widget.live.hint.hint, seen) == (2, None, [])
+    assert (len(viewer.layers), widget.live.hint.hint) == (2, None)
+    assert [str(notice.severity) for notice in seen] == ["info"]
     assert_array_equal(viewer.layers[1].data[97], iagc.enhance(frames)[97])
 
 

@@ -1,5 +1,4 @@
 import csv
-import threading
 from functools import partial
 
 import av
@@ -19,12 +18,11 @@ from napari_iagc._batch.run import Batch
 from napari_iagc._engine import Model
 from napari_iagc._layers.export.composite import Composite, camera_of
 from napari_iagc._layers.panel.choices import Kept
-from napari_iagc._layers.stored import opening
-from napari_iagc._widgets.enhance import show_enhance_widget
-from napari_iagc._widgets.files import folder_request
+from napari_iagc._widgets.enhance import EnhanceWidget
 from napari_iagc._widgets.files.export_dialog import ExportDialog
-from napari_iagc._widgets.files.folder_dialog import FolderDialog
-from napari_iagc._widgets.files.open_dialog import SeriesDialog
+from napari_iagc._widgets.files.opening import SeriesDialog
+from napari_iagc._widgets.folder import request as folder_request
+from napari_iagc._widgets.folder.dialog import FolderDialog
 
 GREY = photo((60, 80))
 DIM = paper.distort(paper.pattern(), 2)
@@ -62,29 +60,21 @@ def test_opening_selects_the_channels_and_names_a_bad_file(
     run("open_with_calibration")
     until(lambda: len(viewer.layers.selection) == 2)
     assert [layer.name for layer in viewer.layers] == ["a: channel 1", "a: channel 2"]
+    assert {layer.source.path for layer in viewer.layers} == {str(tmp_path / "a.tif")}
     assert notices[0][0] == "error"
-    assert notices[0][1].startswith("“b.tif” was not opened")
+    assert notices[0][1].startswith("Not opened")
+    assert "“b.tif”" in notices[0][1]
 
 
-def test_a_channel_that_a_preview_hides_while_opening_is_selected_too(
-    viewer, widget, answer, until, settled, notices, tmp_path, monkeypatch
+def test_channels_that_previews_hide_are_selected_too(
+    viewer, widget, answer, until, settled, notices, tmp_path
 ):
-    previewed, layers_of = threading.Event(), opening.layers_of
-
-    def slowly(series):
-        *first, last = layers_of(series)
-        yield from first
-        previewed.wait(60)
-        yield last
-
-    monkeypatch.setattr(opening, "layers_of", slowly)
     tifffile.imwrite(
         tmp_path / "a.tif", np.stack([GREY] * 3), imagej=True, metadata={"axes": "CYX"}
     )
     answer(tmp_path / "a.tif")
     run("open_with_calibration")
     until(lambda: not all(layer.visible for layer in viewer.layers))
-    previewed.set()
     until(lambda: len(viewer.layers.selection) > 1)
     settled()
     assert [layer.name for layer in widget.layers] == [f"a: channel {n}" for n in (1, 2, 3)]
@@ -175,7 +165,7 @@ def test_a_huge_movie_starts_at_a_size_that_plays(viewer):
 
 
 @pytest.mark.parametrize("command", ["export_figure", "write_ome_tiff"])
-def test_slow_writing_can_be_cancelled(viewer, answer, until, click, tmp_path, command):
+def test_slow_writing_can_be_cancelled(viewer, answer, until, until_idle, click, tmp_path, command):
     store = Store(np.tile(GREY, (3000, 1, 1)), (1, 60, 80), delay=0.01)
     viewer.add_image(store, axis_labels=("t", "y", "x"))
     answer(tmp_path / "a")
@@ -184,7 +174,7 @@ def test_slow_writing_can_be_cancelled(viewer, answer, until, click, tmp_path, c
         click(child(viewer, ExportDialog).ok)
     until(lambda: len(store.reads) > 20 and child(viewer, QDialog, "napari-iagc").isVisible())
     click(child(viewer, QDialog, "napari-iagc").findChild(QPushButton))
-    until(lambda: not any(thread.name == "napari-iagc" for thread in threading.enumerate()))
+    until_idle()
     assert len(store.reads) < 1500
     assert not list(tmp_path.iterdir())
 
@@ -227,7 +217,7 @@ def statuses(dialog):
 
 def test_a_folder_takes_the_widget_s_settings(viewer, folder, click, until, tmp_path):
     (tmp_path / "in [1]" / "4.tif").write_text("no image")
-    show_enhance_widget(viewer).try_method("agcwd")
+    EnhanceWidget.show_in(viewer).try_method("agcwd")
     folder.format.value = "ome-tiff"
     click(folder.start)
     until(lambda: not folder.job)
@@ -273,7 +263,7 @@ def test_a_refusal_is_in_the_window_s_words(folder, click, until):
 def test_a_folder_takes_the_curves_that_the_widget_loaded(viewer, folder, click, until, tmp_path):
     iagc.fit(DIM).save(tmp_path / "control.json")
     curves = Model.load(tmp_path / "control.json")
-    show_enhance_widget(viewer).panel.choices.set("like", Kept("control.json", curves))
+    EnhanceWidget.show_in(viewer).panel.choices.set("like", Kept("control.json", curves))
     click(folder.start)
     until(lambda: not folder.job)
     assert "control.json" in folder.settings.text()
@@ -292,7 +282,7 @@ def test_a_preview_exports_whole_and_every_frame(
     data = [frames, frames[:, ::2, ::2]] if multiscale else frames
     source = viewer.add_image(data, multiscale=multiscale, axis_labels=("t", "y", "x"))
     expected = iagc.enhance_layer(source).data
-    show_enhance_widget(viewer)
+    EnhanceWidget.show_in(viewer)
     camera_of(viewer).zoom *= 3
     until(lambda: len(viewer.layers) == 2)
     answer(tmp_path / "a.mp4")
@@ -314,11 +304,11 @@ def test_a_small_image_opened_beside_a_large_one_fills_the_canvas(viewer, answer
     assert_allclose(camera.center[-2:], (29.5, 39.5))
 
 
-def test_closing_the_viewer_stops_a_folder(viewer, folder, click, until, tmp_path):
+def test_closing_the_viewer_stops_a_folder(viewer, folder, click, until, until_idle, tmp_path):
     for index in range(4, 400):
         tifffile.imwrite(tmp_path / "in [1]" / f"{index}.tif", DIM)
     click(folder.start)
     until(lambda: folder.rows.outcomes)
     viewer.close()
-    until(lambda: not any(thread.name == "napari-iagc" for thread in threading.enumerate()))
+    until_idle()
     assert len(list((tmp_path / "in [1] enhanced").iterdir())) < 400

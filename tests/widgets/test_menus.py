@@ -23,20 +23,20 @@ def dialog(viewer):
 
 
 @pytest.mark.parametrize(
-    ("title", "scope"), [("per frame", "frame"), ("one curve per stack", "stack")]
+    ("path", "scope"), [(["with IAGC"], "frame"), (["More from", "one curve per stack"], "stack")]
 )
-def test_actions_add_a_layer_for_each_selected_image(viewer, until, title, scope):
+def test_actions_add_a_layer_for_each_selected_image(viewer, until, path, scope):
     first, second, labels = (
         viewer.add_image(stack()),
         viewer.add_image(photo()),
         viewer.add_labels(photo()),
     )
     viewer.layers.selection = {first, second, labels}
-    action(viewer, "Filter", "More from", title).trigger()
-    until(lambda: len(viewer.layers) == 5)
+    action(viewer, "Filter", *path).trigger()
+    until(lambda: set(viewer.layers.selection) == set(viewer.layers[3:]))
     assert_array_equal(viewer.layers[3].data, iagc.enhance(first.data, scope=scope))
     assert_array_equal(viewer.layers[4].data, paper.iagc(second.data))
-    assert viewer.layers.selection.active is viewer.layers[4]
+    assert len(viewer.layers) == 5
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_compare_and_the_menu_share_one_enhance_widget(viewer, menu_first):
     if not menu_first:
         action(viewer, "Filter", "Enhance (IAGC").trigger()
     (enhance,) = (each for each in viewer.window.dock_widgets.values() if each is not compare)
-    assert enhance.options_for()["method"] == iagc.Balanced()
+    assert enhance.panel.options_for(None)["method"] == iagc.Balanced()
 
 
 def test_a_bad_layer_is_named_and_the_others_finish(viewer, until, notices):
@@ -112,9 +112,10 @@ def test_a_bad_layer_is_named_and_the_others_finish(viewer, until, notices):
         viewer.add_image(photo() > 9, name="flags"),
         viewer.add_image(photo(), name="good"),
     }
-    action(viewer, "Filter", "More from", "per frame").trigger()
-    until(lambda: notices and "good (iagc)" in viewer.layers)
-    ((severity, message),) = notices
+    action(viewer, "Filter", "with IAGC").trigger()
+    until(lambda: len(notices) == 2)
+    assert "good (iagc)" in viewer.layers
+    ((severity, message),) = (notice for notice in notices if notice[0] != "info")
     assert severity == "error"
     assert "“flags”" in message
     assert "bool" in message

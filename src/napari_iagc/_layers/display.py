@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,15 +14,17 @@ from .._arrays.accepting import dtype_of, is_lazy
 from .._arrays.units import Range
 from .._engine import Enhancement
 from .._methods.curve import WHITE, Array
-from .sharing.channels import samples
+from .channels import samples
 from .source import Source
 
-_PROBE_SIDE, _GLIMPSE_SIDE, _COMPOSITE_SIDE = 128, 2048, 256
-_FRAMES_IN_MEMORY, _FRAMES_LAZY = 5, 3
+_PROBE_SIDE = 128  # a crop this small nearly always shows that a result has changed
+_SAMPLE_SIDE = 2048  # a camera's whole frame, but a bounded read of a slide
+_COMPOSITE_SIDE = 256  # 65,000 pixels a frame resolve `_MOST_BURNT` well
+_FRAMES_IN_MEMORY, _FRAMES_LAZY = 5, 3  # at least the first, middle and last: movies fade
 _OF_THE_TYPE = {(0, WHITE), (0, 1)}  # ranges that say nothing of where the values lie
-_BURNT = 240 / WHITE
-_MOST_BURNT = 0.004  # of the frames looked at; the others may have somewhat more
-_HEADROOM_STEP = 1.04
+_BURNT = 240 / WHITE  # looks white
+_MOST_BURNT = 0.004  # of the frames sampled, so that the others stay under 1%
+_HEADROOM_STEP = 1.04  # a change of brightness that is hard to see
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Display:
     limits: tuple[Range, ...]
     """Black and white of each channel."""
     gamma: float = 1.0
-    settled: bool = False
+    fixed: bool = False
     """Whether it has to look like another layer, and so must not be adjusted."""
 
     @property
@@ -40,16 +42,16 @@ class Display:
         return min(low for low, _ in self.limits), max(high for _, high in self.limits)
 
     def dimmed(self, headroom: float) -> Display:
-        if self.settled or headroom == 1:
+        if self.fixed or headroom == 1:
             return self
         limits = tuple((low, low + (high - low) * headroom) for low, high in self.limits)
         return replace(self, limits=limits)
 
 
-class Glimpse:
+class FrameSample:
     """A few frames of a result, the same wherever the sliders are, read only when needed.
 
-    Preview and Apply both judge by these, so they look the same.
+    The preview and Apply both take their contrast limits from it, so they look the same.
     """
 
     def __init__(self, source: Source, enhancement: Enhancement, whole: Array | None = None):
@@ -83,7 +85,7 @@ class Glimpse:
         def same(before: Array, after: Array) -> bool:
             return before.dtype == after.dtype and np.array_equal(before, after, equal_nan=True)
 
-        for side in (_PROBE_SIDE, _GLIMPSE_SIDE):  # the first nearly always settles it
+        for side in (_PROBE_SIDE, _SAMPLE_SIDE):
             if not all(same(*pair) for pair in self._read(self._positions(), side)):
                 return False
         return self._whole is None or same(np.asarray(self._image), self._whole)
@@ -101,14 +103,14 @@ class Glimpse:
                     )
         ends = [
             [_ends(channel[..., :3]) for channel in after]
-            for _, after in self._read(list(dict.fromkeys(positions)), _GLIMPSE_SIDE)
+            for _, after in self._read(list(dict.fromkeys(positions)), _SAMPLE_SIDE)
         ]
         return [_ends(channel) for channel in np.swapaxes(ends, 0, 1)]
 
     @cached_property
     def thumbnails(self) -> Array:
         """(frames, pixels): the first channel, thinned out."""
-        frames = [after[0, ..., 0] for _, after in self._read(self._positions(), _GLIMPSE_SIDE)]
+        frames = [after[0, ..., 0] for _, after in self._read(self._positions(), _SAMPLE_SIDE)]
         step = -(-max(frames[0].shape) // _COMPOSITE_SIDE)
         return np.array([frame[..., ::step, ::step].ravel() for frame in frames])
 
@@ -116,13 +118,13 @@ class Glimpse:
         """Return how to show the result alone."""
         options, look = self._enhancement.options, source.look
         limits = tuple(options.display_ranges(self._enhancement.ranges))
-        if source.reference:  # and so their limits, or they could not be compared
+        if source.reference:  # take its limits too, or the two could not be compared
             theirs = source.reference.look
             if theirs and len(limits) == 1:
-                return Display((theirs["contrast_limits"],), theirs["gamma"], settled=True)
+                return Display((theirs["contrast_limits"],), theirs["gamma"], fixed=True)
             return Display(limits)
         if may_read and self.unchanged:
-            return Display((look["contrast_limits"],) * len(limits), look["gamma"], settled=True)
+            return Display((look["contrast_limits"],) * len(limits), look["gamma"], fixed=True)
         ranges = {tuple(pair) for pair in self._enhancement.ranges.tolist()}
         automatic = options.intensity_range == "auto" and not options.auto
         guessed = automatic and ranges <= _OF_THE_TYPE
@@ -135,13 +137,14 @@ class Glimpse:
 
 
 def _ends(values: Array) -> Range:
+    """Return the least and the greatest finite value, or NaN if there is none."""
     if values.dtype.kind == "f" and not np.isfinite(values.sum(dtype=float)):
         values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if values.size else (np.nan, np.nan)
 
 
 def room_around(limits: Range, dtype: np.dtype[Any]) -> Range:
-    """Return ends for a contrast slider. On the type's whole range, dim limits would be a dot."""
+    """Return a contrast slider's range, which leaves the limits about a fifth of its length."""
     low, high = map(float, limits)
     least, most = low - (high - low), high + 3 * (high - low)
     if dtype.kind in "iu":
@@ -164,13 +167,38 @@ def widen_slider(layer: Image) -> None:
         layer.contrast_limits_range = _ends(np.array(ends, float))
 
 
+def follow_channels(layer: Image, axis: int, limits: Sequence[Range]) -> Callable[[Image], None]:
+    """Set the contrast limits of the channel on screen. Return what does so again at each slice.
+
+    napari has one pair per layer. That would leave dim channels along `axis` black.
+    """
+    remembered, everything = dict(enumerate(limits)), Display(tuple(limits)).span
+
+    def channel_of(layer: Image) -> int:
+        if len(set(limits)) == 1 or axis >= layer.ndim:
+            return -1
+        position = layer._data_slice.point[axis]  # NaN while the axis itself is on display
+        return -1 if np.isnan(position) else int(np.clip(round(position), 0, len(limits) - 1))
+
+    shown = channel_of(layer)
+
+    def on_slice(layer: Image) -> None:
+        nonlocal shown
+        if (channel := channel_of(layer)) != shown:
+            remembered[shown], shown = tuple(layer.contrast_limits), channel
+            layer.contrast_limits = remembered.get(channel, everything)
+
+    layer.contrast_limits = remembered.get(shown, everything)
+    return on_slice
+
+
 def shown_together(
-    sources: Sequence[Source], glimpses: Sequence[Glimpse], displays: Sequence[Display]
+    sources: Sequence[Source], frame_samples: Sequence[FrameSample], displays: Sequence[Display]
 ) -> list[Display]:
     """Raise the white of channels that add up, until their sum no longer burns out."""
     composites = _composites(sources)
     headrooms = [
-        _headroom([(sources[i], glimpses[i], displays[i]) for i in members])
+        _headroom([(sources[i], frame_samples[i], displays[i]) for i in members])
         for members in composites
     ]
     if any(source.reference for source in sources):  # samples to compare are dimmed alike
@@ -196,9 +224,9 @@ def _composites(sources: Sequence[Source]) -> list[list[int]]:
     return composites
 
 
-def _headroom(members: Sequence[tuple[Source, Glimpse, Display]]) -> float:
+def _headroom(members: Sequence[tuple[Source, FrameSample, Display]]) -> float:
     """Return the least factor on white at which few pixels are saturated in every colour."""
-    if len({glimpse.thumbnails.shape for _, glimpse, _ in members}) > 1:  # other pyramids or axes
+    if len({sample.thumbnails.shape for _, sample, _ in members}) > 1:  # other pyramids or axes
         return 1.0
     tables = [  # (256, 3): the light that each level adds
         source.look["colormap"].map(np.linspace(0, 1, WHITE + 1) ** display.gamma)[:, :3]
@@ -209,9 +237,9 @@ def _headroom(members: Sequence[tuple[Source, Glimpse, Display]]) -> float:
 
     def burnt(headroom: float) -> float:
         light: Array = np.zeros(())  # (frames, pixels, 3)
-        for (_, glimpse, display), table in zip(members, tables, strict=True):
+        for (_, sample, display), table in zip(members, tables, strict=True):
             low, high = display.dimmed(headroom).limits[0]
-            shares = np.nan_to_num((glimpse.thumbnails - float(low)) / (high - low)).clip(0, 1)
+            shares = np.nan_to_num((sample.thumbnails - float(low)) / (high - low)).clip(0, 1)
             light = light + table.astype(np.float32)[(shares * WHITE + 0.5).astype(np.uint8)]
         return float((light[..., lit] >= _BURNT).all(axis=-1).mean(axis=-1).max())
 

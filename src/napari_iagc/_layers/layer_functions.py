@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeAlias
-from weakref import WeakSet
 
 import napari
 from napari.components import ViewerModel
-from napari.layers import Image
+from napari.layers import Image, Layer
 
-from .derived import results_of
-from .notices import inform, warn
-from .result import MAKINGS, Result, balance
-from .selecting import selected_images
-from .sharing.channels import ChannelSigns, comparable
-from .sharing.references import share_curves
+from .._engine import provenance_in
+from .channels import ChannelSigns, comparable
+from .layer_list import (
+    place_among_channels,
+    replace_in_picture,
+    same_selection,
+    selected_images,
+    selection,
+)
+from .notifications import inform, quoted, warn
+from .records import record_of, results_of
+from .references import share_curves
+from .result import Result, balance
 from .source import Source, unwrapped
-from .stacking import place_among_channels, replace_in_picture
 from .stored.writers import find_writers
 from .wording import in_widget_words
 
 Like: TypeAlias = "Image | Sequence[Image] | None"
-
-_warned: WeakSet[Image] = WeakSet()  # of having a curve of their own
 
 
 def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
@@ -51,7 +54,7 @@ def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
     source = Source(layer, {**options, "like": like})
     share_curves([source])
     result = Result(source, to_show=False)
-    tell_of([result], for_python=True)
+    _tell_of([result], None, for_python=True)
     find_writers()
     return result.layer()
 
@@ -73,6 +76,7 @@ def enhance_selected(
 
     Notes
     -----
+    The new layers end up selected, and a notification says what was done.
     A source that would show through its result, as with additive blending, is hidden.
     """
     viewer = unwrapped(napari.current_viewer() if viewer is None else viewer)
@@ -87,33 +91,50 @@ def enhance_selected(
     share_curves(sources, viewer.layers)
     results = [Result(source, to_show=True) for source in sources]
     balance(results)
-    tell_of(results, for_python=True)
-    return add_results(viewer, results)
+    return list(show_results(viewer, results, selection(viewer), for_python=True))
 
 
-def add_results(
-    viewer: ViewerModel, results: Sequence[Result], *, update: bool = False
-) -> list[Image]:
-    """Show results in place of their sources: as new layers, or to `update` the last ones."""
-    layers, shown = viewer.layers, []
+def show_results(
+    viewer: ViewerModel,
+    results: Sequence[Result],
+    selected: Sequence[Layer],
+    *,
+    update: bool = False,
+    for_python: bool = False,
+) -> Iterator[Image]:
+    """Show results in place of their sources, select them, and say what was done.
+
+    This is how the menu, Apply and `enhance_selected` all finish. It yields each layer once that
+    is in the viewer: a new one, or with `update` its source's last result. The selection stays if
+    the user has changed it since it was `selected`.
+    """
+    layers, shown = viewer.layers, {}
     sources = [result.source.layer for result in results]
     earlier = [
         next(filter(result.fits, reversed(results_of(result.source.layer, layers))), None)
         for result in results
     ]
     for result, layer in zip(results, earlier, strict=True):
+        if result.source.layer not in layers:  # deleted meanwhile
+            continue
         index = place_among_channels(layers, sources, result.source.layer) or len(layers)
-        if update and layer:
-            result.update(layer)
-            if not all(earlier):  # or a new first channel would cover it
-                layers.move(layers.index(layer), index)
-        else:
-            layer = result.layer()
-            layers.insert(index, layer)
+        with same_selection(viewer):
+            if update and layer in layers:
+                result.update(layer)
+                if not all(earlier):  # or a new first channel would cover it
+                    layers.move(layers.index(layer), index)
+            else:
+                layer = result.layer()
+                layers.insert(index, layer)
         replace_in_picture(layers, result.source.layer, layer)
-        shown.append(layer)
-    _warn_of_separate_curves(viewer, sources)
-    return shown
+        shown[result] = layer
+        yield layer
+    shown = {result: layer for result, layer in shown.items() if layer in layers}
+    if shown and set(selection(viewer)) <= set(selected):
+        layers.selection = set(shown.values())
+    _tell_of(list(shown), viewer, for_python=for_python)
+    _warn_of_separate_curves(viewer, [result.source.layer for result in shown])
+    find_writers()
 
 
 def separately_enhanced(viewer: ViewerModel, sources: Sequence[Image]) -> list[Image]:
@@ -126,22 +147,36 @@ def separately_enhanced(viewer: ViewerModel, sources: Sequence[Image]) -> list[I
 
 def _warn_of_separate_curves(viewer: ViewerModel, sources: Sequence[Image]) -> None:
     def has_own_curve(source: Image) -> bool:
-        return MAKINGS[results_of(source, viewer.layers)[-1]].given.get("like") is None
+        result = record_of(results_of(source, viewer.layers)[-1]).result
+        return result is not None and result.given.get("like") is None
 
     layers = separately_enhanced(viewer, [source for source in sources if has_own_curve(source)])
-    if layers and not any(layer in _warned for layer in viewer.layers):
-        names = ", ".join(f"“{layer.name}”" for layer in layers)
+    if layers and not any(record_of(layer).warned_of_own_curve for layer in viewer.layers):
         warn(
-            f"{names} each got a curve of their own, so their brightness cannot be compared. "
-            "To compare them, set “Same curve as” in the Enhance widget."
+            "Brightness cannot be compared: each got a curve of its own. To compare them, set "
+            f"“Same curve as” in the Enhance widget. ({quoted(layers)})"
         )
-    _warned.update(layers)
+    for layer in layers:
+        record_of(layer).warned_of_own_curve = True
 
 
-def tell_of(results: Sequence[Result], *, for_python: bool) -> None:
-    """Tell the user of any that were left unchanged, and of the engine's doubts."""
+def _tell_of(results: Sequence[Result], viewer: ViewerModel | None, *, for_python: bool) -> None:
+    """Say what was done, and pass on warnings. With no window, say only what could surprise."""
+    told: dict[str, list[Image]] = {}
     for result in results:
-        if notice := result.notice(for_python=for_python):
-            inform(notice)
-        for caution in result.cautions:
-            warn(f"“{result.source.name}”: {caution if for_python else in_widget_words(caution)}")
+        text = result.why_unchanged(for_python=for_python)
+        if viewer is not None and (isinstance(viewer, napari.Viewer) or result.source.options.auto):
+            text = text or result.summary
+        if viewer is not None and provenance_in(result.source.layer.metadata):
+            text = f"Enhanced again, on top of the last time. {text or result.summary}"
+        if text:
+            told.setdefault(text, []).append(result.source.layer)
+
+    def worded(text: str, layers: Sequence[Image]) -> str:
+        return f"{text if for_python else in_widget_words(text)} ({quoted(layers)})"
+
+    if told:
+        inform("\n".join(worded(*each) for each in told.items()))
+    for result in results:
+        for warning in result.warnings:
+            warn(worded(warning, [result.source.layer]))

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, Protocol
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.components import LayerList
@@ -16,14 +15,16 @@ from .._arrays.accepting import is_lazy
 from .._arrays.axes import Layout, axes_from_names, guess_axes
 from .._arrays.masks import with_mask_by_name
 from .._arrays.pyramid import measured_resolution
-from .._engine import Enhancement, Model, Options, provenance_in
+from .._engine import OPTIONS, Enhancement, Model, Options, provenance_in
 from .._io.formats import axes_in_file
 from .._io.streaming import load
 from .._methods import method_of
-from .derived import LOOKS
-from .preview.layer import Preview
+from .channels import ChannelSigns
+from .records import LOOKS, preview_changes, record_of, version_of
 from .regions import region_of
-from .sharing.channels import ChannelSigns
+
+_TUNING = [name for name, about in OPTIONS.items() if about.tuning]
+_MOST_FLAT_PIXELS = 1 << 26  # more than any camera's frame; a larger flat field stays lazy
 
 
 def unwrapped(thing: Any) -> Any:
@@ -53,16 +54,12 @@ def axes_of(
     earlier = record["options"]["axes"] if record else ""
     known = in_file or (earlier if len(earlier) == len(shape) else "")
     axes = axes_from_names(labels, shape[: len(labels)], guess_rgb=False) or known
-    # Whatever names or files say, samples are what the layer shows as colour, and no other.
+    # Whatever names or files say, only what the layer shows as colour is colour.
     if rgb:
         axes = axes[: len(labels)].replace("S", "Q") + "S"
     else:
         axes = axes.replace("S", "Q" if "C" in axes else "C")
     return axes if "X" in axes and "Y" in axes else guess_axes(shape, rgb=rgb)
-
-
-# What each layer's file declared. The widget asks at every step of a slider.
-_declared: WeakKeyDictionary[Image, tuple[str, tuple[int, ...]] | None] = WeakKeyDictionary()
 
 
 def _file_of(layer: Layer) -> str | None:
@@ -72,9 +69,11 @@ def _file_of(layer: Layer) -> str | None:
 
 
 def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
-    if layer not in _declared:
-        _declared[layer] = axes_in_file(path) if (path := _file_of(layer)) else None
-    found = _declared[layer]
+    """Return the axes that the layer's file declares, if they can be matched to `shape`."""
+    cache = record_of(layer).cache  # the widget asks at every step of a slider
+    if "axes" not in cache:
+        cache["axes"] = axes_in_file(path) if (path := _file_of(layer)) else None
+    found = cache["axes"]
     if found is None:
         return None
     # Readers split channels into layers, drop axes of length 1, and stack several files.
@@ -91,10 +90,6 @@ def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
     return None
 
 
-_MOST_FLAT_PIXELS = 1 << 26
-_flat_fields: WeakKeyDictionary[Image, tuple[Any, Any]] = WeakKeyDictionary()
-
-
 def _read_once(shading: Any) -> Any:
     """Replace lazy layers of a flat field and a dark frame by their pixels, which are kept."""
     if isinstance(shading, tuple | list) and len(shading) == 2:
@@ -104,9 +99,20 @@ def _read_once(shading: Any) -> Any:
     data = resolutions_of(layer)[0]
     if not is_lazy(data) or math.prod(data.shape) > _MOST_FLAT_PIXELS:
         return data
-    if layer not in _flat_fields or _flat_fields[layer][0] is not data:
-        _flat_fields[layer] = data, load(data)
-    return _flat_fields[layer][1]
+    cache = record_of(layer).cache
+    if "pixels" not in cache:
+        cache["pixels"] = load(data)
+    return cache["pixels"]
+
+
+def _key(value: Any) -> Hashable:
+    """Return a key that changes when an option's value does, or a layer that it names."""
+    if isinstance(value, list | tuple):
+        return tuple(map(_key, value))
+    if isinstance(value, Layer):
+        result = record_of(value).result
+        return version_of(value), result and (result, *value.contrast_limits, value.gamma)
+    return value if isinstance(value, Hashable) else id(value)
 
 
 class Reference(Protocol):
@@ -126,7 +132,9 @@ class Source:
     The option `like` involves other layers, so `sharing.references` turns it into `reference`.
     """
 
-    def __init__(self, layer: Image, options: Mapping[str, Any], *, thorough: bool = False) -> None:
+    def __init__(
+        self, layer: Image, options: Mapping[str, Any], *, full_scan: bool = False
+    ) -> None:
         self.layer = layer = unwrapped(layer)
         if not isinstance(layer, Image):
             raise TypeError(
@@ -137,14 +145,13 @@ class Source:
         self.given = {name: unwrapped(value) for name, value in options.items()}
         if isinstance(like := self.given.get("like"), Set | tuple | LayerList):  # these change
             self.given["like"] = list(like)
-        self.thorough = thorough
+        self._full_scan = full_scan
         self.reference: Reference | None = None
         self.resolutions = resolutions_of(layer)
         self.channel = ChannelSigns.of(layer)
 
-        preview = Preview.of(layer)
-        self.previewed = preview is not None
-        self.chosen = preview.chosen() if preview else {}
+        changes = preview_changes(layer)
+        self.previewed, self.chosen = changes is not None, changes or {}
         """What the user has changed in the look of its preview."""
         self.look = {name: getattr(layer, name) for name in (*LOOKS, "gamma")}
         self.look |= {name: self.chosen[name] for name in LOOKS if name in self.chosen}
@@ -167,6 +174,15 @@ class Source:
         """The index that the sliders point at."""
         self._region = mask and region_of(mask, layer, self.layout, self.measured.shape)
 
+        tunable = _TUNING if like is None else ()
+        key = {name: value for name, value in self.given.items() if name not in tunable}
+        # What auto chooses, and says, depends on which of its choices are overruled.
+        key |= {"axes": self.options.axes, "overruled": parsed.auto and sorted(parsed.given)}
+        self.measurement: Hashable = version_of(layer), full_scan, _key([*key.items()])
+        """A key that changes when the layer has to be measured again."""
+        self.state: Hashable = self.measurement, *(getattr(parsed, name) for name in _TUNING)
+        """A key that changes whenever the result would."""
+
     @property
     def measured(self) -> Any:
         """The resolution that statistics come from."""
@@ -181,8 +197,8 @@ class Source:
     def options_with_mask(self) -> Options:
         return replace(self.options, mask=self._region()) if self._region else self.options
 
-    def cautions(self, enhancement: Enhancement) -> list[str]:
-        """Return what the user must be told."""
+    def warnings(self, enhancement: Enhancement) -> list[str]:
+        """Return the engine's warnings, or one against borrowing a local method's curves."""
         local = method_of(enhancement.chosen(0).method)
         if self.reference and local.tables:
             return [
@@ -192,7 +208,7 @@ class Source:
         return enhancement.cautions
 
     def open(self, *, lazy: bool) -> Enhancement:
-        """Find the intensity range. This reads data, so it may be slow."""
+        """Return its enhancement. Finding the range reads data, so this may be slow."""
         model = self.reference.model_for(self) if self.reference else None
         options = self.options_with_mask()
-        return Enhancement(self.resolutions, options, model, lazy=lazy, thorough=self.thorough)
+        return Enhancement(self.resolutions, options, model, lazy=lazy, thorough=self._full_scan)

@@ -2,143 +2,109 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
-from .._layers.layer_functions import add_results, tell_of
-from .._layers.notices import complain
-from .._layers.panel.state import Request
+from .._layers.layer_functions import show_results
+from .._layers.layer_list import selection, uncover_sources
+from .._layers.notifications import complain, errors_reported, quoted
+from .._layers.records import record_of, source_of
+from .._layers.references import share_curves
 from .._layers.result import Result, balance
-from .._layers.selecting import same_selection
-from .._layers.sharing.references import share_curves
 from .._layers.source import Source
 from .._layers.wording import in_widget_words
-from .canvas import guard_removals
-from .jobs import Job, Work
+from .jobs import INSTANT_SECONDS, Job, Progress, ProgressDialog
 
 
-class Progress(QWidget):  # type: ignore[misc]
-    """A progress bar and Cancel for one job at a time. It shows only while that runs."""
-
-    def __init__(self, on_change: Callable[[bool], None] = lambda busy: None) -> None:
-        super().__init__()
-        self.job: Job | None = None
-        self._on_change = on_change
-        self._bar = QProgressBar(textVisible=False)
-        self.cancel_button = QPushButton("Cancel", toolTip="Stop. Nothing is added or saved.")
-        self.cancel_button.clicked.connect(self.cancel)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._bar, 1)
-        layout.addWidget(self.cancel_button)
-        self._timer = QTimer(self, interval=100)
-        self._timer.timeout.connect(self._update)
-        self.hide()
-
-    def start(
-        self, work: Work, on_item: Callable[[Any], None], on_end: Callable[[], None] = lambda: None
-    ) -> Job:
-        def ended(error: Exception | None) -> None:
-            self.cancel()
-            if error:
-                complain(in_widget_words(error))
-            else:
-                on_end()
-
-        self.job = Job(self, work, on_item, ended)
-        self._update()
-        self._timer.start()
-        self.show()
-        self._on_change(True)
-        return self.job
-
-    def cancel(self) -> None:
-        if self.job:
-            self.job.cancel()
-            self.job = None
-            self._timer.stop()
-            self.hide()
-            self._on_change(False)
-
-    def _update(self) -> None:
-        fraction = self.job and self.job.fraction
-        self._bar.setRange(0, 0 if fraction is None else 100)
-        self._bar.setValue(round(100 * (fraction or 0)))
+def watch_removals(viewer: Viewer) -> None:
+    """Guard the canvas, and uncover sources, whenever a layer goes. Repeating this does nothing."""
+    for emitter in (viewer.layers.events.removing, viewer.layers.events.begin_batch):
+        emitter.connect(_before_removal)
 
 
-def _failure(name: str, error: Exception) -> str:
-    return f"“{name}” was not enhanced: {in_widget_words(error)}"
+def _before_removal(event: Any) -> None:
+    # napari frees a removed layer's OpenGL buffers at once, in whichever context is current.
+    # After the window has been drawn that is Qt's own, which shares buffers with the canvas. The
+    # canvas then keeps stale references, and the driver crashes when it next draws a new volume.
+    for viewer in Viewer._instances:
+        if viewer.layers is event.source:
+            viewer.window._qt_viewer.canvas.native.makeCurrent()
+    QTimer.singleShot(0, partial(uncover_sources, event.source))
+
+
+def _complain_of(layer: Image, error: Exception) -> None:
+    complain(f"Not enhanced: {in_widget_words(error)} ({quoted([layer])})")
+
+
+def enhance_sources(
+    viewer: Viewer,
+    sources: Sequence[Source],
+    progress: Progress,
+    *,
+    update: bool,
+    then: Callable[[], object] = lambda: None,
+) -> Job:
+    """Compute all the results, so that cancelling adds none; show them; and `then` call that.
+
+    With `update`, each replaces the data of its source's last result, if there is one.
+    """
+    watch_removals(viewer)
+    selected, failures = selection(viewer), {}
+
+    def work() -> Iterator[list[Result]]:
+        results = []
+        for source in sources:
+            try:
+                measure_again = partial(_measure_everything, viewer)
+                results.append(Result(source, to_show=True, measure_again=measure_again))
+            except Exception as error:
+                failures[source.layer] = error
+        balance(results)
+        yield results
+
+    def show(results: list[Result]) -> Iterator[Image]:
+        progress.cancel_button.setEnabled(False)
+        yield from show_results(viewer, results, selected, update=update)
+        for layer, error in failures.items():
+            _complain_of(layer, error)
+        then()
+
+    def is_wanted() -> bool:
+        return any(source.layer in viewer.layers for source in sources)
+
+    return progress.start(work, show, is_wanted=is_wanted)
 
 
 def enhance_layers(
     viewer: Viewer,
-    requests: Sequence[Request],
-    progress: Progress,
+    layers: Sequence[Image],
+    options: Mapping[str, Any],
     *,
-    select: bool = False,
     update: bool = False,
-    thorough: Container[Image] = (),
-    on_added: Callable[[list[Image]], None] = lambda layers: None,
-) -> Job:
-    """Add the enhanced layers once all are ready, so that cancelling adds none.
-
-    They may `update` earlier results instead. Lazy layers that
-    are to be `thorough` have all their data searched for the range.
-    """
-    guard_removals(viewer)
+    then: Callable[[], object] = lambda: None,
+) -> None:
+    """Enhance those layers that the options suit, with a progress window if that takes a while."""
     sources = []
-    for layer, options in requests:
+    for layer in layers:
         try:
-            sources.append(Source(layer, options, thorough=layer in thorough))
+            sources.append(Source(layer, options, full_scan=record_of(layer).full_scan))
         except (TypeError, ValueError) as error:
-            complain(_failure(layer.name, error))
-    try:
-        share_curves(sources, viewer.layers)
-    except (TypeError, ValueError) as error:
-        complain(in_widget_words(error))
-        sources = []
+            _complain_of(layer, error)
+    if sources:
+        with errors_reported():
+            share_curves(sources, viewer.layers)
+            progress = ProgressDialog(viewer, f"Enhancing {quoted(layers)}…").progress
+            job = enhance_sources(viewer, sources, progress, update=update, then=then)
+            job.wait(INSTANT_SECONDS)  # so a script that runs a quick command finds its layers
 
-    def measure_again(result: Image) -> None:
-        from .enhance import show_enhance_widget  # which imports this module
 
-        show_enhance_widget(viewer).measure_everything(result)
-
-    def work() -> Iterator[Result | str]:
-        results = []
-        for source in sources:
-            try:
-                results.append(Result(source, to_show=True, measure_again=measure_again))
-            except Exception as error:
-                yield _failure(source.name, error)
-        balance(results)
-        yield from results
-
-    outcomes: list[Result | str] = []
-
-    def add() -> None:
-        results = []
-        for outcome in outcomes:
-            if isinstance(outcome, str):
-                complain(outcome)
-            elif outcome.source.layer in viewer.layers:
-                results.append(outcome)
-        tell_of(results, for_python=False)
-        with nullcontext() if select else same_selection(viewer):
-            added = add_results(viewer, results, update=update)
-        on_added(added)
-
-    def check_sources() -> None:
-        if job.running and sources and not any(source.layer in viewer.layers for source in sources):
-            progress.cancel()
-
-    job = progress.start(work, outcomes.append, add)
-    watch = QTimer(job, interval=100)
-    watch.timeout.connect(check_sources)
-    watch.start()
-    return job
+def _measure_everything(viewer: Viewer, result: Image) -> None:
+    """Make a lazy result again, with a range from all of its data."""
+    if (source := source_of(result, viewer.layers)) and (made := record_of(result).result):
+        record_of(source).full_scan = True
+        enhance_layers(viewer, [source], made.given, update=True)

@@ -6,14 +6,11 @@ from napari import Viewer
 from napari.layers import Image
 
 from .._arrays.axes import Layout
-from .._layers.notices import inform
-from .._layers.selecting import selected_images
+from .._layers.layer_list import selected_images
+from .._layers.notifications import inform, quoted
 from .._layers.source import layer_axes, unwrapped
 from .applying import enhance_layers
-from .docked import quoted
-from .files.waiting import Waiting
-
-_PATIENCE = 0.2  # seconds; a script that runs a quick command finds its layers added
+from .files.opening import offer_to_reopen
 
 
 def enhance_automatically(viewer: Viewer) -> None:
@@ -22,7 +19,7 @@ def enhance_automatically(viewer: Viewer) -> None:
 
 
 def enhance_frames(viewer: Viewer) -> None:
-    """Enhance the selected layers, each frame with its own curve."""
+    """Enhance the selected layers with IAGC, each frame with its own curve."""
     _enhance(viewer, scope="frame")
 
 
@@ -60,9 +57,6 @@ def _enhance(viewer: Viewer, stacks_only: str = "", **options: Any) -> None:
     viewer = unwrapped(viewer)
     layers = selected_images(viewer)
     if stacks_only and (single := [layer for layer in layers if not _is_sequence(layer)]):
-        inform(f"Skipped {quoted(single)}. {stacks_only} takes a movie or a z-stack to correct.")
+        inform(f"{stacks_only} takes a movie or a z-stack to correct. Skipped {quoted(single)}.")
         layers = [layer for layer in layers if layer not in single]
-    if layers:
-        progress = Waiting(viewer, f"Enhancing {quoted(layers)}…").progress
-        requests = [(layer, options) for layer in layers]
-        enhance_layers(viewer, requests, progress, select=True).wait(_PATIENCE)
+    enhance_layers(viewer, layers, options, then=lambda: offer_to_reopen(viewer, layers))

@@ -9,7 +9,7 @@ import napari
 from qtpy.QtWidgets import QApplication
 
 from .._layers.layer_functions import enhance_selected
-from .enhance import EnhanceWidget, show_enhance_widget
+from .enhance import EnhanceWidget
 
 _MOST_SECONDS = 60
 
@@ -34,7 +34,7 @@ def run(screenshot: Path | None) -> None:
     viewer.dims.set_current_step(0, 8)
     grid = getattr(viewer, "canvas", viewer).grid  # on the canvas since napari 0.9
     grid.enabled, grid.stride = True, 1  # the original first
-    widget = show_enhance_widget(viewer)
+    widget = EnhanceWidget.show_in(viewer)
     QApplication.processEvents()
     viewer.reset_view()
     if screenshot is None:

@@ -9,8 +9,8 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..._methods.curve import Array
-from ..notices import inform
-from ..stacking import shown_for
+from ..layer_list import shown_for
+from ..notifications import inform
 from .sheet import Sheet
 
 

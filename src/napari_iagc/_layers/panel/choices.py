@@ -28,6 +28,10 @@ DEFAULTS: dict[str, Any] = {
 }
 """Each control's value at first. Most are named after their option."""
 
+RIVALS = ("agcwd", "he", "hm", "imadjust", "sece")
+"""The methods that the paper compares IAGC with. They are offered apart from the others."""
+RIVALS_HEADING = "The paper's rivals, for comparison"
+
 _PART_OF = {
     **dict.fromkeys(("light", "dark"), "correct_shading"),
     **dict.fromkeys(("low", "high", "low_percent", "high_percent"), "intensity_range"),
@@ -81,7 +85,7 @@ def _controls_for(options: Options) -> dict[str, Any]:
     """Return the values of the controls that stand for what `auto` can choose."""
     controls = {name: getattr(options, name) for name in ALONG_THE_STACK}
     controls |= {"method": method_of(options.method).name, **_parameter_controls(options.method)}
-    controls["strength"] = options.strength * getattr(options.method, "strength", 1)
+    controls["strength"] = options.strength
     controls |= {name: _text(getattr(options, name)) for name in ("nodata", "shading_size")}
     controls["correct_shading"] = bool(shading := options.correct_shading)
     if shading:
@@ -114,7 +118,7 @@ class Choices:
         self.suggested: dict[str, Any] = {}
         """What Auto chose, or what made the curves that are borrowed."""
         self.locked: frozenset[str] = frozenset()
-        """The options that have no say, since curves are shared."""
+        """The options that can have no effect, since curves are shared."""
 
     def __getitem__(self, control: str) -> Any:
         """Return what the control shows."""
@@ -132,8 +136,8 @@ class Choices:
     def set(self, control: str, value: Any) -> None:
         option = _option_of(control)
         if control == "auto" and value:
-            # Auto starts afresh, but for what nobody sets by the way.
-            deliberate = ("intensity_range", "nodata", "shading_size")
+            # Auto takes back every control, except those that are only ever set on purpose.
+            deliberate = ("strength", "intensity_range", "nodata", "shading_size")
             self.overruled = {name for name in deliberate if self.values[name] != DEFAULTS[name]}
             if self.values["correct_shading"] and not isinstance(self.values["light"], str):
                 self.overruled.add("correct_shading")
@@ -160,13 +164,14 @@ class Choices:
     def suggest(self, options: Options) -> None:
         self.suggested = _controls_for(options)
 
-    def take_up(self, given: Mapping[str, Any]) -> None:
+    def restore(self, given: Mapping[str, Any]) -> None:
         """Set the controls to the options that made a result."""
         mask, like, shading = (given.get(name) for name in ("mask", "like", "correct_shading"))
         options = Options.parse({k: v for k, v in given.items() if k not in ("mask", "like")})
         self.values |= DEFAULTS | _controls_for(options)
         self.values |= {"auto": bool(options.auto), "dtype": options.dtype or ""}
         self.values["axes"] = options.axes or ""
+        self.values["strength"] *= getattr(options.method, "strength", 1)  # it has no control
         self.overruled = set(options.given)
         if mask is not None:
             self.values["mask"] = mask if isinstance(mask, Layer) else Kept("As it was", mask)
@@ -209,7 +214,6 @@ class Choices:
             "smooth": smoothable or not layers,
             **dict.fromkeys(("correct_fading", "correct_flicker"), sequences or not layers),
             "strength": self["method"] != "none",
-            "light": shading,
             "dark": shading and isinstance(self["light"], Layer),
             "shading_size": shading and estimated,
             **dict.fromkeys(("low", "high"), self["intensity_range"] == TYPED),

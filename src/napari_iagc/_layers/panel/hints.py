@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..._engine import Findings, Model
+from ..channels import ChannelSigns, comparable
 from ..layer_functions import separately_enhanced
 from ..preview.inspection import Inspection
-from ..sharing.channels import ChannelSigns, comparable
+from ..records import record_of
+from ..stored.opening import LEFT_OUT, better_opened
 from ..wording import in_widget_words, shortened
 from .choices import TOGETHER
 from .state import Panel
@@ -24,14 +26,14 @@ class Hint:
     text: str
     button: str
     changes: Mapping[str, Any] = field(default_factory=dict)
-    thorough: bool | None = None
+    full_scan: bool | None = None
     """Whether it starts or stops the measuring of all the data."""
+    reopens: bool = False
+    """Whether it opens the layers' files again, which takes a window."""
 
     def follow(self, panel: Panel) -> None:
-        if self.thorough:
-            panel.thorough.update(panel.layers)
-        elif self.thorough is not None:
-            panel.thorough.difference_update(panel.layers)
+        for layer in () if self.full_scan is None else panel.layers:
+            record_of(layer).full_scan = bool(self.full_scan)
         for control, value in self.changes.items():
             panel.choices.set(control, value)
 
@@ -54,9 +56,11 @@ def hint_for(panel: Panel, evidence: Evidence) -> Hint | None:
     choices = panel.choices
     if evidence.outside:
         text = "This is far outside the sampled range."
-        return Hint(text, "Measure everything", thorough=True)
-    if evidence.is_measuring and any(layer in panel.thorough for layer in panel.layers):
-        return Hint("Reading all of the data.", "Stop", thorough=False)
+        return Hint(text, "Measure everything", full_scan=True)
+    if evidence.is_measuring and any(record_of(layer).full_scan for layer in panel.layers):
+        return Hint("Reading all of the data.", "Stop", full_scan=False)
+    if any(map(better_opened, panel.layers)):
+        return Hint(LEFT_OUT, "Reopen", reopens=True)
     alike = separately_enhanced(panel.viewer, panel.layers) if panel.like is None else []
     others = [layer for layer in alike if layer not in panel.layers]
     if alike and comparable([ChannelSigns.of(layer) for layer in panel.layers]):
@@ -108,15 +112,27 @@ def _about_method(panel: Panel, evidence: Evidence) -> Hint | None:
     return None
 
 
-def verdict_of(inspection: Inspection, *, named: bool) -> str:
+def _verdict(inspection: Inspection) -> str:
     """Return what was found and done, and whose curve it is if not the layer's own."""
     source, origin = inspection.source, inspection.provenance["curves"]
     summary = inspection.region.model.summary
-    summary = " ".join([summary, *(each for each in inspection.cautions if each not in summary)])
+    summary = " ".join([summary, *(each for each in inspection.warnings if each not in summary)])
     summary = in_widget_words(summary)
     if origin and isinstance(source.given["like"], Model):
         return f"Curves from {origin}. {summary}"
     if origin:
         shared = isinstance(source.given["like"], list)
         return f"One curve for all. {summary}" if shared else f"Curve {origin}. {summary}"
-    return f"“{shortened(source.name)}”: {summary}" if named else summary
+    return summary
+
+
+def verdict_of(inspections: Sequence[Inspection]) -> str:
+    """Return a line for each layer, topmost first as in the layer list; or one if all are alike."""
+    verdicts = {each.source.name: _verdict(each) for each in reversed(inspections)}
+    if len(set(verdicts.values())) == 1:
+        return next(iter(verdicts.values()))
+    # Channels are named "file: channel".
+    one_file = len({name.rpartition(": ")[0] for name in verdicts}) == 1
+    names = [name.rpartition(": ")[2] if one_file else name for name in verdicts]
+    lines = zip(map(shortened, names), verdicts.values(), strict=True)
+    return "\n".join(f"{name}: {verdict}" for name, verdict in lines)

@@ -6,7 +6,7 @@ import numpy as np
 from napari.layers import Image
 
 from ..._io.streaming import load
-from ..derived import state_of
+from ..records import inherited_from
 from ..source import Source
 
 
@@ -36,4 +36,4 @@ class Illumination:
             "multiscale": False,
             "metadata": {},
         }
-        return Image(self._data, **state_of(source) | own)
+        return Image(self._data, **inherited_from(source) | own)

@@ -32,7 +32,7 @@ def _spelled(layers: Any) -> str:
     if not isinstance(layers, Layer):
         raise ValueError(
             "These settings hold an image that is not a layer, so they cannot be copied. Choose "
-            "again under “Statistics from” and “Light from”."
+            "again under “Statistics from” and “Flat field”."
         )
     return f"viewer.layers[{layers.name!r}]"
 

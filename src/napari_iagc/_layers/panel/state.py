@@ -2,46 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
 
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
 from ..._engine import OPTIONS, provenance_in
-from ..derived import preview_source, results_of, source_of
-from ..result import MAKINGS
-from ..selecting import selection
-from ..sharing.channels import ChannelSigns, samples
-from ..sharing.references import share_curves
+from ..channels import ChannelSigns, samples
+from ..layer_list import selection
+from ..notifications import inform, quoted
+from ..records import preview_source, record_of, results_of, source_of
+from ..references import share_curves
 from ..source import Source, layer_axes
+from ..wording import LABELS
 from .choices import ALONG_THE_STACK, TOGETHER, Choices, Kept
 
-Request = tuple[Image, Mapping[str, Any]]
-
-_TUNING = [name for name, about in OPTIONS.items() if about.tuning]
 _ALL_BUT_AXES = frozenset(OPTIONS) - {"axes"}
 
 
 class Panel:
-    """The widget's state. `edits_of` gives something that changes whenever a layer does."""
+    """The Enhance widget's state, with no window."""
 
-    def __init__(self, viewer: ViewerModel, edits_of: Callable[[Layer], Hashable]) -> None:
-        self.viewer, self._edits_of = viewer, edits_of
+    def __init__(self, viewer: ViewerModel) -> None:
+        self.viewer = viewer
         self.choices = Choices()
         self.layers: list[Image] = []
         """The sources, bottom first."""
         self.focus: Image | None = None
-        """The one that the verdict and the plots are about."""
-        self.thorough: WeakSet[Image] = WeakSet()
-        """Lazy layers whose range is to come from all their data."""
+        """The one that the plots are of."""
         self._group: list[Image] = []  # those that share one curve
         self._selected: set[Layer] | None = None
         self._on_arrival: object = None  # the settings when these layers were selected
-        self._made_with: WeakKeyDictionary[Image, Hashable] = WeakKeyDictionary()
 
     def reopen(self) -> None:
+        """Have the next `follow_selection` restore the settings of the selection's results."""
         self._selected = None
 
     def follow_selection(self) -> None:
@@ -59,7 +55,7 @@ class Panel:
             results = []
         self._selected = set(selected)
         if results:
-            self._take_up(results[-1])
+            self._restore_settings(results[-1])
         self._forget_deleted()
 
         self.focus = next((layer for layer in reversed(layers) if layer in sources), None)
@@ -74,9 +70,9 @@ class Panel:
         earlier, self.layers = self.layers, [layer for layer in layers if layer in sources]
         self._lock()
         if self.layers != earlier:
-            self._on_arrival = self._settings()
+            self._on_arrival = dict(self.choices.values)
         if results:
-            self._mark_like(results[-1])
+            self._mark_current(results[-1])
 
     def _is_another_image(self, sources: Sequence[Image]) -> bool:
         """Tell whether they are the channels of one image, outside the group that shares curves."""
@@ -84,58 +80,56 @@ class Panel:
         outside = bool(self._group) and set(sources).isdisjoint(self._group)
         return outside and len(samples(channels)) == 1
 
-    def select(self, results: Sequence[Image]) -> None:
-        """Select new results, for napari's controls to act on. The settings stay as they are."""
-        self._selected = set(results)
-        self.viewer.layers.selection = set(results)
-
-    def _settings(self) -> object:
-        return dict(self.choices.values)
+    def keep_settings(self) -> None:
+        """Do not restore the settings of the results that are selected now."""
+        self._selected = set(selection(self.viewer))
 
     @property
     def holds_only_results(self) -> bool:
         """Whether the layers are results without their sources, and no setting has changed."""
         enhanced = all(provenance_in(layer.metadata) for layer in self.layers)
-        return enhanced and self._settings() == self._on_arrival
+        return enhanced and self.choices.values == self._on_arrival
 
-    def _take_up(self, result: Image) -> None:
-        record, source = provenance_in(result.metadata), source_of(result, self.viewer.layers)
-        given = MAKINGS[result].given if result in MAKINGS else (record or {}).get("options", {})
+    def _restore_settings(self, result: Image) -> None:
+        """Set the controls to the options that made `result`."""
+        made, source = record_of(result).result, source_of(result, self.viewer.layers)
+        given = made.given if made else (provenance_in(result.metadata) or {}).get("options", {})
         if source and given.get("axes") == layer_axes(source):
             given = {**given, "axes": None}  # so that other layers keep their own
         try:
-            self.choices.take_up(given)
+            self.choices.restore(given)
         except (TypeError, ValueError):  # a file's record, of a flat field that is not in it
             return
         if self.choices.values["like"] == TOGETHER:
             self._group = list(given["like"])
-        if source and result in MAKINGS and MAKINGS[result].thorough:
-            self.thorough.add(source)
 
-    def _mark_like(self, result: Image) -> None:
-        """Note as current that result, and those of the other layers that were made alike."""
+    def _mark_current(self, result: Image) -> None:
+        """Record that the controls now give `result`, and others made with its options."""
 
         def settings(layer: Image) -> object:
             record = provenance_in(layer.metadata) or {}
             options = dict(record.get("options", {}))
             return record.get("curves") is None, options | {"auto": bool(options.get("auto"))}
 
-        results = [each for layer in self.layers for each in results_of(layer, self.viewer.layers)]
-        try:
-            self.mark_current(
-                [r for r in results if settings(r) == settings(result)], self.states()
-            )
-        except (TypeError, ValueError):  # the widget shows these
-            return
+        with suppress(TypeError, ValueError):  # the widget shows these
+            for source in self.sources():
+                for each in results_of(source.layer, self.viewer.layers):
+                    if settings(each) == settings(result):
+                        record_of(each).state = source.state
 
     def _forget_deleted(self) -> None:
         layers, choices = self.viewer.layers, self.choices
         earlier, self._group = self._group, [layer for layer in self._group if layer in layers]
         if earlier and not self._group and choices.values["like"] == TOGETHER:
             choices.values["like"] = ""
-        for name, otherwise in {"mask": "", "like": "", "dark": "", "light": "frame"}.items():
-            if isinstance(choices.values[name], Layer) and choices.values[name] not in layers:
-                choices.values[name] = otherwise
+        for name in ("mask", "like"):
+            if isinstance(layer := choices.values[name], Layer) and layer not in layers:
+                choices.values[name] = ""
+                if any(each in layers for each in self.layers):
+                    inform(f"“{LABELS[name]}” is reset: its layer is gone. ({quoted([layer])})")
+        # A flat field's pixels outlive its layer, and serve until no image is left.
+        if not layers and isinstance(choices.values["light"], Layer):
+            choices.values |= {"light": "frame", "dark": "", "correct_shading": False}
 
     @property
     def like(self) -> Any:
@@ -150,6 +144,7 @@ class Panel:
         return like or None
 
     def _lock(self) -> None:
+        """Grey out the options that shared or borrowed curves leave no say."""
         like = self.like
         if isinstance(like, list):
             self.choices.locked = ALONG_THE_STACK
@@ -179,52 +174,25 @@ class Panel:
             self.choices.set("like", "")
         self.choices.choose(method)
 
-    def requests(self) -> list[Request]:
-        return [(layer, self.options_for(layer)) for layer in self.layers]
-
-    def sources(self) -> list[Source]:
-        sources = [Source(*each, thorough=each[0] in self.thorough) for each in self.requests()]
+    def sources(self, trying: str | None = None, **others: Any) -> list[Source]:
+        """Return the layers with their options; as these would be on `trying` a method."""
+        sources = [
+            Source(
+                layer,
+                self.options_for(layer, trying) | others,
+                full_scan=record_of(layer).full_scan,
+            )
+            for layer in self.layers
+        ]
         share_curves(sources, self.viewer.layers)
         return sources
-
-    def _trace(self, value: Any) -> Hashable:
-        """Return something that changes when an option, or a layer in it, does."""
-        if isinstance(value, list | tuple):
-            return tuple(map(self._trace, value))
-        if isinstance(value, Layer):
-            made = value in MAKINGS and (MAKINGS[value], *value.contrast_limits, value.gamma)
-            return self._edits_of(value), made
-        return value if isinstance(value, Hashable) else id(value)
-
-    def measurement(self, source: Source) -> Hashable:
-        """Return a key that changes when the layer has to be measured again."""
-        options = source.options
-        tunable = () if source.reference else _TUNING
-        key = {name: value for name, value in source.given.items() if name not in tunable}
-        key["axes"] = options.axes
-        if options.auto:  # whose words and other choices depend on what is overruled
-            key["overruled"] = tuple(sorted(options.given))
-        traces = [(name, self._trace(value)) for name, value in key.items()]
-        return self._edits_of(source.layer), source.thorough, *traces
-
-    def state(self, source: Source) -> Hashable:
-        """Return a key that changes whenever the result would."""
-        return self.measurement(source), *(getattr(source.options, name) for name in _TUNING)
-
-    def states(self) -> dict[Image, Hashable]:
-        return {source.layer: self.state(source) for source in self.sources()}
-
-    def mark_current(self, results: Sequence[Image], states: Mapping[Image, Hashable]) -> None:
-        for result in results:
-            if (source := source_of(result, self.viewer.layers)) in states:
-                self._made_with[result] = states[source]
 
     def is_applied(self, sources: Sequence[Source]) -> bool:
         """Tell whether the picture already holds what a preview would show."""
 
         def has_result(source: Source) -> bool:
             results = results_of(source.layer, self.viewer.layers)
-            current = [each for each in results if self._made_with.get(each) == self.state(source)]
+            current = [each for each in results if record_of(each).state == source.state]
             shown = [each for each in results if each.visible]
             return bool(current) and (not shown or shown[-1] in current)
 

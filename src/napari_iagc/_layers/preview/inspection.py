@@ -7,7 +7,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.components import Dims
@@ -18,11 +18,11 @@ from ..._arrays.units import Range
 from ..._engine import Brightness, Enhancement, Findings, Options, Region
 from ..._methods import method_of
 from ..._methods.curve import Array
-from ..display import Glimpse, shown_together
-from ..outliers import Missed
+from ..display import FrameSample, shown_together
+from ..result import RangeAlarm
 from ..source import Source
 
-_MOST_SHOWN_PIXELS = 1 << 29
+_MOST_SHOWN_PIXELS = 1 << 29  # a gigabyte at 16 bits, of which a preview holds several copies
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Inspection:
     provenance: dict[str, Any]
     chosen: Options
     """The plain options of the first channel, whoever chose them."""
-    cautions: list[str]
+    warnings: list[str]
     outside: bool
     """Whether it lies far outside a range that came from a sample."""
 
@@ -122,7 +122,7 @@ class _Tuned:
     """An enhancement, with what is the same for every view of it."""
 
     def __init__(self, source: Source, enhancement: Enhancement) -> None:
-        self.enhancement, self.glimpse = enhancement, Glimpse(source, enhancement)
+        self.enhancement, self.sample = enhancement, FrameSample(source, enhancement)
         self.provenance = enhancement.provenance(source.name)
 
     @cached_property
@@ -162,21 +162,38 @@ class Inspector:
         yield from self.enhancement(source).brightness(source.position)
 
 
-def inspect(tasks: Sequence[tuple[Source, Inspector, View]]) -> list[Inspection]:
+class Task(NamedTuple):
+    """A view to enhance."""
+
+    source: Source
+    inspector: Inspector
+    view: View
+
+
+def tasks_for(
+    sources: Sequence[Source], views: Sequence[View], earlier: Sequence[Task]
+) -> list[Task]:
+    """Return a task for each source, which keeps the measurements of an `earlier` one if it can."""
+    known = {task.source.measurement: task.inspector for task in earlier}
+    inspectors = [known.get(source.measurement) or Inspector(source) for source in sources]
+    return list(map(Task, sources, inspectors, views))
+
+
+def inspect(tasks: Sequence[Task]) -> list[Inspection]:
     """Enhance what is on screen of layers that are shown together."""
     for *_, view in tasks:
         if math.prod(part.stop - part.start for part in view.region) > _MOST_SHOWN_PIXELS:
             raise ValueError("What is on screen is too large to preview. Apply still works.")
     sources = [source for source, *_ in tasks]
     tunings = [inspector.tuned(source) for source, inspector, _ in tasks]
-    glimpses = [tuned.glimpse for tuned in tunings]
-    alone = [glimpse.display(source) for glimpse, source in zip(glimpses, sources, strict=True)]
-    displays = shown_together(sources, glimpses, alone)
+    samples = [tuned.sample for tuned in tunings]
+    alone = [sample.display(source) for sample, source in zip(samples, sources, strict=True)]
+    displays = shown_together(sources, samples, alone)
 
     inspections = []
     for (source, _, view), tuned, display in zip(tasks, tunings, displays, strict=True):
-        missed = Missed()
-        region = tuned.enhancement.region(view.resolution, view.region, missed)
+        alarm = RangeAlarm()
+        region = tuned.enhancement.region(view.resolution, view.region, alarm)
         channels = source.layout.arrange(view.region, slice(None))[0]
         inspection = Inspection(
             source,
@@ -189,8 +206,8 @@ def inspect(tasks: Sequence[tuple[Source, Inspector, View]]) -> list[Inspection]
             tuned.results,
             tuned.provenance,
             tuned.enhancement.chosen(channels.start or 0),
-            source.cautions(tuned.enhancement),
-            missed.found,
+            source.warnings(tuned.enhancement),
+            alarm.raised,
         )
         inspections.append(inspection)
     return inspections

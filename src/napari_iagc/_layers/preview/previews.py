@@ -1,26 +1,79 @@
-"""The preview layers in a viewer: adding, placing and removing them, and what they hide."""
+"""Preview layers: what they draw, and adding, placing and removing them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
+from napari.layers.image.image import _ImageSlicingState
 from napari.utils.transforms import Affine
 
 from ..._engine import PROVENANCE_KEY
-from ..derived import LOOKS, results_of, state_of
+from ..._methods.curve import Array
 from ..display import room_around
-from ..selecting import same_selection
-from ..stacking import just_above, place_among_channels, shows_through
+from ..layer_list import just_above, place_among_channels, same_selection, shows_through
+from ..records import (
+    LOOKS,
+    assign,
+    inherited_from,
+    preview_changes,
+    record_of,
+    results_of,
+    same_value,
+)
 from .inspection import Inspection
-from .layer import Preview, assign
 
-_PLACE = ("rotate", "shear", "affine", "plane")
+_DATA_FIELDS = ("data", "data_at_data_level", "data_at_thumbnail_level")  # by napari's release
+
+
+class _Slicing(_ImageSlicingState):  # type: ignore[misc]
+    def _make_slice_request_internal(self, **arguments: Any) -> Any:
+        # The same picture at every slider position until the next is ready, so that the
+        # window never waits, and the original never flashes through.
+        picture = np.broadcast_to(self.layer.picture, self.layer.data.shape)
+        request = super()._make_slice_request_internal(**arguments)
+        names = [name for name in _DATA_FIELDS if hasattr(request, name)]
+        return replace(request, **dict.fromkeys(names, picture))
+
+
+class Preview(Image):  # type: ignore[misc]
+    """Draws `picture`, the enhanced view. Saved or duplicated, it gives the whole result.
+
+    `data` is the lazy result; of a pyramid, the part and the resolution that are on screen.
+    """
+
+    _type_string = "image"  # napari would take it from the class's name
+
+    def __init__(self, data: Any, picture: Array, **state: Any) -> None:
+        self.picture = picture
+        self.whole: tuple[Any, Mapping[str, Any]] = data, {}
+        """The whole result, and what differs between its layer and this."""
+        self._offered: dict[str, Any] = {}
+        super().__init__(data, **state)
+
+    def _get_layer_slicing_state(self, data: Any, cache: bool) -> _Slicing:
+        return _Slicing(self, data, cache)
+
+    def as_layer_data_tuple(self) -> tuple[Any, dict[str, Any], str]:
+        _, state, kind = super().as_layer_data_tuple()
+        return self.whole[0], {**state, **self.whole[1]}, kind
+
+    def offer(self, name: str, value: Any) -> None:
+        """Set a property unless `value` was offered last time, so that the user's change stays."""
+        if name not in self._offered or not same_value(self._offered[name], value):
+            self._offered[name] = value
+            assign(self, name, value)
+
+    def changes(self) -> dict[str, Any]:
+        """Return the properties that the user has changed."""
+        now = {name: getattr(self, name) for name in self._offered}
+        return {name: now[name] for name in now if not same_value(now[name], self._offered[name])}
 
 
 class Previews:
@@ -47,11 +100,10 @@ class Previews:
 
     @staticmethod
     def look_of(source: Image) -> object:
-        """Return something that changes when a preview should follow its source's look."""
+        """Return a key that changes when a preview should follow its source's look."""
         planes = source.plane.model_dump(), _clipping(source)
         looks = [getattr(source, name) for name in (*LOOKS, "contrast_limits", "gamma")]
-        preview = Preview.of(source)
-        return source.name, planes, looks, preview.chosen() if preview else {}
+        return source.name, planes, looks, preview_changes(source)
 
     def show(self, inspection: Inspection) -> None:
         source, view = inspection.source.layer, inspection.view
@@ -67,7 +119,7 @@ class Previews:
         else:
             preview.picture = inspection.pixels
             preview.data = data
-            _dress(preview, inspection)
+            _match_source(preview, inspection)
         if not self._withheld:
             if preview in self._suspended:  # and not hidden by the user
                 self._suspended.remove(preview)
@@ -76,15 +128,16 @@ class Previews:
 
     def _add(self, inspection: Inspection, data: Any) -> Preview:
         source, layers = inspection.source.layer, self._viewer.layers
-        state = state_of(source) | {
+        state = inherited_from(source) | {
             "contrast_limits": inspection.limits,
             "multiscale": False,
             "metadata": {},
             "projection_mode": "none",
             "cache": False,
         }
-        preview = self._layers[source] = Preview(source, data, inspection.pixels, **state)
-        _dress(preview, inspection)
+        preview = self._layers[source] = Preview(data, inspection.pixels, **state)
+        record_of(preview).previewed, record_of(source).preview = source, ref(preview)
+        _match_source(preview, inspection)
         # The look that the user gave an earlier preview, or the result that this may replace.
         earlier = results_of(source, layers)[-1:]
         looks = {name: getattr(result, name) for result in earlier for name in LOOKS}
@@ -147,19 +200,18 @@ class Previews:
             for source in going:
                 self._remove(source)
         self._restack()
+        # The user may have hidden a preview, or changed its blending.
         for source in () if self._withheld else self._layers:
-            self._hide_beneath(
-                source
-            )  # the user may have hidden a preview, or changed its blending
+            self._hide_beneath(source)
 
     def _restack(self) -> None:
         """Move any preview that has been covered, or that covers a channel which has none."""
         layers, lowest = self._viewer.layers, 0
         sources = [source for source in self._sources if source in layers]
-        for preview in map(self._layers.get, sources):
-            if preview is not None and preview in layers:
+        for source in sources:
+            if (preview := self._layers.get(source)) and preview in layers:
                 index = layers.index(preview)
-                among = place_among_channels(layers, sources, preview.original)
+                among = place_among_channels(layers, sources, source)
                 place = max(lowest, among or max(index, just_above(layers, sources)))
                 if place != index:
                     with same_selection(self._viewer):
@@ -169,8 +221,8 @@ class Previews:
     def _remove(self, source: Image) -> None:
         if not (preview := self._layers.pop(source, None)):
             return
-        self._chosen[source] = {k: v for k, v in preview.chosen().items() if k in LOOKS}
-        preview.retire()
+        self._chosen[source] = {k: v for k, v in preview.changes().items() if k in LOOKS}
+        record_of(source).preview = None
         self._restore(source)
         if preview in self._viewer.layers:
             with same_selection(self._viewer, instead={preview: source}):
@@ -181,8 +233,8 @@ def _clipping(layer: Image) -> list[dict[str, Any]]:
     return [plane.model_dump() for plane in layer.experimental_clipping_planes]
 
 
-def _dress(preview: Preview, inspection: Inspection) -> None:
-    """Give it the look of its source, and lay its part of one resolution where that belongs."""
+def _match_source(preview: Preview, inspection: Inspection) -> None:
+    """Give the preview its source's look, and the transforms of the part that it shows."""
     source, view = inspection.source.layer, inspection.view
     shown = np.isin(np.arange(source.ndim), view.displayed)
     factors = source.downsample_factors[view.resolution][: source.ndim]
@@ -191,7 +243,7 @@ def _dress(preview: Preview, inspection: Inspection) -> None:
     offset = corner * factors + shown * (factors - 1) / 2
     assign(preview, "scale", source.scale * factors)
     assign(preview, "translate", source.translate + linear @ offset)
-    for name in _PLACE:
+    for name in ("rotate", "shear", "affine", "plane"):
         assign(preview, name, getattr(source, name))
     if (planes := _clipping(source)) != _clipping(preview):
         preview.experimental_clipping_planes = planes

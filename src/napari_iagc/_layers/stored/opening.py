@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from napari.layers._source import layer_source
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
 from ..._arrays.accepting import indexable
@@ -19,18 +19,25 @@ from ..._engine import PROVENANCE_KEY, Enhancement, Options, provenance_in
 from ..._io import formats
 from ..._io.formats import is_store, split_name
 from ..._io.physical_units import converted, symbol
-from ..._io.series import Series, Warn
+from ..._io.series import Series
 from ..._io.streaming import load
-from ..display import room_around
+from ..records import record_of
 from . import channel_records
 
 FILE_KEY = "napari_iagc_file"
 """In a layer's metadata: its "series" and "channel" in its file, and the stage's "position"."""
 
-MOST_CHANNELS_SHOWN = 6
+LayerData = tuple[Any, dict[str, Any], str]
+"""napari's form of a layer, for readers and writers: its data, its settings and "image"."""
+
+LEFT_OUT = "Opened without its channels or pixel size."
+
 _COLOURS = ("cyan", "magenta", "yellow", "green", "red", "blue")
-_MOST_SLACK = 4
-_LARGEST_PLAIN_FRAME, _OVERVIEW_SIDE, _OVERVIEW_BYTES = 1 << 26, 2048, 1 << 28
+MOST_CHANNELS_SHOWN = len(_COLOURS)
+_MOST_SLACK = 4  # a stored display range this much wider than the data's shows next to nothing
+_LARGEST_PLAIN_FRAME = 1 << 26  # pixels; 8192 a side is the largest texture on many cards
+_OVERVIEW_SIDE = 2048  # about a screen
+_OVERVIEW_BYTES = 1 << 28  # an overview up to this size is read once, and kept
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,8 @@ class FileSeries:
     name: str
     picture: Series
     record: dict[str, Any] | None
+    notes: list[str]
+    """What the user should know about its file."""
 
     @property
     def description(self) -> str:
@@ -50,6 +59,8 @@ class FileSeries:
         for letter, length in zip(picture.axes, picture.shape, strict=True):
             if length > 1 and letter not in "YXS":
                 parts.append(f"{length} {words.get(letter, 'frames')}")
+        size, unit = picture.scale.get("X"), picture.units.get("X")
+        parts.append(f"{size:.4g} {symbol(unit)} pixels" if size and unit else "no pixel size")
         return ", ".join(parts)
 
 
@@ -59,13 +70,12 @@ def store_of(path: Path) -> Path:
     return path.parent if describes else path
 
 
-def series_in(path: Path, notify: Warn) -> list[FileSeries]:
+def series_in(path: Path) -> list[FileSeries]:
     """Read a file's headers. Notes that only matter when it is written again are left out."""
     notes: list[str] = []
     pictures = formats.read(path, notes.append)
-    for note in dict.fromkeys(notes):
-        if not any(words in note for words in ("carried over", "written", "enhanced colours")):
-            notify(note)
+    on_writing = ("carried over", "written", "enhanced colours")
+    notes = [f"{note} ({path.name})" for note in notes if not any(w in note for w in on_writing)]
     records: Sequence[Any] = formats.provenance_of(path)
     records = records if len(records) == len(pictures) else [None] * len(pictures)
     stem, found = split_name(path)[0], []
@@ -74,7 +84,7 @@ def series_in(path: Path, notify: Warn) -> list[FileSeries]:
         record = provenance_in({PROVENANCE_KEY: record})
         if record and len(record["intensity_range"]) != picture.length("C"):
             record = None  # another program has split or merged the channels since
-        found.append(FileSeries(path, index, name, picture, record))
+        found.append(FileSeries(path, index, name, picture, record, notes))
     return found
 
 
@@ -156,8 +166,8 @@ def _limits(series: FileSeries, channel: int, coarsest: Any, axes: str) -> Range
     return low, high
 
 
-def layers_of(series: FileSeries) -> Iterator[Image]:
-    """Yield a layer for each channel. This samples the pixels, so it is for a worker to do."""
+def layers_of(series: FileSeries) -> Iterator[LayerData]:
+    """Yield a lazy layer for each channel. This reads a sample of the pixels, for the contrast."""
     picture = _tidied(series.picture)
     axes, channels = picture.axes[1:], picture.length("C")
     common, position = _calibration(picture, axes.removesuffix("S"))
@@ -179,20 +189,36 @@ def layers_of(series: FileSeries) -> Iterator[Image]:
             "multiscale": len(resolutions) > 1,
             "contrast_limits": _limits(series, channel, resolutions[-1], axes),
             "blending": "additive" if channel else "translucent_no_depth",
-            "visible": False,  # or napari would slice it here, and its cache is for one thread
+            "visible": channel < MOST_CHANNELS_SHOWN,
             "metadata": metadata,
         }
         if "S" not in axes:
             settings["colormap"] = _colormap(picture, channel)
-        with layer_source(path=str(series.path)):
-            layer = Image(resolutions if settings["multiscale"] else resolutions[0], **settings)
-        layer.contrast_limits_range = room_around(layer.contrast_limits, layer.dtype)
-        with layer._block_refresh():
-            layer.visible = channel < MOST_CHANNELS_SHOWN
-        yield layer
+        yield resolutions if settings["multiscale"] else resolutions[0], settings, "image"
 
 
-def pixel_size_of(layer: Image) -> str:
-    """Return words that confirm a calibration, or tell of its absence."""
-    unit = str(layer.units[-1])
-    return "no pixel size" if unit == "pixel" else f"{layer.scale[-1]:.4g} {symbol(unit)} pixels"
+def stacked(files: Sequence[FileSeries]) -> FileSeries:
+    """Return the images of several files as one, with a new first axis."""
+    pictures = [_tidied(series.picture) for series in files]
+    if len({(picture.axes, picture.shape) for picture in pictures}) > 1:
+        raise ValueError("the files differ in shape, so they make no stack. Open them one by one.")
+    levels = [np.stack(each, 1) for each in zip(*(p.levels for p in pictures), strict=False)]
+    picture = replace(pictures[0], levels=levels, axes=f"CQ{pictures[0].axes[1:]}")
+    return replace(files[0], picture=picture, record=None)
+
+
+def better_opened(layer: Image) -> FileSeries | None:
+    """Return the layer's image in its file, if napari left out its channels or its pixel size."""
+    cache, path = record_of(layer).cache, layer.source.path
+    if "series" not in cache:
+        cache["series"] = None
+        by_napari = path and layer.source.reader_plugin == "napari"
+        if by_napari and split_name(Path(path))[1] not in ("png", "jpeg", None):
+            with suppress(OSError, ValueError):
+                cache["series"] = series_in(Path(path))[0]
+    series: FileSeries | None = cache["series"]
+    # The sizes differ if napari has stacked several files, or the data has been replaced.
+    if not series or math.prod(series.picture.shape) != math.prod(layer.data.shape):
+        return None
+    lacks_size = "X" in series.picture.units and str(layer.units[-1]) == "pixel"
+    return series if lacks_size or series.picture.length("C") > 1 else None

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from npe2 import PluginManager
 
 from ..._arrays.accepting import accept, indexable
 from ..._engine import provenance_in
@@ -15,9 +16,7 @@ from ..._io import formats
 from ..._io.series import Series, Warn
 from ..source import axes_of
 from . import channel_records
-from .opening import FILE_KEY
-
-LayerData = list[tuple[Any, dict[str, Any], str]]
+from .opening import FILE_KEY, LayerData
 
 
 def _picture(data: Any, state: dict[str, Any]) -> Series:
@@ -79,20 +78,38 @@ def _as_channels(pictures: Sequence[Series], notify: Warn) -> Sequence[Series]:
     return [merged]
 
 
-def save_layers(path: Path, images: Sequence[LayerData], format_name: str) -> list[str]:
-    """Write images, each given as its channels' layers. Return notes on what could not be kept."""
+def save_layers(path: Path, layers: Sequence[LayerData], format_name: str) -> list[str]:
+    """Write layers, bottom first, as images. Return notes on what could not be kept.
+
+    A layer that is blended with those below it is one more channel of their image.
+    """
+    images: list[list[Series]] = []
+    for data, state, _ in layers:
+        if not (images and state["blending"] in ("additive", "minimum", "multiplicative")):
+            images.append([])
+        images[-1].append(_picture(data, state))
     notes: list[str] = []
-    pictures = [
-        picture
-        for layers in images
-        for picture in _as_channels([_picture(*layer[:2]) for layer in layers], notes.append)
-    ]
+    pictures = [picture for image in images for picture in _as_channels(image, notes.append)]
     formats.write(pictures, path, format_name, notes.append)
     return list(dict.fromkeys(notes))
 
 
 def find_writers() -> None:
-    """Let `layer.save` work in a script. napari looks for plugins only when it makes a viewer."""
+    """Make sure that `layer.save` finds our writers for a name in .ome.tif or .ome.zarr."""
     from napari.plugins import _initialize_plugins
 
-    _initialize_plugins()
+    _initialize_plugins()  # napari does so only when it makes a window
+    plugins = PluginManager.instance()
+    ours = [w for w in plugins.iter_compatible_writers(["image"]) if w.plugin_name == "napari-iagc"]
+    if not ours or plugins.get_writer("a.ome.tif", ["image"])[0] in ours:
+        return
+    by_last_suffix = plugins.get_writer  # as in npe2 0.8, which takes ".ome.tif" for ".tif"
+
+    def get_writer(path: Any, layer_types: Sequence[str], plugin_name: str | None = None) -> Any:
+        if set(layer_types) == {"image"} and plugin_name in (None, "napari-iagc"):
+            for writer in ours:
+                if str(path).lower().endswith(tuple(writer.filename_extensions)):
+                    return writer, str(path)
+        return by_last_suffix(path, layer_types, plugin_name)
+
+    plugins.get_writer = get_writer  # type: ignore[method-assign]

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
-
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
@@ -13,55 +10,63 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QDockWidget
 
 from ..._io.tables import write_csv
-from ..._layers.derived import source_of
 from ..._layers.export.colouring import Appearance
 from ..._layers.export.composite import Composite
 from ..._layers.export.grouping import separate_images
-from ..._layers.notices import complain, inform
+from ..._layers.layer_list import selection
+from ..._layers.notifications import errors_reported, inform, quoted
+from ..._layers.panel.choices import RIVALS, RIVALS_HEADING
 from ..._layers.panel.state import Panel
-from ..._layers.preview.inspection import Inspector, View
-from ..._layers.source import Source, unwrapped
+from ..._layers.preview.inspection import Task, View, tasks_for
+from ..._layers.records import preview_source, source_of, version_of
+from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
 from ..._methods import METHODS
 from ...metrics._compare import EXPLANATIONS, INPUT, Row
-from ..docked import Docked, Text, quoted, row
-from ..enhance import find_enhance_widget, show_enhance_widget
+from ..docked import Docked
+from ..enhance import EnhanceWidget
 from ..files.places import ask_for_new_file, starting_folder
-from ..forms import Form, set_choices
+from ..forms import Form, Text, row, set_choices
 from ..jobs import Latest
 from . import thumbnails
 from .gallery import Gallery
-from .thumbnails import LONGEST_SIDE, Ingredient, Thumbnail
+from .thumbnails import LONGEST_SIDE, Thumbnail
 
 AUTO = "auto"
-_DOCK_NAME = "Compare (IAGC contrast)"
-_FIRST, _LAST = ("iagc", "clahe", "fluorescence", "balanced"), ("none",)
-_WIDTH = 380
+_FIRST = ("iagc", "clahe", "fluorescence", "balanced")
+_WIDTH = 380  # two tiles that are large enough to judge
 _POLL_MS = 250  # napari announces neither the region on screen nor the other widget's settings
 
 
 def _entries() -> dict[str, tuple[str, str]]:
-    names = [*_FIRST, *(name for name in METHODS if name not in _FIRST + _LAST), *_LAST]
+    """Return the gallery's titles and tooltips, in order."""
+    methods = {name: (METHODS[name].title, METHODS[name].summary) for name in (*_FIRST, *METHODS)}
     return {
         INPUT: ("Original", "The image as it is."),
         AUTO: ("Automatic", "The corrections and the method that the data call for."),
-    } | {name: (METHODS[name].title, METHODS[name].summary) for name in names if name in METHODS}
+        **{name: entry for name, entry in methods.items() if name not in RIVALS},
+        "rivals": (RIVALS_HEADING, ""),
+        **{name: methods[name] for name in RIVALS},
+    }
 
 
 class CompareWidget(Docked):
     """Shows what each method makes of the selected layers. A click previews it on the canvas."""
 
+    title = "Compare"
+
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, delay_ms=100)
+        super().__init__(napari_viewer)
+        self.layers: list[Image] = []
         self.rows: dict[str, Row] = {}
         self.thumbnails: dict[str, Thumbnail] = {}
         self._wanted: dict[str, object] = {}
-        self._inspectors: dict[Hashable, Inspector] = {}
+        self._tasks: list[Task] = []
         self._scoring: object = None
         self._caveats: list[str] = []
         self._placed = False
         self._refit = _all_in_sight(self.viewer)
-        self._defaults = Panel(self.viewer, self.edits_of)
+        self._defaults = Panel(self.viewer)
         self._comparisons = Latest(self.native, self._show, self._ended)
 
         self.heading, self.status, self.gallery = Text(), Text(), Gallery(_entries())
@@ -94,36 +99,38 @@ class CompareWidget(Docked):
     def busy(self) -> bool:
         return self._comparisons.job is not None
 
-    def follow_selection(self) -> None:
-        """Take the topmost selected image with its channels, and a result's source for it."""
-        super().follow_selection()
-        every = self.viewer.layers
-        sources = {source_of(layer, every) or layer for layer in self.layers}
-        layers = [layer for layer in every if layer in sources]
+    def _follow_selection(self) -> Panel:
+        """Take the topmost selected image with its channels. Return the settings to use on it."""
+        enhance, every = EnhanceWidget.find(self.viewer), self.viewer.layers
+        panel = self._defaults if enhance is None else enhance.panel
+        panel.follow_selection()
+        selected = {source_of(layer, every) or layer for layer in selection(self.viewer)}
+        layers = [layer for layer in panel.layers if layer in selected] or panel.layers
         top = separate_images(self.viewer, layers)[-1] if layers else []
         self.layers = [each for each in top if each.data.shape == top[-1].data.shape]
+        return panel
 
     def refresh(self) -> None:
+        panel = self._follow_selection()
         self._form.setVisible(self.metrics.value)
         self.save.native.setVisible(self.metrics.value)
         if not self._placed and self.native.isVisible():
             self._take_place()
             return
-        if (
-            self._refit and self._placed
-        ):  # the dock has narrowed the canvas, which would crop the pictures
+        if self._refit and self._placed:  # the dock has narrowed the canvas, and cropped the image
             self._refit = False
             self.viewer.reset_view()
             return
         if self.native.visibleRegion().isEmpty():  # behind another tab
             return
-        others = [choice for choice in self.candidates(Image) if choice[1] not in self.layers]
+        images = [each for each in self.viewer.layers if isinstance(each, Image)]
+        others = [(i.name, i) for i in images if i not in self.layers and not preview_source(i)]
         set_choices(self.reference, [("None: the image itself", ""), *others])
         self._mark_chosen()
         try:
             if not self.layers:
                 raise ValueError("Select an image layer in the layer list, or open an image.")
-            self._compare()
+            self._compare(panel)
             more = f" and {len(self.layers) - 1} more" * (len(self.layers) > 1)
             self.heading.say(f"Click to preview on {quoted(self.layers[:1])}{more}.")
         except (TypeError, ValueError) as error:
@@ -133,7 +140,7 @@ class CompareWidget(Docked):
 
     def closed(self) -> None:
         self._comparisons.cancel()
-        self._wanted, self._inspectors, self.thumbnails, self.rows = {}, {}, {}, {}
+        self._wanted, self._tasks, self.thumbnails, self.rows = {}, [], {}, {}
         for name in self.gallery.names:
             self.gallery.set_picture(name, None)
             self.gallery.set_note(name, "")
@@ -141,7 +148,7 @@ class CompareWidget(Docked):
 
     def _take_place(self) -> None:
         """Become a tab beside Enhance, once. One above the other, neither would have room."""
-        dock, enhance = self.native.parent(), find_enhance_widget(self.viewer)
+        dock, enhance = self.native.parent(), EnhanceWidget.find(self.viewer)
         self._placed = True
         if isinstance(dock, QDockWidget):
             window = self.viewer.window._qt_window
@@ -151,32 +158,28 @@ class CompareWidget(Docked):
             if dock.width() < _WIDTH:
                 window.resizeDocks([dock], [_WIDTH], Qt.Orientation.Horizontal)
 
-    def _options(self, layer: Image, name: str) -> dict[str, Any]:
-        """Return what a click would preview, with each layer's own curve and type."""
-        enhance = find_enhance_widget(self.viewer)
-        panel = self._defaults if enhance is None else enhance.panel
-        options = panel.options_for(layer, trying="iagc" if name == INPUT else name)
-        return {key: value for key, value in options.items() if key not in ("like", "dtype")}
-
     def _mark_chosen(self) -> None:
-        """Frame the picture of what the Enhance widget shows, however that was chosen."""
-        if (enhance := find_enhance_widget(self.viewer)) is not None and enhance.is_open:
+        """Mark the tile of what the Enhance widget shows, however that was chosen."""
+        if (enhance := EnhanceWidget.find(self.viewer)) is not None and enhance.is_open:
             choices = enhance.panel.choices
             name = AUTO if choices["auto"] else choices["method"]
             self.gallery.mark(name if enhance.preview.value else INPUT)
 
-    def _compare(self) -> None:
+    def _compare(self, panel: Panel) -> None:
         """Start on whichever pictures and scores are out of date."""
         dims, layers = self.viewer.dims, self.layers
-        options = {n: [self._options(layer, n) for layer in layers] for n in self.gallery.names}
-        plain = [Source(*pair) for pair in zip(layers, options[INPUT], strict=True)]
+        plain = [Source(layer, {"axes": panel.options_for(layer).get("axes")}) for layer in layers]
         views = [thumbnails.view_on_screen(source, dims) for source in plain]
         views = [view if _shape(view) == _shape(views[-1]) else views[-1] for view in views]
-        common = views, [(self._defaults.measurement(source), source.look) for source in plain]
-        wanted = {name: (common, each) for name, each in options.items()}
+        common = views, [source.look for source in plain], list(map(version_of, panel.layers))
+        tries = {name: "iagc" if name == INPUT else name for name in self.gallery.names}
+        wanted = {
+            name: (common, layers, [panel.options_for(layer, method) for layer in layers])
+            for name, method in tries.items()
+        }
         reference = Source(self.reference.value, {}) if self.reference.value else None
         its_view = reference and thumbnails.view_on_screen(reference, dims)
-        scoring = self.metrics.value and (reference and self.edits_of(reference.layer), its_view)
+        scoring = self.metrics.value and (reference and version_of(reference.layer), its_view)
         if (wanted, scoring) == (self._wanted, self._scoring):
             return
         for name in wanted:
@@ -187,25 +190,18 @@ class CompareWidget(Docked):
         self._wanted, self._scoring, self.rows = dict(wanted), scoring, {}
         self._describe(views[-1])
 
-        ingredients, ready = self._ingredients(options, views), dict(self.thumbnails)
-
+        tasks = {}
+        for name, method in tries.items():
+            # What a click would preview, but in each layer's own type, which the metrics need.
+            sources = [each for each in panel.sources(method, dtype=None) if each.layer in layers]
+            tasks[name] = tasks_for(sources, views, self._tasks)
+            self._tasks += tasks[name]
+        self._tasks = [task for each in tasks.values() for task in each]
+        looks, ready = list(map(Appearance.of, layers)), dict(self.thumbnails)
         against = (reference, its_view) if reference and its_view else None
         self._comparisons.request(
-            lambda: thumbnails.compared(ingredients, ready, against, with_scores=bool(scoring))
+            lambda: thumbnails.compared(tasks, looks, ready, against, with_scores=bool(scoring))
         )
-
-    def _ingredients(
-        self, options: Mapping[str, list[dict[str, Any]]], views: list[View]
-    ) -> dict[str, list[Ingredient]]:
-        known, self._inspectors = self._inspectors, {}
-        looks = [Appearance.of(layer) for layer in self.layers]
-        ingredients: dict[str, list[Ingredient]] = {name: [] for name in options}
-        for name, each in options.items():
-            for layer, given, view, look in zip(self.layers, each, views, looks, strict=True):
-                key = self._defaults.measurement(source := Source(layer, given))
-                inspector = self._inspectors.setdefault(key, known.get(key) or Inspector(source))
-                ingredients[name].append(Ingredient(source, inspector, view, look))
-        return ingredients
 
     def _describe(self, view: View) -> None:
         height, width = np.multiply(_shape(view), self.layers[-1].scale[list(view.displayed)])
@@ -247,12 +243,12 @@ class CompareWidget(Docked):
         self.save.enabled = bool(self.rows) and not self.busy
 
     def _preview(self) -> None:
-        name, enhance = self.gallery.chosen, find_enhance_widget(self.viewer)
+        name, enhance = self.gallery.chosen, EnhanceWidget.find(self.viewer)
         if name == INPUT and enhance is not None:
             enhance.preview.value = False
         elif name not in (None, INPUT) and self.layers:
             if enhance is None or not enhance.is_open:
-                enhance = show_enhance_widget(self.viewer)
+                enhance = EnhanceWidget.show_in(self.viewer)
                 self.native.parent().raise_()
                 self.gallery.setFocus()
             enhance.try_method(name)
@@ -260,18 +256,16 @@ class CompareWidget(Docked):
 
     def _apply(self) -> None:
         self._preview()
-        show_enhance_widget(self.viewer).apply.native.click()
+        EnhanceWidget.show_in(self.viewer).apply.native.click()
 
     def _save(self) -> None:
         names = self.layers[-1].name, (self.reference.value or self.layers[-1]).name
         rows = [(*names, *scores) for scores in self.rows.values()]
         title, suggestion = "Save the metrics", starting_folder(self.viewer) / "comparison.csv"
         if path := ask_for_new_file(self.native, title, suggestion, "CSV", [".csv"]):
-            try:
+            with errors_reported():
                 write_csv(path, ("layer", "reference", *Row._fields), rows)
                 inform(f"Saved the metrics to {path}.")
-            except OSError as error:
-                complain(f"The metrics were not saved: {error}")
 
 
 def _all_in_sight(viewer: Viewer) -> bool:
@@ -284,16 +278,3 @@ def _all_in_sight(viewer: Viewer) -> bool:
 
 def _shape(view: View) -> tuple[int, ...]:
     return tuple(view.region[axis].stop - view.region[axis].start for axis in view.displayed)
-
-
-def show_compare_widget(viewer: Viewer) -> CompareWidget:
-    """Bring the viewer's Compare widget to the front, docking one if there is none."""
-    viewer = unwrapped(viewer)
-    docked = viewer.window.dock_widgets.values()
-    widget = next((each for each in docked if isinstance(each, CompareWidget)), None)
-    if widget is None:
-        widget = CompareWidget(viewer)
-        viewer.window.add_dock_widget(widget, name=_DOCK_NAME, tabify=True)
-    widget.native.parent().show()
-    widget.native.parent().raise_()
-    return widget

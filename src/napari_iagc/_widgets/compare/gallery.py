@@ -11,10 +11,12 @@ from qtpy.QtGui import QColor, QPainter, QPen
 from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate
 
 from ..._methods.curve import Array
-from ..files.pixmaps import pixmap_of
+from ..forms import pixmap_of
 
 _PICTURE, _NOTE, _STALE = (Qt.ItemDataRole.UserRole + i for i in range(3))
-_GAP, _LEAST_SIDE, _KEPT = 3, 220, QSize(640, 640)
+_GAP = 3
+_LEAST_SIDE = 220  # pixels; a wider dock gets a third column only if tiles stay this large
+_KEPT = QSize(640, 640)  # sharp in any tile, on a dense screen too
 _CHOSEN = QColor("#1c9be6")
 
 
@@ -22,9 +24,15 @@ class _Tile(QStyledItemDelegate):  # type: ignore[misc]
     """Draws a picture untinted, whether or not it is chosen."""
 
     def sizeHint(self, option: Any, index: QModelIndex) -> QSize:
-        return self.parent().gridSize()
+        gallery = self.parent()
+        if index.data(_STALE) is None:  # a heading, which takes a row of its own
+            return QSize(gallery.viewport().width() - 2, 2 * option.fontMetrics.height())
+        return gallery.tile_size
 
     def paint(self, painter: QPainter, option: Any, index: QModelIndex) -> None:
+        if index.data(_STALE) is None:
+            super().paint(painter, option, index)
+            return
         gallery, line = self.parent(), option.fontMetrics.height()
         tile = option.rect.adjusted(_GAP, _GAP, -_GAP, -_GAP)
         frame = tile.adjusted(0, 0, 0, -line * gallery.lines)
@@ -53,9 +61,10 @@ class Gallery(QListWidget):  # type: ignore[misc]
     """Its tiles fill its width, and keep their places while their pictures arrive."""
 
     def __init__(self, entries: Mapping[str, tuple[str, str]]) -> None:
-        """Take a title and a tooltip for each name."""
+        """Take a title and a tooltip for each name. An entry with no tooltip is a heading."""
         super().__init__(minimumHeight=160)
-        self.names, self.aspect, self.lines = list(entries), 1.0, 1
+        self._tiles: dict[str, QListWidgetItem] = {}
+        self.aspect, self.lines, self.tile_size = 1.0, 1, QSize()
         self.setViewMode(QListView.ViewMode.IconMode)
         self.setMovement(QListView.Movement.Static)
         self.setResizeMode(QListView.ResizeMode.Adjust)
@@ -63,21 +72,28 @@ class Gallery(QListWidget):  # type: ignore[misc]
         self.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOn)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setItemDelegate(_Tile(self))
-        for title, tooltip in entries.values():
-            QListWidgetItem(title, self).setToolTip(f"<p>{html.escape(tooltip)}</p>")
+        for name, (title, tooltip) in entries.items():
+            item = QListWidgetItem(title, self)
+            if tooltip:
+                self._tiles[name] = item
+                item.setToolTip(f"<p>{html.escape(tooltip)}</p>")
+                item.setData(_STALE, False)
+            else:
+                item.setFlags(Qt.ItemFlag.NoItemFlags)
+        self.names = list(self._tiles)
 
     @property
     def chosen(self) -> str | None:
-        return next((self.names[index.row()] for index in self.selectedIndexes()), None)
+        return next((name for name, tile in self._tiles.items() if tile.isSelected()), None)
 
     def mark(self, name: str) -> None:
-        """Show a tile as chosen, and tell nobody."""
+        """Show a tile as chosen, without emitting a signal."""
         if name != self.chosen:
             with QSignalBlocker(self):
                 self.setCurrentItem(self.tile(name))
 
     def tile(self, name: str) -> QListWidgetItem:
-        return self.item(self.names.index(name))
+        return self._tiles[name]
 
     def note(self, name: str) -> str:
         return str(self.tile(name).data(_NOTE) or "")
@@ -101,7 +117,8 @@ class Gallery(QListWidget):  # type: ignore[misc]
         width = self.viewport().width() - 2
         side = width // max(width // _LEAST_SIDE, 2)
         height = round((side - 2 * _GAP) * min(max(aspect, 0.4), 1.4))
-        self.setGridSize(QSize(side, height + 2 * _GAP + lines * self.fontMetrics().height()))
+        self.tile_size = QSize(side, height + 2 * _GAP + lines * self.fontMetrics().height())
+        self.scheduleDelayedItemsLayout()
         self.verticalScrollBar().setSingleStep(side // 6)
 
     def resizeEvent(self, event: Any) -> None:

@@ -13,7 +13,7 @@ from napari.components import Dims
 from ..._arrays.units import Range
 from ..._io.streaming import load
 from ..._layers.export.colouring import Appearance, blended
-from ..._layers.preview.inspection import Inspector, View, inspect
+from ..._layers.preview.inspection import Task, View, inspect
 from ..._layers.source import Source
 from ..._methods.curve import Array
 from ...metrics._compare import INPUT, Row, scores
@@ -21,7 +21,7 @@ from ...metrics._planes import check_same_units
 
 LONGEST_SIDE = 4096
 """Of a larger region, the centre is taken."""
-_MOST_DRAWN = 1024
+_MOST_DRAWN = 1024  # pixels a side; a tile is smaller even on a dense screen
 
 
 def view_on_screen(source: Source, dims: Dims) -> View:
@@ -38,16 +38,6 @@ def view_on_screen(source: Source, dims: Dims) -> View:
         start += max(stop - start - LONGEST_SIDE, 0) // 2
         region[axis] = slice(start, min(stop, start + LONGEST_SIDE))
     return replace(view, region=tuple(region), displayed=plane)
-
-
-@dataclass(frozen=True)
-class Ingredient:
-    """One layer's part in a thumbnail."""
-
-    source: Source
-    inspector: Inspector
-    view: View
-    look: Appearance
 
 
 @dataclass(frozen=True)
@@ -82,28 +72,23 @@ def _drawn(planes: Sequence[Array], looks: Sequence[Appearance]) -> Array:
     return blended(thinned[-1].shape[:2], layers)
 
 
-def _thumbnail(method: str, ingredients: Sequence[Ingredient]) -> Thumbnail:
+def _thumbnail(method: str, tasks: Sequence[Task], looks: Sequence[Appearance]) -> Thumbnail:
     """Return the layers as they are, or as the preview of their options shows them."""
-    top, start = ingredients[-1], time.perf_counter()
+    top, start = tasks[-1], time.perf_counter()
     if method == INPUT:
-        planes, looks = (
-            [_as_it_is(s.source, s.view) for s in ingredients],
-            [s.look for s in ingredients],
-        )
+        planes = [_as_it_is(task.source, task.view) for task in tasks]
     else:
-        inspections = inspect([(s.source, s.inspector, s.view) for s in ingredients])
+        inspections = inspect(tasks)
         planes = [_plane(each.pixels, each.source, each.view) for each in inspections]
-        looks = [
-            replace(ingredient.look, limits=each.limits, gamma=each.gamma)
-            for ingredient, each in zip(ingredients, inspections, strict=True)
-        ]
+        pairs = zip(looks, inspections, strict=True)
+        looks = [replace(look, limits=each.limits, gamma=each.gamma) for look, each in pairs]
     seconds = (time.perf_counter() - start) * (method != INPUT)
     channel = top.source.layout.arrange(top.view.region, slice(0, 1))[0].start
     low, high = top.inspector.enhancement(top.source).ranges[channel].tolist()
     return Thumbnail(_drawn(planes, looks), planes[-1], (low, high), seconds)
 
 
-def _reference_plane(reference: Source, view: View, top: Ingredient, original: Thumbnail) -> Array:
+def _reference_plane(reference: Source, view: View, top: Task, original: Thumbnail) -> Array:
     """Return the same region of a reference, given the `view` of it that is on screen."""
     own, theirs = (
         [source.resolutions[each.resolution].shape[axis] for axis in each.displayed]
@@ -122,7 +107,8 @@ def _reference_plane(reference: Source, view: View, top: Ingredient, original: T
 
 
 def compared(
-    ingredients: Mapping[str, Sequence[Ingredient]],
+    tasks: Mapping[str, Sequence[Task]],
+    looks: Sequence[Appearance],
     ready: Mapping[str, Thumbnail],
     reference: tuple[Source, View] | None,
     *,
@@ -130,9 +116,9 @@ def compared(
 ) -> Iterator[tuple[str, Thumbnail | Row | ValueError]]:
     """Yield each method's thumbnail unless it is `ready`, or why it has none; then its scores."""
     made = dict(ready)
-    for name in [name for name in ingredients if name not in made]:
+    for name in [name for name in tasks if name not in made]:
         try:
-            made[name] = _thumbnail(name, ingredients[name])
+            made[name] = _thumbnail(name, tasks[name], looks)
         except ValueError as error:
             if name == INPUT:
                 raise
@@ -140,7 +126,7 @@ def compared(
         else:
             yield name, made[name]
     if with_scores:
-        original, top = made[INPUT], ingredients[INPUT][-1]
+        original, top = made[INPUT], tasks[INPUT][-1]
         truth = _reference_plane(*reference, top, original) if reference else original.plane
-        for name in [name for name in ingredients if name in made]:
+        for name in [name for name in tasks if name in made]:
             yield name, scores(name, made[name].plane, truth, original.scale, made[name].seconds)

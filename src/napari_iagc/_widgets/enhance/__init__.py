@@ -1,5 +1,5 @@
 """The Enhance widget."""
 
-from .front import EnhanceWidget, find_enhance_widget, show_enhance_widget
+from .front import EnhanceWidget
 
-__all__ = ["EnhanceWidget", "find_enhance_widget", "show_enhance_widget"]
+__all__ = ["EnhanceWidget"]

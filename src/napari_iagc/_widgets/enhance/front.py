@@ -2,52 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Image, Shapes
-from napari.utils.theme import get_theme
+from napari.settings import get_settings
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
-from qtpy.QtWidgets import QSizePolicy, QStackedWidget
-from superqt import QCollapsible, QElidingLabel
+from qtpy.QtWidgets import QSizePolicy, QStackedWidget, QWidget
+from superqt import QElidingLabel
 
-from ..._layers.notices import complain
+from ..._layers.layer_list import same_selection
+from ..._layers.notifications import errors_reported, quoted
 from ..._layers.panel.light_layer import Illumination
-from ..._layers.panel.memory import recall, remember
 from ..._layers.panel.state import Panel
+from ..._layers.records import LOOKS, is_edit
 from ..._layers.regions import region_to_draw
-from ..._layers.selecting import same_selection
 from ..._layers.wording import in_widget_words
-from ..applying import Progress, enhance_layers
-from ..docked import Docked, quoted, row
+from ..._methods import METHODS
+from ..applying import enhance_sources
+from ..docked import Connection, Docked
+from ..forms import column, row
+from ..jobs import Progress
+from .buttons import Reuse, Shortcuts
 from .live import Live
-from .reuse import Reuse
 from .settings import Settings
-from .shortcuts import Shortcuts
 
-_DOCK_NAME = "Enhance (IAGC contrast)"
+# Besides edits, the events of the layer list and its layers that can change what is shown.
+_EVENTS = {"inserted", "removed", "reordered", "name", "visible", "axis_labels", "set_data"}
+_EVENTS |= {"contrast_limits", "gamma", *LOOKS}
+_METHOD_KEY = "napari-iagc-method"
 
 
-def _arrow(symbol: str, colour: QColor) -> QIcon:
-    pixmap = QPixmap(16, 16)
-    pixmap.fill(Qt.GlobalColor.transparent)
-    painter = QPainter(pixmap)
-    painter.setPen(colour)
-    painter.drawText(pixmap.rect(), Qt.AlignmentFlag.AlignCenter, symbol)
-    painter.end()
-    return QIcon(pixmap)
+def _method_file() -> Path | None:
+    """Return where the last method is kept, unless napari is told to save no settings."""
+    settings = get_settings().config_path
+    return Path(settings).with_name(f"{_METHOD_KEY}.txt") if settings else None
+
+
+def _remember(viewer: Viewer, method: str) -> None:
+    """Keep a method's name, or "auto": for this window, and for the next session."""
+    viewer.window._qt_window.setProperty(_METHOD_KEY, method)
+    if file := _method_file():
+        with suppress(OSError):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(method, "utf-8")
+
+
+def _last_method(viewer: Viewer) -> str:
+    method = viewer.window._qt_window.property(_METHOD_KEY)
+    if not method and (file := _method_file()):
+        with suppress(OSError, ValueError):
+            method = file.read_text("utf-8")
+    return str(method) if method in (*METHODS, "auto") else "iagc"
 
 
 class EnhanceWidget(Docked):
     """Enhances the selected image layers, with a live preview."""
 
+    title = "Enhance"
+
     def __init__(self, napari_viewer: Viewer) -> None:
-        super().__init__(napari_viewer, delay_ms=0)
-        self.panel = Panel(self.viewer, self.edits_of)
-        self.panel.choices.choose(recall(self.viewer))
+        super().__init__(napari_viewer)
+        self.panel = Panel(self.viewer)
+        self.panel.choices.choose(_last_method(self.viewer))
         self.heading = QElidingLabel()
         self.heading.setTextFormat(Qt.TextFormat.PlainText)
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
@@ -64,7 +84,7 @@ class EnhanceWidget(Docked):
         self.keep_both = PushButton(
             text="Keep both", tooltip="Apply as a new layer, and keep the last result too."
         )
-        self.progress = Progress(lambda busy: self._enable())
+        self.progress = Progress(self._enable)
         self._buttons = QStackedWidget()  # progress takes their place, so nothing shifts
         self._buttons.addWidget(row(self.apply, self.keep_both))
         self._buttons.addWidget(self.progress)
@@ -72,20 +92,16 @@ class EnhanceWidget(Docked):
         self.live = Live(self.panel, self.schedule)
         self.shortcuts = Shortcuts(self.viewer)
         self.reuse = Reuse(self.panel, self.progress, self._apply)
-        self.more = QCollapsible("More settings")
-        self.more.toggleButton().setToolTip(
-            "The method's parameters, the intensity range, saved curves and more."
+        self.more = PushButton(
+            text="► More settings",
+            tooltip="The method's parameters, the intensity range, saved curves and more.",
         )
-        self.more.setDuration(0)
-        self._arrow_colour = None
-        self.more.layout().setContentsMargins(0, 0, 0, 0)
-        self.more.content().layout().setContentsMargins(0, 4, 0, 4)
-        self.more.addWidget(self.settings.more)
-        self.more.addWidget(self.reuse)
+        self.more.native.setStyleSheet("QPushButton { text-align: left }")
+        self._folded = QWidget(visible=False)
+        column(self.settings.more, self.reuse, within=self._folded)
 
-        self.column.setSpacing(4)
         front = self.heading, self.settings.main, row(self.preview, self.original), self._buttons
-        for part in (*front, self.live, self.shortcuts, self.more):
+        for part in (*front, self.live, self.shortcuts, self.more.native, self._folded):
             self.column.addWidget(part)
         self.column.addStretch()
 
@@ -93,15 +109,16 @@ class EnhanceWidget(Docked):
         # Methods, not lambdas, which PySide would hold on to with the whole widget.
         self.original.native.pressed.connect(self._show_original)
         self.original.native.released.connect(self._show_preview)
+        self.more.clicked.connect(self._unfold)
         self.apply.clicked.connect(self._apply)
         self.keep_both.clicked.connect(self._apply_as_new)
         self.settings.draw.clicked.connect(self._draw_region)
         self.settings.show_light.clicked.connect(self._show_light)
         self._set_open(True)
 
-    def options_for(self, layer: Image | None = None, trying: str | None = None) -> dict[str, Any]:
-        """Return the options for a layer, or for any image; as they would be on `trying` one."""
-        return self.panel.options_for(layer, trying)
+    @property
+    def layers(self) -> list[Image]:
+        return self.panel.layers
 
     def try_method(self, name: str) -> None:
         """Preview a method, or "auto"."""
@@ -110,31 +127,34 @@ class EnhanceWidget(Docked):
         self.settings.show()
         self._changed("method")
 
-    def measure_everything(self, result: Image) -> None:
-        """Make a lazy result again, with a range from all of its data."""
-        if result in self.viewer.layers and self.progress.job is None:
-            self.viewer.layers.selection.active = result
-            self.panel.reopen()
-            self.follow_selection()
-            self.panel.thorough.update(self.layers)
-            self._apply()
+    def _on_layers_event(self, event: Any) -> None:
+        is_dragged = event.type == "set_data" and isinstance(event.sources[0], Shapes)
+        if is_edit(event) or (event.type in _EVENTS and not is_dragged):
+            self.schedule()
 
-    def follow_selection(self) -> None:
-        self.panel.follow_selection()
-        self.layers = self.panel.layers
-
-    def also_heard(self) -> list[tuple[Any, Callable[..., None]]]:
-        like = self.panel.like
-        looks = [like.events.contrast_limits, like.events.gamma] if isinstance(like, Image) else []
-        pointing = self.viewer.cursor.events.position, self._cursor_moved
-        return [pointing, *((emitter, self.schedule) for emitter in looks)]
+    def _follow_viewer(self) -> None:
+        viewer, dims = self.viewer, self.viewer.dims.events
+        emitters = [viewer.layers.selection.events.changed, viewer.events.theme]
+        emitters += [dims.point, dims.order, dims.ndisplay]
+        for layer in self.layers:
+            emitters += [layer.plane.events, layer.experimental_clipping_planes.events]
+        if any(layer.multiscale and not layer.visible for layer in self.layers):
+            # Drawing chooses its resolution, which a hidden layer does not announce.
+            emitters.append(viewer.window._qt_viewer.canvas.events.draw)
+        others: list[Connection] = [
+            (viewer.layers.events, self._on_layers_event)
+        ]  # which has each layer's too
+        others += [(viewer.cursor.events.position, self._cursor_moved)]
+        self.listen([*((emitter, self.schedule) for emitter in emitters), *others])
 
     def refresh(self) -> None:
+        self.panel.follow_selection()
+        self._follow_viewer()
         if self.live.previews.deleted_by_user:
             self.preview.value = False
         self.settings.show()
         self._enable()
-        self._follow_theme()
+        self.live.plots.set_theme(self.viewer.theme)
         if not self.layers:
             self.heading.setText("Select an image layer, or open an image.")
             self.live.clear()
@@ -160,22 +180,15 @@ class EnhanceWidget(Docked):
     def _changed(self, control: str) -> None:
         values = self.panel.choices.values
         if control in ("method", "auto"):
-            remember(self.viewer, "auto" if values["auto"] else values["method"])
-        if control in ("light", "dark") and isinstance(layer := values[control], Image):
-            layer.visible = False  # it was opened last, so it covers the image
+            _remember(self.viewer, "auto" if values["auto"] else values["method"])
         self.schedule()
 
     def _cursor_moved(self) -> None:
         self.live.point_at(self.viewer.cursor.position)
 
-    def _follow_theme(self) -> None:
-        self.live.plots.set_theme(self.viewer.theme)
-        # Superqt would draw the arrow in the system's text colour, which napari does not use.
-        colour = QColor(get_theme(self.viewer.theme).text.as_hex())
-        if colour != self._arrow_colour:
-            self._arrow_colour = colour
-            self.more.setCollapsedIcon(_arrow("►", colour))
-            self.more.setExpandedIcon(_arrow("▼", colour))
+    def _unfold(self) -> None:
+        self._folded.setVisible(self._folded.isHidden())
+        self.more.text = f"{'►' if self._folded.isHidden() else '▼'} More settings"
 
     def _enable(self) -> None:
         busy = self.progress.job is not None
@@ -184,7 +197,7 @@ class EnhanceWidget(Docked):
         self.apply.enabled = ready
         self.keep_both.enabled = ready and has_results
         self.reuse.setEnabled(ready)
-        self.settings.show_light.enabled = ready
+        self.settings.show_light.enabled = ready and self.panel.choices["correct_shading"]
         self.original.enabled = bool(self.layers) and (self.preview.value or has_results)
 
     def _show_original(self) -> None:
@@ -204,20 +217,13 @@ class EnhanceWidget(Docked):
         self.schedule()
 
     def _show_light(self) -> None:
-        try:
-            source = next(each for each in self.panel.sources() if each.layer is self.panel.focus)
-        except (TypeError, ValueError) as error:
-            complain(in_widget_words(error))
-            return
-
-        def work() -> Iterator[Illumination]:
-            yield Illumination(source)
-
         def add(light: Illumination) -> None:
             with same_selection(self.viewer):
                 self.viewer.layers.append(light.layer())
 
-        self.progress.start(work, add)
+        with errors_reported():
+            source = self.panel.sources()[self.layers.index(self.panel.focus)]
+            self.progress.start(lambda: [Illumination(source)], add)
 
     def _apply(self) -> None:
         self._enhance(update=True)
@@ -226,47 +232,7 @@ class EnhanceWidget(Docked):
         self._enhance(update=False)
 
     def _enhance(self, *, update: bool) -> None:
-        self.follow_selection()
-        try:
-            requests, states = self.panel.requests(), self.panel.states()
-        except (TypeError, ValueError) as error:
-            complain(in_widget_words(error))
-            return
-
-        applied_to = self.layers
-
-        def on_added(results: list[Image]) -> None:
-            self.panel.mark_current(results, states)
-            if self.is_open:
-                self._refresh_now()  # so the previews go before the next repaint
-            if results and self.layers == applied_to:  # unless the user has moved on
-                self.panel.select(results)
-
-        enhance_layers(
-            self.viewer,
-            requests,
-            self.progress,
-            update=update,
-            thorough=self.panel.thorough,
-            on_added=on_added,
-        )
-
-
-def find_enhance_widget(viewer: Viewer) -> EnhanceWidget | None:
-    docked = viewer.window.dock_widgets.values()
-    return next((each for each in docked if isinstance(each, EnhanceWidget)), None)
-
-
-def show_enhance_widget(viewer: Viewer) -> EnhanceWidget:
-    """Bring the viewer's Enhance widget to the front, docking one if there is none.
-
-    `add_plugin_dock_widget` names its dock otherwise than the menus do, so would make a second.
-    """
-    widget = find_enhance_widget(viewer)
-    if widget is None:
-        widget = EnhanceWidget(viewer)
-        viewer.window.add_dock_widget(widget, name=_DOCK_NAME, tabify=True)
-    dock = widget.native.parent()
-    dock.show()
-    dock.raise_()
-    return widget
+        self.panel.follow_selection()
+        with errors_reported():
+            sources, then = self.panel.sources(), self.panel.keep_settings
+            enhance_sources(self.viewer, sources, self.progress, update=update, then=then)

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ..._engine import Brightness, Findings
 from ..._layers.panel.hints import Evidence, Hint, hint_for, verdict_of
 from ..._layers.panel.state import Panel
-from ..._layers.preview.inspection import Inspection, Inspector, View, inspect
+from ..._layers.preview.inspection import Inspection, Task, View, inspect, tasks_for
 from ..._layers.preview.previews import Previews
 from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
+from ..files.opening import reopen
+from ..forms import column
 from ..jobs import Latest
 from .plots import Plots
 from .verdict import HintLine, Lines
@@ -33,19 +35,14 @@ class Live(QWidget):  # type: ignore[misc]
         super().__init__()
         self._panel, self._on_news, self._viewer = panel, on_news, panel.viewer
         self.previews, self._previewing = Previews(panel.viewer), False
-        self._inspectors: dict[Hashable, Inspector] = {}
-        self._tasks: list[tuple[Source, Inspector, View]] = []
+        self._tasks: list[Task] = []
         self._inspected: object = None
         self._surveyed: object = None
         self._evidence = Evidence()
 
         self.verdict, self.hint, self.plots = Lines(5), HintLine(self._follow), Plots()
         self.histogram, self.profile = self.plots.histogram, self.plots.profile
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        for part in (self.verdict, self.hint, self.plots):
-            layout.addWidget(part)
+        column(self.verdict, self.hint, self.plots, within=self, spacing=2)
 
         self._inspections = Latest(self, self._show, self._inspection_ended)
         self._surveys = Latest(self, self._show_survey, lambda error: None)
@@ -59,44 +56,36 @@ class Live(QWidget):  # type: ignore[misc]
         return bool(self._inspections.job or self._surveys.job or self._survey_soon.isActive())
 
     def update_for(self, sources: Sequence[Source], previewing: bool) -> None:
-        """Inspect the panel's focus, and all of `sources` if they are to be previewed."""
+        """Enhance what is on screen of `sources`, to describe it and perhaps to preview it."""
         panel, self._previewing = self._panel, previewing
         self.previews.keep([source.layer for source in sources if previewing])
-        keys = [panel.measurement(source) for source in sources]
-        if keys != list(self._inspectors):
+        keys = [source.measurement for source in sources]
+        if keys != [task.source.measurement for task in self._tasks]:
             self._evidence.outside = False
-        if [source.layer for source in sources] != [source.layer for source, *_ in self._tasks]:
+        if [source.layer for source in sources] != [task.source.layer for task in self._tasks]:
             self._evidence = Evidence()
-        known = self._inspectors
-        self._inspectors = {
-            key: known.get(key) or Inspector(source)
-            for key, source in zip(keys, sources, strict=True)
-        }
-        self._tasks = [
-            (source, self._inspectors[key], View.of(source, self._viewer.dims))
-            for key, source in zip(keys, sources, strict=True)
-        ]
-        tasks = self._tasks if previewing else [self._focus]
-        states = [panel.state(source) for source in sources]
+        views = [View.of(source, self._viewer.dims) for source in sources]
+        self._tasks = tasks = tasks_for(sources, views, self._tasks)
+        states = [source.state for source in sources]
         self._update_survey(states)
         self.hint.offer(hint_for(panel, self._evidence))
 
         looks = [self.previews.look_of(source.layer) for source in sources if previewing]
-        state = states, [view for *_, view in tasks], looks, self._focus[0].layer
+        state = states, views, looks, [source.name for source in sources], panel.focus
         if state != self._inspected:
             self._inspected = state
-            self._inspections.request(lambda: inspect(tasks), shares=tuple(keys))
+            self._inspections.request(lambda: [inspect(tasks)], shares=tuple(keys))
             self._slow.start()
             if previewing and self._inspections.job:
                 self._inspections.job.wait(_PATIENCE)
 
     @property
-    def _focus(self) -> tuple[Source, Inspector, View]:
-        focus = (task for task in self._tasks if task[0].layer is self._panel.focus)
+    def _focus(self) -> Task:
+        focus = (task for task in self._tasks if task.source.layer is self._panel.focus)
         return next(focus, self._tasks[-1])
 
     def _update_survey(self, states: object) -> None:
-        source = self._focus[0]
+        source = self._focus.source
         axis = source.layout.sequence
         frames = source.frames[axis] if axis else 1
         position = list(source.layout.arrange(source.position, 0)[:-3])
@@ -114,7 +103,7 @@ class Live(QWidget):  # type: ignore[misc]
         self._inspections.cancel()
         self._slow.stop()
         self._stop_survey()
-        self._inspected, self._inspectors, self._tasks = None, {}, []
+        self._inspected, self._tasks = None, []
         self._evidence = Evidence()
         self.previews.keep([])
         self.histogram.clear()
@@ -139,20 +128,23 @@ class Live(QWidget):  # type: ignore[misc]
         self._surveyed, self._evidence.classes = None, frozenset()
 
     def _follow(self, hint: Hint) -> None:
+        if hint.reopens:
+            reopen(self._viewer, self._panel.layers)
         hint.follow(self._panel)
         self._on_news()
 
-    def _show(self, inspection: Inspection) -> None:
-        layer = inspection.source.layer
-        if self._previewing and layer in self._viewer.layers:
-            self.previews.show(inspection)
-        self._evidence.outside |= inspection.outside
-        if layer is self._focus[0].layer:
-            self._evidence.inspection = inspection
-            self._panel.choices.suggest(inspection.chosen)
-            self.verdict.say(verdict_of(inspection, named=len(self._tasks) > 1))
-            self.histogram.draw(inspection.histograms, inspection.black_and_white)
-            self._plot_curve(inspection)
+    def _show(self, inspections: list[Inspection]) -> None:
+        self.verdict.say(verdict_of(inspections))
+        for inspection in inspections:
+            layer = inspection.source.layer
+            if self._previewing and layer in self._viewer.layers:
+                self.previews.show(inspection)
+            self._evidence.outside |= inspection.outside
+            if layer is self._focus.source.layer:
+                self._evidence.inspection = inspection
+                self._panel.choices.suggest(inspection.chosen)
+                self.histogram.draw(inspection.histograms, inspection.black_and_white)
+                self._plot_curve(inspection)
 
     def _inspection_ended(self, error: Exception | None) -> None:
         self._slow.stop()
@@ -165,7 +157,7 @@ class Live(QWidget):  # type: ignore[misc]
             self._on_news()
 
     def _still_working(self) -> None:
-        fraction = self._inspections.job and self._inspections.job.fraction
+        fraction = self._inspections.job and self._inspections.job.worker.fraction
         self.verdict.say("Measuring…" + (f" {fraction:.0%}" if fraction else ""))
         self.previews.suspend()
         self._evidence.is_measuring = True
@@ -176,7 +168,7 @@ class Live(QWidget):  # type: ignore[misc]
             self._survey_soon.start()
         elif self._evidence.inspection:
             tasks, (focus, inspector, _) = self._tasks, self._focus
-            own = [task for task in tasks if task[0].reference or not task[0].options.auto]
+            own = [task for task in tasks if task.source.reference or not task.source.options.auto]
             is_stack = not self.profile.isHidden()
 
             def survey() -> Iterator[list[Findings] | Brightness]:

@@ -14,14 +14,15 @@ import qtpy  # noqa: F401  (first, so that pyqtgraph takes the Qt that napari to
 import pyqtgraph as pg  # isort: skip
 from napari.utils.theme import get_theme
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from ..._arrays.units import Range
 from ..._engine import Brightness
 from ..._methods.curve import LEVELS, WHITE, Array
+from ..forms import column, row
 
 _BEFORE, _AFTER, ACCENT = "#8c9199", "#3d9be9", "#e8912d"  # all read on dark and on light
-_HEIGHT = 116
+_HEIGHT = 96  # what is left of a laptop's screen
 
 
 def _ticks(levels: tuple[float, ...], black_and_white: Range) -> list[list[tuple[float, str]]]:
@@ -65,11 +66,7 @@ class _Plot(QWidget):  # type: ignore[misc]
             item.setPen(colour, width=1.5)
             colour.setAlpha(70)
             item.setBrush(colour)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(0)
-        layout.addWidget(self.caption)
-        layout.addWidget(self._canvas)
+        column(self.caption, self._canvas, within=self, spacing=0)
 
     def line(self, **style: Any) -> Any:
         item = pg.PlotCurveItem(**style)
@@ -150,14 +147,7 @@ class Plots(QWidget):  # type: ignore[misc]
         self.legend = QLabel(indent=4)
         self.legend.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.name_curve("curve")
-        both, column = QHBoxLayout(), QVBoxLayout(self)
-        both.addWidget(self.histogram, 1)
-        both.addWidget(self.profile, 1)
-        column.addLayout(both)
-        column.addWidget(self.legend)
-        for layout in (both, column):
-            layout.setContentsMargins(0, 0, 0, 0)
-            layout.setSpacing(0)
+        column(row(self.histogram, self.profile), self.legend, within=self, spacing=0)
         self.profile.hide()
 
     def name_curve(self, name: str) -> None:

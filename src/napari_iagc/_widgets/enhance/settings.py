@@ -6,23 +6,25 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import (
-    CheckBox,
-    ComboBox,
-    FloatSlider,
-    FloatSpinBox,
-    LineEdit,
-    PushButton,
-    Widget,
-)
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, LineEdit, PushButton
 from napari.layers import Image, Labels, Layer, Shapes
 
 from ..._engine import OPTIONS
-from ..._layers.panel.choices import FROM_LIMITS, PERCENTILES, TOGETHER, TYPED, Kept, parameters_of
+from ..._layers.panel.choices import (
+    FROM_LIMITS,
+    PERCENTILES,
+    RIVALS,
+    RIVALS_HEADING,
+    TOGETHER,
+    TYPED,
+    Kept,
+    parameters_of,
+)
 from ..._layers.panel.state import Panel
 from ..._layers.source import layer_axes
 from ..._layers.wording import LABELS, SCOPE_LABELS
 from ..._methods import METHODS
+from ..files.opening import ask_for_images, open_paths
 from ..forms import Form, set_choices
 
 Entries = list[tuple[str, Any]]
@@ -34,27 +36,36 @@ _RANGES = [
     if name in _RANGE_TITLES or name.startswith("uint")
 ]
 _RANGES += [("Percentiles", PERCENTILES), ("Contrast limits", FROM_LIMITS), ("Typed in", TYPED)]
+_OPEN_A_FILE = "open"
+_METHODS = [(method.title, name) for name, method in METHODS.items() if name not in RIVALS]
+_METHODS += [(RIVALS_HEADING, ""), *((METHODS[name].title, name) for name in RIVALS)]
 _TYPES = [("Same as input", ""), *((name, name) for name in OPTIONS["dtype"].choices)]
 _HELP = {name: about.help for name, about in OPTIONS.items()} | {
     "auto": "Look at each channel and choose the settings. Change any of them to overrule it.",
-    "correct_shading": "Even out the illumination. More settings can take it from a flat field.",
+    "correct_shading": "Even out the illumination. “Flat field” says where it is known from.",
     "like": "Give these layers the range and curve of another, or one for all, so that their "
     "brightness can be compared. Channels are matched to channels.",
     "mask": f"{OPTIONS['mask'].help} Shapes count in every frame; labels only where painted.",
     "axes": f"{OPTIONS['axes'].help} Leave empty to guess.",
-    "light": "Where the illumination is known from. A layer is taken as a measured flat field.",
+    "light": "An image of an empty field, as a layer or a file. Without one, it is estimated.",
     "dark": "An image taken with no light, which holds the camera's offset.",
     "low": "The value that counts as black.",
     "high": "The value that counts as white.",
     "low_percent": "This share of the pixels is darker than black.",
     "high_percent": "This share of the pixels is darker than white.",
 }
-_LABELS = LABELS | {"light": "Light from", "dark": "Dark frame", "low": "Black", "high": "White"}
+_LABELS = LABELS | {"light": "Flat field", "dark": "Dark frame", "low": "Black", "high": "White"}
 _LABELS |= {"low_percent": "Black at, %", "high_percent": "White at, %"}
 
 
 def _entries(layers: Sequence[Layer]) -> Entries:
     return [(layer.name, layer) for layer in layers]
+
+
+def _line_edit(placeholder: str) -> LineEdit:
+    control = LineEdit()
+    control.native.setPlaceholderText(placeholder)
+    return control
 
 
 class Settings:
@@ -68,68 +79,86 @@ class Settings:
         self._controls: dict[str, Any] = {}
         self._forms: dict[str, Form] = {}
         self.main, self.more = main, more = Form(), Form()
-
-        self.auto = self._bind("auto", CheckBox(text="Auto", tooltip=_HELP["auto"]))
-        methods = [(method.title, method.name) for method in METHODS.values()]
-        self.method = self._add(main, "method", ComboBox(choices=methods), beside=self.auto)
-        self.strength = self._add(main, "strength", FloatSlider(min=0, max=1, step=0.05))
-        self.correct_shading, self.correct_fading, self.correct_flicker = (
-            CheckBox(text=LABELS[name], tooltip=_HELP[name])
-            for name in ("correct_shading", "correct_fading", "correct_flicker")
-        )
-        self._add(main, "correct_shading", self.correct_shading, label="Correct")
-        self._bind("correct_flicker", self.correct_flicker)
-        self._add(
-            main, "correct_fading", self.correct_fading, label="", beside=self.correct_flicker
-        )
-        self.scope = self._add(main, "scope", ComboBox(choices=[]))
-        self.like = self._add(main, "like", ComboBox(choices=[]))
         self.draw = PushButton(
             text="Draw", tooltip="Drag a rectangle on the image, to take the statistics from it."
         )
-        self.mask = self._add(main, "mask", ComboBox(choices=[]), beside=self.draw)
+        self.show_light = PushButton(text="Show", tooltip="Add the illumination as a layer.")
+
+        self._add(main, "method", ComboBox(choices=_METHODS), beside=self._tick("auto"))
+        self.method.native.setMaxVisibleItems(len(_METHODS))
+        self.method.native.model().item(len(_METHODS) - len(RIVALS) - 1).setEnabled(False)
+        self._add(main, "strength", FloatSlider(min=0, max=1, step=0.05))
+        self._add(main, "correct_shading", self._tick("correct_shading"), "Correct")
+        self._add(
+            main,
+            "correct_fading",
+            self._tick("correct_fading"),
+            "",
+            beside=self._tick("correct_flicker"),
+        )
+        beside = {"light": self.show_light, "mask": self.draw}
+        for name in ("light", "dark", "scope", "like", "mask"):
+            self._add(main, name, ComboBox(choices=[]), beside=beside.get(name))
 
         self.parameters = {name: self._parameters(name) for name in METHODS}
         self.reset = more.add(
             "", PushButton(text="Reset parameters"), "Restore this method's defaults."
         )
         self.reset.clicked.connect(self._reset)
-        self.show_light = PushButton(text="Show", tooltip="Add the illumination as a layer.")
-        self.light = self._add(more, "light", ComboBox(choices=[]), beside=self.show_light)
-        self.dark = self._add(more, "dark", ComboBox(choices=[]))
-        self.shading_size = self._add(more, "shading_size", LineEdit())
-        self.shading_size.native.setPlaceholderText("automatic; in pixels")
-        self.axes = self._add(more, "axes", LineEdit())
-        self.intensity_range = self._add(more, "intensity_range", ComboBox(choices=_RANGES))
-        self.low, self.high = (self._add(more, name, LineEdit()) for name in ("low", "high"))
-        self.low_percent, self.high_percent = (
-            self._add(more, name, FloatSpinBox(max=100, step=0.01))
-            for name in ("low_percent", "high_percent")
-        )
-        self.nodata = self._add(more, "nodata", LineEdit())
-        self.nodata.native.setPlaceholderText("none")
-        self.dtype = self._add(more, "dtype", ComboBox(choices=_TYPES))
-        self.smooth = self._add(more, "smooth", FloatSpinBox(max=OPTIONS["smooth"].most, step=1))
+        for name, control in {
+            "shading_size": _line_edit("automatic; in pixels"),
+            "axes": LineEdit(),
+            "intensity_range": ComboBox(choices=_RANGES),
+            "low": LineEdit(),
+            "high": LineEdit(),
+            "low_percent": FloatSpinBox(max=100, step=0.01),
+            "high_percent": FloatSpinBox(max=100, step=0.01),
+            "nodata": _line_edit("none"),
+            "dtype": ComboBox(choices=_TYPES),
+            "smooth": FloatSpinBox(max=OPTIONS["smooth"].most, step=1),
+        }.items():
+            self._add(more, name, control)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("_controls", ()):
+            raise AttributeError(name)
+        return self._controls[name]
+
+    def _tick(self, name: str) -> Any:
+        return self._bind(name, CheckBox(text=LABELS[name], tooltip=_HELP[name]))
 
     def _bind(self, name: str, control: Any) -> Any:
-        control.name, self._controls[name] = name.rpartition(".")[-1], control
-        # A method is held weakly. PySide never frees a slider, nor so what a closure refers to.
-        control.changed.connect(partial(self._set, name))
+        if name not in self._controls:
+            control.name, self._controls[name] = name.rpartition(".")[-1], control
+            # A method is held weakly. PySide never frees a slider, nor what a closure refers to.
+            control.changed.connect(partial(self._set, name))
         return control
 
     def _set(self, name: str, value: Any) -> None:
-        self._panel.choices.set(name, value)
+        choices, viewer = self._panel.choices, self._panel.viewer
+        if name == "light" and value == _OPEN_A_FILE:
+            open_paths(viewer, ask_for_images(viewer, "Open a flat field"), self._use_flat_field)
+        elif name == "light":
+            choices.set(name, value or "frame")
+            choices.set("correct_shading", value != "")
+        else:
+            choices.set(name, value)
+        if name in ("light", "dark") and isinstance(value, Image):
+            value.visible = False  # it was opened last, so it covers the image
         self._on_change(name)
+
+    def _use_flat_field(self, layers: list[Image]) -> None:
+        for layer in reversed(layers):  # all end up hidden, and the first chosen
+            self._set("light", layer)
 
     def _add(
         self,
         form: Form,
         name: str,
         control: Any,
-        *,
         label: str | None = None,
         tooltip: str = "",
-        beside: Widget | None = None,
+        beside: Any = None,
     ) -> Any:
         self._forms[name] = form
         form.add(_LABELS[name] if label is None else label, control, tooltip or _HELP[name], beside)
@@ -146,10 +175,9 @@ class Settings:
                 step = 0.05 if high <= 10 else 0.5
                 control = FloatSpinBox(value=declared.default, min=low, max=high, step=step)
             else:
-                control = LineEdit()
-                control.native.setPlaceholderText("automatic; in pixels")
+                control = _line_edit("automatic; in pixels")
             controls[name] = self._add(
-                self.more, f"{method}.{name}", control, label=about["label"], tooltip=about["help"]
+                self.more, f"{method}.{name}", control, about["label"], about["help"]
             )
         return controls
 
@@ -165,11 +193,12 @@ class Settings:
         # One of several selected layers can lend its curve to the rest.
         lenders = _entries(images) if len(panel.layers) > 1 else others
         together = [("One for all selected", TOGETHER)] * (len(images) > 1)
+        estimates = [("Estimate in each frame", "frame"), ("Estimate from the stack", "stack")]
         return {
             "scope": [(SCOPE_LABELS[s], s) for s in panel.choices.scopes(panel.layers)],
             "like": [("No other layer", ""), *together, *lenders],
             "mask": [("Whole image", ""), *_entries(panel.candidates(Labels, Shapes))],
-            "light": [("Each frame", "frame"), ("Whole stack", "stack"), *others],
+            "light": [("None", ""), *estimates, *others, ("Open a file…", _OPEN_A_FILE)],
             "dark": [("None", ""), *others],
             "intensity_range": _RANGES,
         }
@@ -178,15 +207,16 @@ class Settings:
         """Bring the controls up to date, showing just those that apply."""
         choices, layers, lists = self._panel.choices, self._panel.layers, self._lists()
         idle = choices.idle(layers)
+        values = {name: choices[name] for name in self._controls}
+        values["light"] = values["light"] if values["correct_shading"] else ""
         for name, entries in lists.items():
-            value = choices[name]
-            if value not in [entry for _, entry in entries]:
-                entries = [*entries, (_title(value), value)]
+            if values[name] not in [entry for _, entry in entries]:
+                entries = [*entries, (self._title(values[name]), values[name])]
             set_choices(self._controls[name], entries)
         for name, control in self._controls.items():
-            if control.value != choices[name]:
+            if control.value != values[name]:
                 with control.changed.blocked():
-                    control.value = choices[name]
+                    control.value = values[name]
             is_greyed = choices.is_locked(name) or (name == "strength" and name in idle)
             control.enabled = not is_greyed
         # Strength stays, greyed out, or the front would shift as Auto chooses.
@@ -200,11 +230,10 @@ class Settings:
         guesses = ", ".join(dict.fromkeys(map(layer_axes, layers)))
         self.axes.native.setPlaceholderText(f"{guesses} (guessed)" if guesses else "guessed")
 
-
-def _title(value: Any) -> str:
-    """Return a drop-down's entry for a value that is not among its usual ones."""
-    if isinstance(value, Kept):
-        return value.title
-    if isinstance(value, Layer):
-        return str(value.name)
-    return SCOPE_LABELS.get(value, "One for all selected")
+    def _title(self, value: Any) -> str:
+        """Return a drop-down's entry for a value that is not among its usual ones."""
+        if isinstance(value, Kept):
+            return value.title
+        if isinstance(value, Layer):
+            return f"{value.name}{' (deleted)' * (value not in self._panel.viewer.layers)}"
+        return SCOPE_LABELS.get(value, "One for all selected")

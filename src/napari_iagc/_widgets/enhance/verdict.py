@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from qtpy.QtCore import QEvent, Qt
-from qtpy.QtWidgets import QFrame, QHBoxLayout, QPushButton, QScrollArea, QWidget
+from qtpy.QtWidgets import QFrame, QPushButton, QScrollArea, QWidget
 
 from ..._layers.panel.hints import Hint
-from ..docked import Text
+from ..forms import Text, row
 from .plots import ACCENT
 
 
@@ -63,10 +63,7 @@ class HintLine(QWidget):  # type: ignore[misc]
         self.words.setStyleSheet(f"QLabel {{ border-left: 3px solid {ACCENT}; padding-left: 2px }}")
         self.button = QPushButton(toolTip="Change the settings to see to this.")
         self.button.clicked.connect(self._clicked)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.words, 1)
-        layout.addWidget(self.button)
+        row(self.words, beside=self.button, within=self)
         self.offer(None)
 
     def offer(self, hint: Hint | None) -> None:

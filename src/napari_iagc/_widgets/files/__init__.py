@@ -1,1 +1,1 @@
-"""In and out of the viewer: opening, exporting, saving, and whole folders."""
+"""In and out of the viewer: opening, exporting and saving."""

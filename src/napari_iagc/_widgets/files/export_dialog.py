@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, SpinBox
@@ -17,6 +18,7 @@ from qtpy.QtWidgets import (
     QGridLayout,
     QHBoxLayout,
     QLabel,
+    QPushButton,
     QVBoxLayout,
     QWidget,
 )
@@ -26,13 +28,13 @@ from ..._layers.export.composite import Composite
 from ..._layers.export.encoders import plays_everywhere
 from ..._layers.export.exporting import Export
 from ..._layers.export.grouping import in_sight, separate_images, shown_images
+from ..._layers.notifications import quoted
 from ..._layers.source import layer_axes, unwrapped
 from ..._methods.curve import Array
-from ..docked import Text, quoted
-from ..forms import Form, set_choices
+from ..forms import Form, Text, pixmap_of, set_choices
 from ..jobs import Latest
 from .export_files import TITLES, ask_for_paths, write_in_background
-from .pixmaps import pixmap_of
+from .opening import reopen, to_reopen
 from .places import refusal_to_replace
 
 _AXES = {"T": "Time", "Z": "Depth", "C": "Channels"}
@@ -54,7 +56,7 @@ class ExportDialog(QDialog):  # type: ignore[misc]
     def __init__(self, viewer: Viewer, layers: Sequence[Image]) -> None:
         super().__init__(viewer.window._qt_window, windowTitle="Export figure or movie")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        self._viewer = viewer
+        self._viewer, self._layers = viewer, layers
         images = list(map(in_sight, separate_images(viewer, layers)))
         self._groups = {
             "merged": [in_sight(layers)],
@@ -73,6 +75,10 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         self.pictures.setFixedSize(_PREVIEW)
         QGridLayout(self.pictures).setContentsMargins(0, 0, 0, 0)
         self.summary = Text()
+        self.reopen = QPushButton(
+            "Reopen with the file's channels and pixel size", autoDefault=False
+        )
+        self.reopen.clicked.connect(self._reopen)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
         self.ok = buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
         self.ok.setDefault(True)
@@ -81,7 +87,9 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         column, both = QVBoxLayout(), QHBoxLayout(self)
         column.addWidget(self._form)
         column.addWidget(self.summary)
+        column.addWidget(self.reopen)
         column.addStretch()
+        self.reopen.setVisible(bool(to_reopen(viewer, layers)))
         column.addWidget(buttons)
         both.addWidget(self.pictures, 0, Qt.AlignmentFlag.AlignTop)
         both.addLayout(column, 1)
@@ -228,6 +236,10 @@ class ExportDialog(QDialog):  # type: ignore[misc]
     def _preview_ended(self, error: Exception | None) -> None:
         if error:
             self.summary.say(f"The layers cannot be read: {cause(error)}")
+
+    def _reopen(self) -> None:
+        self.reject()
+        reopen(self._viewer, self._layers, then=partial(export_figure, self._viewer))
 
     def _export(self) -> None:
         export = self.export

@@ -10,12 +10,13 @@ from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
 from ..._batch.events import cause
-from ..._layers.derived import preview_source
+from ..._engine import provenance_in
 from ..._layers.export.composite import Composite
 from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
-from ..._layers.notices import complain, inform
+from ..._layers.notifications import complain, inform
+from ..._layers.records import preview_source
+from ..jobs import ProgressDialog, overall_progress
 from .places import ask_for_folder, ask_for_new_file, starting_folder
-from .waiting import Waiting, overall_progress
 
 TITLES = {"png": "PNG figure", "tiff": "TIFF figure", "mp4": "MP4 movie"}
 
@@ -25,7 +26,7 @@ def ask_for_paths(
 ) -> list[Path]:
     """Return a path for each group of layers, or none if the user cancels."""
     suffixes, start = SUFFIXES[export.format], starting_folder(viewer)
-    stems = [file_stem([_name(layer) for layer in group]) for group in groups]
+    stems = list(map(stem_for, groups))
     if len(stems) > 1:
         folder = ask_for_folder(parent, f"Choose a folder for the {len(stems)} files", start)
         return free_paths(folder, stems, suffixes[0]) if folder else []
@@ -34,9 +35,11 @@ def ask_for_paths(
     return [path] if path else []
 
 
-def _name(layer: Image) -> str:
-    source = preview_source(layer)
-    return f"{source.name} enhanced" if source else str(layer.name)
+def stem_for(layers: Sequence[Image]) -> str:
+    """Return a file name for these layers. That of enhanced ones is never their raw file's."""
+    stem = file_stem([(preview_source(layer) or layer).name for layer in layers])
+    is_enhanced = any(preview_source(each) or provenance_in(each.metadata) for each in layers)
+    return f"{stem} enhanced" if is_enhanced and not stem.endswith((")", "enhanced")) else stem
 
 
 def write_in_background(
@@ -55,7 +58,7 @@ def write_in_background(
                     export.write(composite, path, report)
                     yield path
                 except Exception as error:
-                    yield f"{path.name} was not exported: {cause(error)}"
+                    yield f"Not exported: {cause(error)} ({path.name})"
 
     def note(item: Path | str) -> None:
         if isinstance(item, Path):
@@ -68,4 +71,4 @@ def write_in_background(
             inform(f"Exported {', '.join(path.name for path in written)} to {written[0].parent}.")
 
     what = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
-    Waiting(viewer, f"Exporting {what}…").progress.start(work, note, tell)
+    ProgressDialog(viewer, f"Exporting {what}…").progress.start(work, note, tell)

@@ -1,19 +1,27 @@
-"""From the Enhance widget's settings and the folder dialog's choices to a batch's request."""
+"""From the Enhance widget's settings and the dialog's choices to a running batch."""
 
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, field
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from napari.layers import Layer
 
-from ..._batch.plan import Request
+from ..._batch.events import BatchEvent, Item
+from ..._batch.plan import Request, plan
+from ..._batch.run import Batch
 from ..._engine import Model, Options
+from ..._io.controls import spelled
 from ..._layers.panel.state import Panel
 from ..._layers.wording import LABELS, SCOPE_LABELS
 from ..._methods import method_of
+from ..._tasks.running import current_monitor
 
 REPORT_NAME, CURVES_NAME = "report.csv", "curves.json"
 CONTROLS = LABELS | {
@@ -84,7 +92,7 @@ def default_output(folder: Path) -> Path:
 
 
 def request_for(
-    folder: str, output: str, options: Options, format_name: str, relation: str, *, replace: bool
+    folder: str, output: str, options: Options, format_name: str, relation: str, *, overwrite: bool
 ) -> Request:
     """Return the request. `relation` is "", "shared" or "sequence"."""
     source, target = (Path(text.strip().strip('"')).expanduser() for text in (folder, output))
@@ -102,6 +110,36 @@ def request_for(
         sequence=relation == "sequence",
         save_curves=target / CURVES_NAME if relation == "shared" else None,
         report=target / REPORT_NAME,
-        overwrite=replace,
-        skip_existing=not replace,
+        overwrite=overwrite,
+        skip_existing=not overwrite,
     )
+
+
+class FolderRun:
+    """One batch, for a job's thread. After `stop` it still reports the files under way."""
+
+    def __init__(self, request: Request, curves: Model | None) -> None:
+        self.request, self._curves, self.stopped = request, curves, threading.Event()
+        self._batch: Batch | None = None
+
+    def stop(self) -> None:
+        self.stopped.set()
+        if self._batch:
+            self._batch.cancel()
+
+    def events(self) -> Iterator[list[Item] | BatchEvent]:
+        """Yield all the items, and then what happens to them."""
+        with spelled(control_named), ExitStack() as stack:
+            request = self.request
+            if self._curves:  # a batch takes them from a file, whose name it records
+                folder = Path(stack.enter_context(TemporaryDirectory()))
+                path = folder / Path(self._curves.origin or CURVES_NAME).name
+                self._curves.save(path)
+                request = replace(request, curves=path, shared=False, save_curves=None)
+            warnings: list[str] = []
+            items = plan(request, warnings.append)
+            yield items
+            yield from warnings
+            self._batch = Batch(request, items)
+            if not self.stopped.is_set():
+                yield from stack.enter_context(closing(self._batch.run(current_monitor())))

@@ -1,4 +1,4 @@
-"""“Process folder…”: the batch, with the Enhance widget's settings."""
+"""The window of “Process folder…”."""
 
 from __future__ import annotations
 
@@ -22,33 +22,29 @@ from qtpy.QtWidgets import (
 
 from ..._batch.events import BatchEvent, Item, Outcome, Started, cause
 from ..._io.formats import FORMATS, WRITERS
-from ..._layers.notices import inform
+from ..._layers.notifications import inform
 from ..._layers.source import unwrapped
 from ..._layers.wording import in_widget_words
-from ..docked import Text
-from ..enhance import find_enhance_widget, show_enhance_widget
-from ..forms import Form
+from ..enhance import EnhanceWidget
+from ..files.opening import open_paths
+from ..files.places import ask_for_folder, starting_folder
+from ..forms import Form, Text
 from ..jobs import Job
-from . import folder_request
-from .folder_request import FolderSettings
-from .folder_run import FolderRun
-from .folder_table import FolderTable
-from .open_dialog import open_paths
-from .places import ask_for_folder, starting_folder
+from .request import FolderRun, FolderSettings, default_output, request_for
+from .table import FolderTable
 
 _RELATIONS = [
     ("Separate images: each gets its own curve", ""),
     ("Samples to compare: one curve for all", "shared"),
     ("Frames of one movie or z-stack", "sequence"),
 ]
-_MOST_REMARKS = 3
-_STEPS = 1000
+_MOST_WARNINGS = 3  # more would squeeze the table
 
 
 def process_folder(viewer: Viewer) -> None:
     """Show the viewer's folder dialog. A new one first asks for the folder."""
     viewer = unwrapped(viewer)
-    widget = show_enhance_widget(viewer)
+    widget = EnhanceWidget.show_in(viewer)
     dialog = viewer.window._qt_window.findChild(FolderDialog) or FolderDialog(viewer)
     dialog.show()
     dialog.raise_()
@@ -66,11 +62,11 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         self._viewer = viewer
         self.job: Job | None = None
         self._run: FolderRun | None = None
-        self._remarks: list[str] = []
+        self._warnings: list[str] = []
         self._suggested = ""
         self._add_controls()
 
-        self.settings, self.status, self.remarks = Text(), Text(), Text()
+        self.settings, self.status, self.warnings = Text(), Text(), Text()
         self.rows, self.table = FolderTable(self), QTableView(wordWrap=False)
         self.table.setModel(self.rows)
         self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -80,7 +76,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         self.table.setColumnWidth(0, 220)
         self.table.setColumnWidth(1, 80)
         self.detail = Text()
-        self.bar = QProgressBar(textVisible=False, maximum=_STEPS)
+        self.bar = QProgressBar(textVisible=False)
         self.start = QPushButton("Start", default=True, minimumWidth=80)
         self.cancel = QPushButton("Cancel", toolTip="Stop. Finished files stay, to resume from.")
         self.show_results = QPushButton("Show results", toolTip="Open the folder of results.")
@@ -88,7 +84,14 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         buttons.addWidget(self.bar, 1)
         for button in (self.show_results, self.cancel, self.start):
             buttons.addWidget(button)
-        for part in (self._form, self.settings, self.table, self.detail, self.remarks, self.status):
+        for part in (
+            self._form,
+            self.settings,
+            self.table,
+            self.detail,
+            self.warnings,
+            self.status,
+        ):
             column.addWidget(part)
         column.addLayout(buttons)
         self.resize(680, 520)
@@ -105,14 +108,11 @@ class FolderDialog(QDialog):  # type: ignore[misc]
 
     def _add_controls(self) -> None:
         self._form = form = Form(self._changed)
-        self.folder = form.add(
-            "Folder", LineEdit(), "Its images are enhanced, with those in its subfolders."
-        )
-        self.output = form.add("Results to", LineEdit(), "Another folder. It is made if need be.")
-        self.choosers = [
-            _beside(form, self.folder, "Choose…"),
-            _beside(form, self.output, "Choose…"),
-        ]
+        self.choosers = [QPushButton("Choose…", autoDefault=False) for _ in range(2)]
+        tooltip = "Its images are enhanced, with those in its subfolders."
+        self.folder = form.add("Folder", LineEdit(), tooltip, self.choosers[0])
+        tooltip = "Another folder. It is made if need be."
+        self.output = form.add("Results to", LineEdit(), tooltip, self.choosers[1])
         self.choosers[0].clicked.connect(self.choose_folder)
         self.choosers[1].clicked.connect(self._choose_output)
         formats = [("Each file's own format; OME-TIFF for a microscope's", "")]
@@ -148,24 +148,27 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         if self.output.value == self._suggested and (
             folder := self.folder.value.strip().strip('"')
         ):
-            self._suggested = str(folder_request.default_output(Path(folder).expanduser()))
+            self._suggested = str(default_output(Path(folder).expanduser()))
             self.output.value = self._suggested
 
     def _settings(self) -> FolderSettings:
-        widget = find_enhance_widget(self._viewer)
+        widget = EnhanceWidget.find(self._viewer)
         return FolderSettings() if widget is None else FolderSettings.of(widget.panel)
 
     def _tick(self) -> None:
         if self.job:
-            done, total = len(self.rows.outcomes), len(self.rows.items)
-            self.bar.setMaximum(_STEPS if done else 0)
-            self.bar.setValue(_STEPS * done // max(total, 1))
+            self._show_progress()
         elif self.isVisible() and self._controls() != self._described:
             self._describe_settings()
 
+    def _show_progress(self) -> None:
+        done, total = len(self.rows.outcomes), len(self.rows.items)
+        self.bar.setMaximum(max(total, 1) if done or not self.job else 0)  # 0: busy
+        self.bar.setValue(done)
+
     def _controls(self) -> object:
         """Return what the Enhance widget's controls hold, which is quicker than its options."""
-        if (widget := find_enhance_widget(self._viewer)) is None:
+        if (widget := EnhanceWidget.find(self._viewer)) is None:
             return None
         return dict(widget.panel.choices.values), set(widget.panel.choices.overruled)
 
@@ -188,19 +191,19 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         choices = self.format.value, self.relation.value
         try:
             settings = self._settings()
-            request = folder_request.request_for(
+            request = request_for(
                 self.folder.value,
                 self.output.value,
                 settings.options,
                 *choices,
-                replace=self.replace.value,
+                overwrite=self.replace.value,
             )
         except (OSError, TypeError, ValueError) as error:
             self.status.say(in_widget_words(error))
             return
-        self._run, self._remarks = FolderRun(request, settings.curves), []
+        self._run, self._warnings = FolderRun(request, settings.curves), []
         self.rows.list_items(Path(), [])
-        for text in (self.remarks, self.detail):
+        for text in (self.warnings, self.detail):
             text.say("")
         self.status.say("Looking for images…")
         self.job = Job(self, self._run.events, self._show, self._ended)
@@ -227,18 +230,17 @@ class FolderDialog(QDialog):  # type: ignore[misc]
             case Outcome():
                 self.rows.record(event)
             case str():
-                self._remarks.append(event.replace(self._run.request.inputs[0] + os.sep, ""))
-                others = len(self._remarks) - _MOST_REMARKS
-                more = [f"And {others:,} earlier remarks."] * (others > 0)
-                self.remarks.say("\n".join([*self._remarks[-_MOST_REMARKS:], *more]))
+                self._warnings.append(event.replace(self._run.request.inputs[0] + os.sep, ""))
+                others = len(self._warnings) - _MOST_WARNINGS
+                more = [f"And {others:,} earlier warnings."] * (others > 0)
+                self.warnings.say("\n".join([*self._warnings[-_MOST_WARNINGS:], *more]))
 
     def _ended(self, error: Exception | None) -> None:
         assert self._run
         self.job = None
         self.rows.stop()
         done, total = len(self.rows.outcomes), len(self.rows.items)
-        self.bar.setMaximum(_STEPS)
-        self.bar.setValue(_STEPS * done // max(total, 1))
+        self._show_progress()
         tally = ", ".join(f"{count:,} {status}" for status, count in self.rows.statuses.items())
         if error:
             message = in_widget_words(cause(error))
@@ -269,14 +271,3 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         if self.job:
             inform("The folder is still being processed. “Process folder…” shows it again.")
         super().reject()
-
-
-def _beside(form: Form, control: LineEdit, text: str) -> QPushButton:
-    """Put a button at the end of a control's row."""
-    layout, button, both = form.layout(), QPushButton(text, autoDefault=False), QHBoxLayout()
-    row, role = layout.getWidgetPosition(control.native)
-    layout.removeWidget(control.native)
-    both.addWidget(control.native, 1)
-    both.addWidget(button)
-    layout.setLayout(row, role, both)
-    return button

@@ -44,7 +44,7 @@ class FolderTable(QAbstractTableModel):  # type: ignore[misc]
         return self.index(self._rows[item], 0)
 
     def stop(self) -> None:
-        """Put back the items that were in hand."""
+        """Show the items that were being worked on as still to do."""
         while self._active:
             self._changed(self._active.pop())
 

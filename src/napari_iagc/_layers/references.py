@@ -9,11 +9,10 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
-from ..._engine import Enhancement, Model, Options, provenance_in
-from ..derived import preview_source, results_of, source_of
-from ..result import MAKINGS
-from ..source import Source, unwrapped
+from .._engine import Enhancement, Model, Options, provenance_in
 from .channels import ChannelSigns, counterpart, same_channels, samples
+from .records import preview_source, record_of, results_of, source_of
+from .source import Source, unwrapped
 
 
 class _Shared:
@@ -103,6 +102,7 @@ def _matching(
 
 
 def _reference(group: Sequence[Image], members: Sequence[Source], layers: list[Layer]) -> _Shared:
+    """Return the curves for `members`: those of the one layer in `group`, or of all, pooled."""
     options = {name: value for name, value in members[0].given.items() if name != "like"}
     names = ", ".join(f"“{layer.name}”" for layer in group)
     if len(group) == 1 and provenance_in(group[0].metadata):
@@ -160,8 +160,8 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
     if original := source_of(result, layers):
         for member in members:
             _check_alike(Source(original, {"axes": record["options"].get("axes")}), member)
-    if result in MAKINGS:
-        fit = MAKINGS[result].model
+    if made := record_of(result).result:
+        fit = made.model
     elif original and not record.get("curves"):
         source = Source(
             original, record["options"] | {"intensity_range": record["intensity_range"]}
@@ -178,7 +178,7 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
 
 
 def _share_saved(model: Model, targets: Sequence[Source], layers: list[Layer]) -> None:
-    """Deal the channels of saved curves out to layers of one channel each."""
+    """Give each target the saved curves of its own channel."""
     saved = model.frames[0]
     for target in targets:
         sample = _sample_of(target.layer, layers or [each.layer for each in targets])
@@ -193,3 +193,20 @@ def _share_saved(model: Model, targets: Sequence[Source], layers: list[Layer]) -
         if whole and saved > 1 and target.frames[0] == 1:
             part = model.channel(whole.index(target.channel))
         target.reference = _Shared(lambda part=part: part)  # type: ignore[misc]
+
+
+def channels_to_save(sources: Sequence[Source]) -> list[Source]:
+    """Return one source for each channel, or say why no one file can hold their curves."""
+    found = samples([source.channel for source in sources])
+    if len(found) > 1 and not all(source.reference for source in sources):
+        raise ValueError(
+            "The selected layers are several samples, each with curves of its own. Select the "
+            "channels of one, or set “Same curve as” to “One for all selected”."
+        )
+    fullest = max(found, key=len)
+    return [source for source in sources if source.channel in fullest]
+
+
+def model_of(sources: Sequence[Source]) -> Model:
+    """Return one model with a channel for each source. This reads all their data."""
+    return Model.joined([source.open(lazy=False).model() for source in sources])

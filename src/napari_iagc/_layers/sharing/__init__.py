@@ -1,1 +1,0 @@
-"""One curve for several layers: which are the same channel, and whose curve they get."""

@@ -1,0 +1,1 @@
+"""“Process folder…”: a batch of files, with the Enhance widget's settings."""
