@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-lowest lint bench pictures system
+.PHONY: demo test test-lowest test-qt lint bench pictures system
 
 demo: $(VENV)/.demo | system
 	$(BIN)/napari-iagc demo
@@ -14,6 +14,11 @@ test: $(VENV)/.dev | system
 # With the oldest release that pyproject.toml allows of each library. It needs Python 3.11.
 test-lowest: $(VENV)/.lowest | system
 	sh scripts/on-screen.sh $(VENV)/lowest/bin/python -m pytest $(ARGS)
+
+# The viewer's tests under another binding: QT=pyqt5, pyqt6 or pyside6.
+QT ?= pyqt5
+test-qt: $(VENV)/.qt-$(QT) | system
+	sh scripts/on-screen.sh $(VENV)/$(QT)/bin/python -m pytest tests/layers tests/widgets $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -46,7 +51,17 @@ $(VENV)/.lowest: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/lowest
 	$(BIN)/uv pip compile --quiet --python $(BIN)/python --resolution lowest-direct \
-		--extra formats pyproject.toml --output-file $(VENV)/lowest/pins.txt
+		pyproject.toml --output-file $(VENV)/lowest/pins.txt
 	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --constraint $(VENV)/lowest/pins.txt \
 		--editable ".[all,test]"
+	touch $@
+
+# PyQt5 goes with the napari and npe2 that conda-forge can pair it with.
+QT_PACKAGES_pyqt5 := PyQt5 "napari==0.7.*" "npe2==0.8.*"
+
+$(VENV)/.qt-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(VENV)/$*
+	$(BIN)/uv pip install --quiet --python $(VENV)/$* --editable ".[test]" \
+		$(or $(QT_PACKAGES_$*),"napari[$*]")
 	touch $@

@@ -32,6 +32,20 @@ jobs:
           python-version: "3.11"
       - run: make test-lowest
 
+  # The jobs above use PyQt6.
+  bindings:
+    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        qt: [pyqt5, pyside6]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: make test-qt QT=${{ matrix.qt }}
+
   # These install as a user does, from wheels alone. See "Platforms tried" in docs/contributing.md.
   elsewhere:
     strategy:
