@@ -44,19 +44,59 @@ def write_lif(path, *images):
     Path(path).write_bytes(header + xml.encode("utf-16-le") + blocks)
 
 
-def write_dv(path, pixels, order="<"):
-    """`pixels` are uint16 (T, Z, C, Y, X): 0.1 by 0.3 µm, 2.5 s apart, at 525 and 632 nm."""
+def write_dv(path, pixels, order="<", *, sequence=1, panels=0, stage_x=0):
+    """`pixels` are uint16 (T, Z, C, Y, X): 0.1 by 0.3 µm, 2.5 s apart, at 525 and 632 nm.
+
+    With `panels` or another `sequence` of axes, they only give the counts. Rows go bottom first.
+    """
     times, slices, channels, height, width = pixels.shape
     sections, header = times * slices * channels, bytearray(1024)
     struct.pack_into(f"{order}4i", header, 0, width, height, sections, 6)
     struct.pack_into(f"{order}3f", header, 40, 0.1, 0.1, 0.3)
     struct.pack_into(f"{order}ih", header, 92, sections * 160, -16224)
     struct.pack_into(f"{order}2h", header, 128, 8, 32)
-    struct.pack_into(f"{order}2h", header, 180, times, 1)
+    struct.pack_into(f"{order}h", header, 160, 100 if panels else 0)
+    struct.pack_into(f"{order}2h", header, 180, times, sequence)
     struct.pack_into(f"{order}3h", header, 196, channels, 525, 632)
+    struct.pack_into(f"{order}i", header, 880, panels)
     extended = np.zeros((times, slices * channels, 40), f"{order}f4")
     extended[..., 9] = 2.5 * np.arange(times)[:, None]
-    Path(path).write_bytes(header + extended.tobytes() + pixels.astype(f"{order}u2").tobytes())
+    extended[..., 10], extended[..., 11] = np.reshape(stage_x, (-1, 1)), 7
+    stored = pixels[..., ::-1, :].astype(f"{order}u2")
+    Path(path).write_bytes(header + extended.tobytes() + stored.tobytes())
+
+
+def write_scanimage(path, pages, first_frame=1, **settings):
+    """`settings` are named with __ for a dot. Two channels are saved unless they say otherwise."""
+    settings = {"hChannels__channelSave": "[1;3]", "hRoiManager__scanFramePeriod": 0.25} | settings
+    text = "".join(f"SI.{name.replace('__', '.')} = {v}\n" for name, v in settings.items())
+    with tifffile.TiffWriter(path, bigtiff=True) as file:
+        for page in pages:
+            number = f"frameNumberAcquisition = {first_frame}\n"
+            file.write(page, software=text, description=number, metadata=None)
+
+
+def write_metaseries(path, pages, *planes):
+    """Each of `planes` has the properties of a page that differ from these."""
+    usual = {
+        "spatial-calibration-state": ("bool", "on"),
+        "spatial-calibration-x": ("float", 0.65),
+        "spatial-calibration-y": ("float", 0.65),
+        "spatial-calibration-units": ("string", "um"),
+        "look-up-table-type": ("string", "by-wavelength"),
+        "acquisition-time-local": ("time", "20240709 23:59:59.500"),
+        "z-position": ("float", 100),
+        "wavelength": ("float", 452),
+        "_IllumSetting_": ("string", "DAPI"),
+    }
+    with tifffile.TiffWriter(path) as file:
+        for page, own in zip(pages, planes, strict=True):
+            properties = "".join(
+                f'<prop id="{name}" type="{kind}" value="{own.get(name, value)}"/>'
+                for name, (kind, value) in usual.items()
+            )
+            text = f"<MetaData><PlaneInfo>{properties}</PlaneInfo></MetaData>"
+            file.write(page, software="MetaSeries", description=text, metadata=None)
 
 
 def write_micro_manager(path, planes, summary):

@@ -340,7 +340,7 @@ def test_an_old_imagej_stack_with_a_micro_sign(run, tmp_path, output):
         if file.is_ome:
             assert 'PhysicalSizeZ="2.0" PhysicalSizeZUnit="µm"' in file.ome_metadata
         else:
-            assert file.imagej_metadata["unit"] == "\\u00B5m"
+            assert "\nunit=\\u00B5m\n" in file.pages[0].description  # which ImageJ shows as µm
 
 
 def test_given_axes_name_those_that_the_file_does_not(run, tmp_path):

@@ -22,6 +22,7 @@ class Nd2StandIn:
     sizes = MappingProxyType(dict(zip("TPZCYX", FRAMES.shape, strict=True)))
     dtype, is_legacy = FRAMES.dtype, False
     attributes = SimpleNamespace(compressionType=None, sequenceCount=10)
+    _rdr = SimpleNamespace(_frame_offsets=dict.fromkeys(range(10), 0))
     metadata = SimpleNamespace(
         channels=[
             SimpleNamespace(
@@ -69,7 +70,7 @@ class Nd2StandIn:
 
 def test_nd2_positions_are_series_that_end_where_the_run_stopped(read, monkeypatch):
     monkeypatch.setattr("napari_iagc._io.vendors.nikon.ND2File", Nd2StandIn)
-    Path("a.nd2").write_bytes(b"\xda\xce\xbe\x0a")
+    Path("a.nd2").write_bytes(b"\xda\xce\xbe\x0a" + FRAMES.tobytes())
     first, second = read("a.nd2")
     assert_array_equal(first.levels[0][...], FRAMES[:, 0])
     assert_array_equal(second.levels[0][...], FRAMES[:2, 1])
@@ -77,6 +78,14 @@ def test_nd2_positions_are_series_that_end_where_the_run_stopped(read, monkeypat
     assert second.scale == {"X": 0.2, "Y": 0.2, "Z": 1.5, "T": 2}
     assert (second.origin, second.channel_names) == ({"X": 30, "Y": 40}, ["DAPI", "GFP"])
     assert "stopped after 2 of 3 time points" in read.notes
+
+
+def test_a_frame_that_an_nd2_does_not_list_is_named(read, samples):
+    data = (samples / "example-timelapse.nd2").read_bytes()
+    Path("a.nd2").write_bytes(data.replace(b"ImageDataSeq|20!", b"ImageDataXeq|20!"))
+    (series,) = read("a.nd2")
+    assert "1 of its planes were never acquired" in read.notes
+    assert np.flatnonzero(~series.levels[0][...].any(axis=(1, 2))).tolist() == [20]
 
 
 @pytest.mark.parametrize("name", ["example-timelapse.nd2", "3T-4C-3Z-2pos.czi"])
@@ -116,6 +125,24 @@ def test_a_czi_mosaic_is_put_together(new_czi, enhance, read, monkeypatch, whole
         assert_array_equal(picture.levels[0][region], expected[region])
     enhance("a.czi", "out/")
     assert_array_equal(tifffile.imread("out/a.ome.tif"), iagc.enhance(expected, axes="CYX"))
+
+
+@pytest.mark.parametrize("absent", [None, (0, 0, 0), (0, 1, 1), (1, 2, 2)], ids=str)
+def test_a_gap_among_overlapping_tiles_is_named_in_any_plane(new_czi, read, caplog, absent):
+    with new_czi("a.czi") as file:
+        for c, row, column in set(np.ndindex(2, 3, 3)) - {absent}:
+            file.write(FRAMES[0, 0, 0, c, ..., None], (39 * column, 30 * row), {"C": c})
+    read("a.czi")
+    assert ("gaps between its tiles" in read.notes) == bool(absent)
+    assert not caplog.records
+
+
+def test_a_czi_with_tiles_far_apart_is_refused_at_once(new_czi, read):
+    with new_czi("a.czi") as file:
+        for place in (0, 10**9):
+            file.write(FRAMES[0, 0, 0, 0, ..., None], (place, place))
+    with pytest.raises(ValueError, match="times what it stores"):
+        read("a.czi")
 
 
 def test_czi_colour_is_red_first(new_czi, read):

@@ -11,8 +11,6 @@ from numpy.testing import assert_array_equal
 
 import napari_iagc as iagc
 
-MICROMETRES = {"Å": 1e-4, "nm": 1e-3, "µm": 1}
-
 
 def by_nd2(path):
     import nd2
@@ -40,14 +38,14 @@ def by_liffile(path):
 def by_mrcfile(path):
     import mrcfile
 
-    return [mrcfile.read(path)]
+    return [mrcfile.read(path)[..., ::-1, :]]  # top row first, as Bio-Formats gives them
 
 
 def by_mrc(path):
     import mrc
 
     with mrc.DVFile(path) as file:
-        return [file.asarray()]
+        return [file.asarray()[..., ::-1, :]]
 
 
 def first(path):
@@ -88,6 +86,8 @@ SAMPLES = {  # its own reader; axes of each series; of the first, µm a pixel an
     NDTIFF: (tiles, "CYX " * 7, 1, "Cy5"),
     PRAIRIE: (every_series, "TCYX " * 3, 4.053, "Ch1"),
     "test.lsm": (first, "YX", 0.692, "ChS1"),
+    "9987_B02_s1_w1.TIF": (first, "YX", 1.3672, "DAPI"),
+    "small_vectra.qptiff": (first, "CYX", 0.4965, "DAPI"),
     "movie.stk": (first, "TYX", None, None),
     "cmu-1-small-region.svs": (first, "YXS", 0.499, None),
     "fei-sem-rbc.tif": (first, "YX", 7.708e-3, None),
@@ -111,11 +111,11 @@ def test_pixels_axes_scale_and_names(enhance, samples, name):
             assert series.axes == own
             expected = iagc.enhance(original, axes=own, method=iagc.IAGC(mode="dimmed"))
             assert_array_equal(series.asarray(), expected)
-        assert len(file.series) == len(axes.split()) + 2 * name.endswith(".svs")
+        assert len(file.series) == len(axes.split()) + 2 * name.endswith((".svs", ".qptiff"))
         images = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]
     pixels = np.ravel(images)[0]["Pixels"]
-    unit = MICROMETRES[pixels.get("PhysicalSizeXUnit", "µm")]
-    assert pixels.get("PhysicalSizeX", 0) * unit == pytest.approx(size or 0, rel=0.004)
+    assert pixels.get("PhysicalSizeXUnit", "µm") == "µm"
+    assert pixels.get("PhysicalSizeX", 0) == pytest.approx(size or 0, rel=0.004)
     assert np.ravel(pixels["Channel"])[0].get("Name") == channel
 
 
@@ -132,6 +132,25 @@ def test_time_steps(read, samples, name, seconds):
     picture = read(samples / name)[0]
     unit = {"second": 1, "millisecond": 1e-3}[picture.units["T"]]
     assert picture.scale["T"] * unit == pytest.approx(seconds, rel=0.001)
+
+
+RED, GREEN, BLUE = (255, 0, 0), (0, 255, 0), (0, 0, 255)
+AIRYSCAN = [RED, (255, 163, 0), GREEN, BLUE]
+
+
+@pytest.mark.parametrize(
+    ("name", "names", "colours"),
+    [
+        ("small_vectra.qptiff", ["DAPI", "FITC", "Cy3"], [BLUE, GREEN, (255, 255, 0)]),
+        ("DAPI_GFP.czi", ["DAPI", "GFP"], [BLUE, GREEN]),
+        ("LSM880_AiryScan.czi", [f"ChA-T{i}{s}" for s in ("", "#") for i in "1234"], AIRYSCAN * 2),
+    ],
+)
+def test_channels_are_as_bio_formats_reads_them(read, samples, name, names, colours):
+    if name.endswith(".czi"):
+        pytest.importorskip("czifile", reason="czifile needs Python 3.12")
+    series = read(samples / name)[0]
+    assert (series.channel_names, series.channel_colours) == (names, colours)
 
 
 def test_micro_managers_positions_keep_their_names(read, samples):

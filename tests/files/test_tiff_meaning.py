@@ -39,7 +39,7 @@ def test_a_screens_dpi_is_no_pixel_size(enhance, name, dpi):
 def test_a_microscopes_resolution_tags_are_one(enhance):
     tifffile.imwrite("a.tif", photo(), resolution=(20_000, 20_000), resolutionunit="centimeter")
     enhance("a.tif", "b.ome.tif")
-    assert pixel_size("b.ome.tif") == (5e-5, "cm")
+    assert pixel_size("b.ome.tif") == (0.5, "µm")
 
 
 @pytest.mark.parametrize(
@@ -55,11 +55,21 @@ def test_an_electron_microscopes_own_scale_wins(enhance, code, text, nanometres)
     tag = (code, "s", 0, text, True)
     tifffile.imwrite("a.tif", photo(), resolution=(96, 96), extratags=[tag], metadata=None)
     enhance("a.tif", "b.ome.tif")
-    assert pixel_size("b.ome.tif") == (pytest.approx(nanometres), "nm")
+    assert pixel_size("b.ome.tif") == (pytest.approx(nanometres / 1000), "µm")
     enhance("a.tif", "b.tif")
     with tifffile.TiffFile("b.tif") as file:
         assert 1e7 / file.pages[0].resolution[0] == pytest.approx(nanometres, rel=1e-4)
         assert code in file.pages[0].tags
+
+
+@pytest.mark.parametrize("unit", ["\\u00B5m", "\\u00b5m", "µm"])
+def test_imagejs_micrometres_are_spelled_as_imagej_does(enhance, unit):
+    text = f"ImageJ=1.54f\nunit={unit}\n".encode("latin-1")
+    tifffile.imwrite("a.tif", photo(), resolution=(2, 2), description=text, metadata=None)
+    enhance("a.tif", "b.tif")
+    assert b"\nunit=\\u00b5m\n" in Path("b.tif").read_bytes().lower()
+    enhance("b.tif", "c.ome.tif")
+    assert pixel_size("c.ome.tif") == (0.5, "µm")
 
 
 def test_an_8_bit_composite_stays_one(enhance):

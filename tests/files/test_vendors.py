@@ -100,10 +100,47 @@ def test_deltavision(enhance, order):
     assert [channel["Name"] for channel in described["Channel"]] == ["525 nm", "632 nm"]
 
 
+@pytest.mark.parametrize(("sequence", "stored"), [(1, "PTZC"), (4, "TPCZ"), (9, "TCZP")])
+def test_deltavision_panels_are_series(read, sequence, stored):
+    pixels = stack(24).reshape(3, 2, 2, 2, 40, 52)  # P, T, Z, C
+    in_file = np.einsum(f"PTZCyx->{stored}yx", pixels).reshape(2, 6, 2, 40, 52)
+    write_dv("a.dv", in_file, sequence=sequence, panels=3)
+    for series, expected in zip(read("a.dv"), pixels, strict=True):
+        assert_array_equal(series.arranged("TZCYX").levels[0][...], expected)
+
+
+@pytest.mark.parametrize(
+    ("stage_x", "positions", "warned"),
+    [
+        ([5, 105, 205, 5.1, 105, 204.9], 3, False),
+        ([5, 10, 15, 20, 25, 30], 6, False),
+        ([5, 5.1, 5.2, 5.3, 5.4, 5.5], 1, False),
+        ([5, 105, 205, 305, 5, 105], 1, True),
+    ],
+    ids=["points", "tiles", "drift", "stopped"],
+)
+def test_deltavision_points_that_are_visited_in_turn_are_series(read, stage_x, positions, warned):
+    pixels = FRAMES.reshape(6, 1, 2, 40, 52)
+    write_dv("a.dv", pixels, stage_x=stage_x)
+    found = read("a.dv")
+    assert (len(found), "no regular order" in read.notes) == (positions, warned)
+    for p, series in enumerate(found):
+        assert_array_equal(series.levels[0][...], pixels[p::positions].squeeze())
+        assert series.origin == {"X": stage_x[p], "Y": 7}
+        assert series.scale.get("T", 15) == 2.5 * positions
+
+
+def test_an_mrc_of_16_bit_floats_needs_no_option(enhance):
+    mrcfile.write("a.mrc", half := FRAMES.astype(np.float16))
+    assert "written in 32 bits" in enhance("a.mrc", "out/")
+    expected = iagc.enhance(half[:, ::-1]).astype(np.float32)
+    assert_array_equal(tifffile.imread("out/a.ome.tif"), expected, strict=True)
+
+
 @pytest.mark.parametrize("name", ["a.mrc", "a.map.gz", "without-its-mark.st", "misnamed.tif"])
 @pytest.mark.parametrize("dtype", ["<f4", ">u2"])
 def test_mrc(read, name, dtype):
-    mrcfile.write("made", FRAMES.astype(dtype), voxel_size=(1.5, 1.5, 4))
+    mrcfile.write("made", FRAMES[:, ::-1].astype(dtype), voxel_size=(1.5, 1.5, 4))
     data = Path("made").read_bytes()
     data = data[:208] + bytes(8) + data[216:] if name.endswith(".st") else data
     Path(name).write_bytes(gzip.compress(data) if name.endswith(".gz") else data)
@@ -115,7 +152,7 @@ def test_mrc(read, name, dtype):
 
 @pytest.mark.parametrize(("flags", "dtype"), [(0, np.uint8), (1, np.int8)])
 def test_imod_says_whether_its_bytes_are_signed(read, flags, dtype):
-    mrcfile.write("a.rec", photo().view(np.int8))
+    mrcfile.write("a.rec", photo()[::-1].view(np.int8))
     with Path("a.rec").open("r+b") as file:
         file.seek(152)
         file.write(struct.pack("<2i", 1146047817, flags))
@@ -137,7 +174,7 @@ def test_a_file_that_is_cut_short_fails(cli, name):
 
 def test_large_frames_are_read_in_bands_by_an_array_that_can_be_sent(read, monkeypatch):
     monkeypatch.setattr("napari_iagc._io.pixels.WHOLE_FRAME_BYTES", 2000)
-    mrcfile.write("a.mrc", FRAMES)
+    mrcfile.write("a.mrc", FRAMES[:, ::-1])
     pixels = pickle.loads(pickle.dumps(read("a.mrc")[0].levels[0]))
     assert pixels.chunks[1] < 40
     for region in (3, -1, np.s_[2:9:3, ::-1, 5], np.s_[..., [4, 1]], np.s_[5:2], np.s_[1, 7:9]):

@@ -16,6 +16,18 @@ from .pixels import Selection, grouped
 from .series import FileError, Series, Warn
 
 _OURS = ("T", "Z", "C", "Q", "Y", "X", "S")
+_UNEVEN_STEP = 0.5  # of the usual one: more than jitter, and less than a dropped frame
+_COLOURS = {
+    "red": (255, 0, 0),
+    "green": (0, 255, 0),
+    "blue": (0, 0, 255),
+    "cyan": (0, 255, 255),
+    "magenta": (255, 0, 255),
+    "yellow": (255, 255, 0),
+    "gray": (255, 255, 255),
+}
+_SPECTRUM = {380: "blue", 470: "cyan", 500: "green", 565: "yellow", 590: "red", 780: ""}
+"""The colour of light from each wavelength on, in nanometres."""
 
 
 class Scene(NamedTuple):
@@ -94,6 +106,12 @@ def time_step(times: Any, warn: Warn) -> float:
     """Return the usual step between time stamps, or 0 if they tell none."""
     steps = np.diff(np.asarray(times, float))
     usual = float(np.median(steps)) if steps.size else 0.0
-    if usual > 0 and np.abs(steps / usual - 1).max() > 0.5:
+    if usual > 0 and np.abs(steps / usual - 1).max() > _UNEVEN_STEP:
         warn("Its time points are unevenly spaced; the usual step is written.")
     return usual if usual > 0 else 0.0
+
+
+def colour_of(name: object = "", nanometres: float = 0) -> tuple[int, int, int] | None:
+    """Return the RGB of a lookup table's name, or else of light of a wavelength, or else None."""
+    seen = [colour for start, colour in _SPECTRUM.items() if nanometres >= start]
+    return _COLOURS.get(str(name).lower()) or _COLOURS.get(seen[-1] if seen else "")

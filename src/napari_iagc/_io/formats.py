@@ -14,7 +14,10 @@ from typing import Any, NamedTuple
 from .._atomic import ANYTHING, Stamp, replacing
 from .._engine import PROVENANCE_KEY, provenance_in
 from .controls import control
-from .series import DECODE_LIMIT_MB, FileError, Series, Warn
+from .quiet import no_log
+from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_claimed_size, data_set
+
+_PHOTOGRAPHS = ("label", "macro", "label image", "macro image")  # names, in a slide
 
 
 class Reader(NamedTuple):
@@ -232,7 +235,8 @@ def read(path: Path, warn: Warn, limit_mb: float = DECODE_LIMIT_MB) -> list[Seri
     format_name = _format_of(path)
     title, _, reader, writer = FORMATS[format_name]
     try:
-        all_series = list(_call(reader.function, path, limit_mb, warn))
+        with no_log():
+            all_series = list(_call(reader.function, path, limit_mb, warn))
     except (FileError, PermissionError, MemoryError):
         raise
     except Exception as error:  # decoders raise all sorts on damaged files
@@ -242,6 +246,8 @@ def read(path: Path, warn: Warn, limit_mb: float = DECODE_LIMIT_MB) -> list[Seri
         raise FileError(f"it is damaged, or not in a supported layout: {detail}") from error
     if not all_series:
         raise FileError("it holds no image that can be read.")
+    files = path.rglob("*") if path.is_dir() else data_set(all_series) or [path]
+    check_claimed_size(sum(series.nbytes for series in all_series), files, limit_mb)
     if not writer:
         for series in all_series:
             series.origin_format = format_name
@@ -252,7 +258,8 @@ def read(path: Path, warn: Warn, limit_mb: float = DECODE_LIMIT_MB) -> list[Seri
 def provenance_of(path: Path) -> list[dict[str, Any]]:
     """Return the newest record of each series in an output. Other files have none."""
     try:
-        records = _call(WRITERS[_format_of(path)].records, path)
+        with no_log():
+            records = list(_call(WRITERS[_format_of(path)].records, path))
         return [record for record in records if provenance_in({PROVENANCE_KEY: record})]
     except Exception:  # damaged, or not ours
         return []
@@ -284,7 +291,7 @@ def write(
         _is_same(path, file) for file in {f for p in all_series for f in p.files}
     ):
         raise FileError(f"{path} holds part of this input. Choose another output.")
-    with replacing(path, expected, publishing) as draft:
+    with replacing(path, expected, publishing) as draft, no_log():
         _call(WRITERS[format_name].function, all_series, draft, warn)
         _warn_of_losses(all_series, format_name, warn)
 
@@ -302,12 +309,10 @@ def axes_in_file(name: str) -> tuple[str, tuple[int, ...]] | None:
     """Return the axes and shape that a local TIFF or OME-Zarr declares, if it is one."""
     try:
         first_axes = FORMATS[_format_of(Path(name))].reader.first_axes
-        return _call(first_axes, Path(name)) if first_axes else None
+        with no_log():
+            return _call(first_axes, Path(name)) if first_axes else None
     except Exception:  # moved, remote, or of another format: the layer is still usable
         return None
-
-
-_PHOTOGRAPHS = ("label", "macro", "label image", "macro image")
 
 
 def _reason(series: Series) -> str | None:

@@ -16,13 +16,17 @@ import tifffile
 
 from .._engine import PROVENANCE_KEY
 from .physical_units import converted, symbol, unit_name
-from .series import FileError, Series
+from .series import Series
 
-_MOST_PLANES = 10_000_000
 _STEPS = {
-    **{letter: (f"PhysicalSize{letter}", "µm") for letter in "XYZ"},
-    "T": ("TimeIncrement", "s"),
+    **{letter: (f"PhysicalSize{letter}", "micrometer") for letter in "XYZ"},
+    "T": ("TimeIncrement", "second"),
 }
+"""Each axis's attribute, and the unit that it has by default."""
+_TYPES = {"bool": "bit", "complex64": "complex", "complex128": "double-complex"}
+_TYPES |= {"float16": "float", "float32": "float"}
+_TYPES |= dict.fromkeys(("float64", "int64", "uint64"), "double")
+"""OME's names that are not NumPy's. For a type that it lacks, the nearest."""
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -53,14 +57,16 @@ def _drop(element: Any, attribute: str) -> None:
         element.removeAttribute(attribute)
 
 
-def check_plane_count(xml: str | None) -> None:
-    """Refuse a header for whose planes tifffile could not even make a list."""
-    for tag in re.findall(r"<(?:\w+:)?Pixels\b[^>]*>", xml or ""):
-        planes = math.prod(map(int, re.findall(r"Size[ZCT]=[\"'](\d+)[\"']", tag)))
-        if planes > _MOST_PLANES:
-            raise FileError(
-                f"its header declares {planes:,} planes; the limit is {_MOST_PLANES:,}."
-            )
+def declared_size(xml: str | None) -> tuple[int, int]:
+    """Return how many planes, and how many values, all its images declare. It need not be sound."""
+
+    def total(element: str, attribute: str) -> int:
+        tags = re.findall(rf"<(?:\w+:)?{element}\b[^>]*>", xml or "")
+        numbers = (re.findall(rf"\b{attribute}\s*=\s*[\"'](\d+)", tag) for tag in tags)
+        return sum(math.prod(map(int, each)) for each in numbers)
+
+    planes = max(total("Pixels", "Size[ZCT]"), total("TiffData", "(?:PlaneCount|NumPlanes)"))
+    return planes, total("Pixels", "Size[XYZCT]")
 
 
 def metadata_file(xml: str | None) -> str | None:
@@ -141,23 +147,29 @@ def _skeleton(all_series: Sequence[Series]) -> str:
     """Return the bare XML of pictures whose axes end in YX or YXS."""
     xml = tifffile.OmeXml()
     for series in all_series:
-        if series.dtype.name in ("float16", "int64", "uint64"):
-            raise FileError(
-                f"OME-TIFF cannot hold {series.dtype} values.", dtype="float32", format="tiff"
-            )
         frame = [series.length(letter) for letter in "YXS"]
         stored = (math.prod(series.shape) // math.prod(frame), 1, 1, *frame)
-        xml.addimage(series.dtype, series.shape, stored, axes=series.axes)  # type: ignore[arg-type]
+        # `_set_type` fills in the type.
+        xml.addimage("uint8", series.shape, stored, axes=series.axes)  # type: ignore[arg-type]
     return xml.tostring()
+
+
+def _set_amount(element: Any, attribute: str, amount: float, series: Series, letter: str) -> None:
+    """Write an amount along an axis in micrometres or seconds, which many readers assume."""
+    default = _STEPS[letter][1]
+    if unit := series.units.get(letter):
+        amount = float(f"{converted(amount, unit, default):.12g}")
+        _set(element, **{attribute: amount, f"{attribute}Unit": symbol(default)})
+    else:
+        _set(element, **{attribute: amount})
+        if attribute.startswith("PhysicalSize"):
+            _set(element, **{f"{attribute}Unit": "pixel"})
 
 
 def _calibrate(pixels: Any, series: Series) -> None:
     for letter, (attribute, _) in _STEPS.items():
         if letter in series.scale:
-            _set(pixels, **{attribute: series.scale[letter]})
-            unit = series.units.get(letter)
-            if unit or letter != "T":  # OME-XML would take a bare size for micrometres
-                _set(pixels, **{f"{attribute}Unit": symbol(unit) if unit else "pixel"})
+            _set_amount(pixels, attribute, series.scale[letter], series, letter)
     channels = _children(pixels, "Channel")
     for channel, name in zip(channels, series.channel_names, strict=False):
         _set(channel, **({"Name": name} if name else {}))
@@ -167,16 +179,12 @@ def _calibrate(pixels: Any, series: Series) -> None:
     if position := [(a, series.origin[a]) for a in "XYZ" if series.origin.get(a)]:
         plane = _add(pixels, "Plane", TheZ=0, TheT=0, TheC=0)
         for letter, value in position:
-            _set(plane, **{f"Position{letter}": value})
-            if letter in series.units:
-                _set(plane, **{f"Position{letter}Unit": symbol(series.units[letter])})
+            _set_amount(plane, f"Position{letter}", value, series, letter)
 
 
 def _set_type(pixels: Any, series: Series) -> None:
-    if series.as_is and pixels.hasAttribute("Type"):
-        return
     name = series.dtype.name
-    _set(pixels, Type={"float32": "float", "float64": "double"}.get(name, name))
+    _set(pixels, Type=_TYPES.get(name, name))
     if series.rescaled:
         _drop(pixels, "SignificantBits")
 
@@ -190,7 +198,7 @@ def retyped(xml: bytes, all_series: Sequence[Series]) -> bytes:
 
 
 def for_result(all_series: Sequence[Series], pages: Sequence[int], original: str | None) -> bytes:
-    """Return the XML of a file with so many `pages` for each picture, in order."""
+    """Return the XML of a TIFF with so many `pages` for each series; with 0, that of a Zarr."""
     document: Any = minidom.parseString(original or _skeleton(all_series))
     root, first_page, records = document.documentElement, 0, []
     _drop(root, "UUID")
@@ -202,7 +210,10 @@ def for_result(all_series: Sequence[Series], pages: Sequence[int], original: str
         _set_type(pixels, series)
         for old in _children(pixels, "TiffData"):
             pixels.removeChild(old)
-        _add(pixels, "TiffData", ["Plane"], IFD=first_page, PlaneCount=count)
+        if count:
+            _add(pixels, "TiffData", ["Plane"], IFD=first_page, PlaneCount=count)
+        else:
+            _add(pixels, "MetadataOnly", ["Plane"])
         first_page += count
         if series.provenance is not None:
             records.append((image, series.provenance))
@@ -213,17 +224,12 @@ def for_result(all_series: Sequence[Series], pages: Sequence[int], original: str
 
 def provenance(xml: str) -> list[str]:
     """Return the newest record, in JSON, of each image that has one."""
-    document = minidom.parseString(xml)
-    records = {
-        annotation.getAttribute("ID"): (_children(value, "M") or [value])[0].firstChild.data
-        for annotations in _children(document.documentElement, "StructuredAnnotations")
-        for annotation in _children(annotations, "MapAnnotation", "CommentAnnotation")
-        if annotation.getAttribute("Namespace") == PROVENANCE_KEY
-        for value in _children(annotation, "Value")
-    }
+    root = ElementTree.fromstring(xml)
+    ours = root.iterfind(f"{{*}}StructuredAnnotations/*[@Namespace='{PROVENANCE_KEY}']")
+    records = {annotation.get("ID"): "".join(annotation.itertext()) for annotation in ours}
     newest = []
-    for image, _ in _images(document):
-        named = (reference.getAttribute("ID") for reference in _children(image, "AnnotationRef"))
+    for image in root.iterfind("{*}Image"):
+        named = (reference.get("ID") for reference in image.iterfind("{*}AnnotationRef"))
         newest += [records[name] for name in named if name in records][-1:]
     return newest
 

@@ -19,6 +19,7 @@ from .._engine import PROVENANCE_KEY
 from .._methods.curve import Array
 from .controls import control
 from .physical_units import per_metre
+from .quiet import no_warnings
 from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_decodable
 from .streaming import load
 
@@ -87,7 +88,7 @@ def _chunks(data: bytes) -> Iterator[tuple[bytes, bytes]]:
 
 def read_png(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     data = path.read_bytes()
-    with PngImagePlugin.PngImageFile(io.BytesIO(data)) as header:
+    with no_warnings(), PngImagePlugin.PngImageFile(io.BytesIO(data)) as header:
         info, (width, height), animated = dict(header.info), header.size, header.is_animated
     depth, colour_type = data[24:26]
     check_decodable(
@@ -143,7 +144,10 @@ def write_png(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
 
 
 def read_jpeg(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
-    with JpegImagePlugin.JpegImageFile(path) as image:
+    with no_warnings():  # of damaged EXIF, which is carried over as it is
+        image = JpegImagePlugin.JpegImageFile(path)
+        exif = image.getexif()
+    with image:
         if image.mode not in ("L", "RGB"):
             raise FileError(
                 f"its colours ({image.mode}) are not supported. Convert it to RGB first."
@@ -151,7 +155,7 @@ def read_jpeg(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
         check_decodable("an image", (image.height, image.width, len(image.mode)), 1, limit_mb)
         if "mp" in image.info:
             warn("It has further embedded images, which are not carried over.")
-        if not image.info.get("jfif_unit") and ExifTags.Base.XResolution not in image.getexif():
+        if not image.info.get("jfif_unit") and ExifTags.Base.XResolution not in exif:
             image.info.pop("dpi", None)  # Pillow makes up 72
         series = _series(np.asarray(image), image.info, "jpeg")
         series.native = {key: image.info[key] for key in ("xmp", "comment") if key in image.info}

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 # OME-Zarr's name: (its size in metres or seconds, OME-XML's symbol, other spellings)
 _UNITS: dict[str, tuple[float, str, tuple[str, ...]]] = {
-    "angstrom": (1e-10, "Å", ("\\u00C5",)),
+    "angstrom": (1e-10, "Å", ("\u212b",)),
     "picometer": (1e-12, "pm", ()),
     "nanometer": (1e-9, "nm", ()),
-    "micrometer": (1e-6, "µm", ("micron", "um", "μm", "\\u00B5m", "\\u03BCm")),
+    "micrometer": (1e-6, "µm", ("micron", "um", "μm", "micrometre")),
     "millimeter": (1e-3, "mm", ()),
     "centimeter": (1e-2, "cm", ()),
     "inch": (0.0254, "in", ("inch", "inches")),
     "meter": (1.0, "m", ()),
     "nanosecond": (1e-9, "ns", ()),
-    "microsecond": (1e-6, "µs", ("us", "usec", "\\u00B5s")),
+    "microsecond": (1e-6, "µs", ("us", "usec", "μs")),
     "millisecond": (1e-3, "ms", ("msec",)),
     "second": (1.0, "s", ("sec",)),
     "minute": (60.0, "min", ()),

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 import mmap
 import threading
 import weakref
 from abc import ABC, abstractmethod
+from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -16,6 +16,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._methods.curve import Array
+from .quiet import no_log
 from .series import FileError
 
 Box: TypeAlias = tuple[slice, ...]
@@ -23,7 +24,8 @@ Box: TypeAlias = tuple[slice, ...]
 
 WHOLE_FRAME_BYTES = 32 << 20
 """A larger frame is read in parts, where its format allows."""
-_CHUNK_VALUES = 1 << 20
+_MOST_OPEN_FILES = 4  # a sequence may have thousands, and systems limit how many are open
+_CHUNK_VALUES = 1 << 20  # enough work to be worth a task
 _CHUNK_FRAMES = 64  # the engine holds a chunk's statistics at once
 
 
@@ -111,8 +113,28 @@ class Stacked(OnDisk):
         return np.stack([np.asarray(part[box[1:]]) for part in self._parts[box[0]]])
 
 
+class Rearranged(OnDisk):
+    """Frames (N, Y, X) picked by a table of their indices, in which -1 gives a blank frame."""
+
+    def __init__(self, frames: Any, table: Array) -> None:
+        self._frames, self._table = frames, table
+        chunks = (*[1] * table.ndim, *frames.chunks[1:])
+        super().__init__((*table.shape, *frames.shape[1:]), frames.dtype, chunks)
+
+    def read(self, box: Box) -> Array:
+        pixels, indices = np.zeros(lengths(box), self.dtype), self._table[box[:-2]]
+        for place, index in np.ndenumerate(indices):
+            if index >= 0:
+                pixels[place] = self._frames[(int(index), *box[-2:])]
+        return pixels
+
+
 class RawPixels(OnDisk):
-    """`strides` are in bytes, and by default those of C order."""
+    """Pixels that lie uncompressed in a file, from `offset` on.
+
+    `strides` are in bytes, and by default those of C order. If they are stored `bottom_up`, the
+    rows are turned over.
+    """
 
     def __init__(
         self,
@@ -122,17 +144,24 @@ class RawPixels(OnDisk):
         dtype: Any,
         axes: Sequence[str],
         strides: Sequence[int] | None = None,
+        bottom_up: bool = False,
     ) -> None:
         self._path, self._offset, self._stored = path.resolve(), int(offset), np.dtype(dtype)
         shape, itemsize = list(map(int, shape)), self._stored.itemsize
-        self._strides = strides or [math.prod(shape[i + 1 :]) * itemsize for i in range(len(shape))]
+        in_order = (math.prod(shape[i + 1 :]) * itemsize for i in range(len(shape)))
+        self._strides = list(strides or in_order)
         if min(shape) < 1:
             raise FileError(f"it is damaged: its header declares the shape {tuple(shape)}.")
-        if offset + extent(shape, self._strides, itemsize) > (size := path.stat().st_size):
+        size, reach = path.stat().st_size, offset + extent(shape, self._strides, itemsize)
+        if max(reach, math.prod(shape) * itemsize) > size:
             raise FileError(
                 f"it is damaged or cut short: its header declares {math.prod(shape) * itemsize:,} "
                 f"bytes of pixels, but the file has only {max(size - offset, 0):,} for them."
             )
+        if bottom_up:
+            y = axes.index("Y")
+            self._offset += (shape[y] - 1) * self._strides[y]
+            self._strides[y] *= -1
         super().__init__(shape, dtype, sliceable_chunks(shape, axes, itemsize))
 
     def read(self, box: Box) -> Array:
@@ -166,7 +195,7 @@ def sliceable_chunks(shape: Sequence[int], axes: Sequence[str], itemsize: int) -
 
 
 class Opened:
-    """A file that threads share. It is closed once it is out of the cache and no longer read."""
+    """A file that threads share. It is closed as soon as nothing refers to it."""
 
     def __init__(self, file: Any) -> None:
         self.file, self.lock = file, threading.RLock()
@@ -175,16 +204,25 @@ class Opened:
         weakref.finalize(self, file.close)
 
 
+_open_files: OrderedDict[Any, Opened] = OrderedDict()  # the last used comes last
 _opening = threading.Lock()
 
 
-@functools.lru_cache(maxsize=4)
-def _opened(opener: Callable[[Path], Any], path: Path, version: tuple[int, int]) -> Opened:
-    return Opened(opener(path))
+def _opened(source: tuple[Callable[[Path], Any], Path, object]) -> Opened:
+    opener, path, _ = source
+    with _opening:
+        opened = _open_files[source] = _forget(source) or Opened(opener(path))
+        if len(_open_files) > _MOST_OPEN_FILES:
+            _open_files.popitem(last=False)
+    return opened
+
+
+def _forget(source: object) -> Opened | None:
+    return _open_files.pop(source, None)
 
 
 class Decoded(OnDisk):
-    """An array whose file is kept open between reads, since opening parses all its directory."""
+    """An array that a library decodes. Opening is slow, so the file stays open while it lives."""
 
     alone = False
     """Whether it is all that the file holds, which is then not kept open after reading it whole."""
@@ -200,6 +238,7 @@ class Decoded(OnDisk):
         super().__init__(shape, dtype, chunks)
         status = path.stat()
         self._source = (opener, path.resolve(), (status.st_mtime_ns, status.st_size))
+        weakref.finalize(self, _forget, self._source)
 
     @abstractmethod
     def decode(self, opened: Opened, box: Box) -> Array:
@@ -207,13 +246,12 @@ class Decoded(OnDisk):
 
     def read(self, box: Box) -> Array:
         try:
-            if self.alone and tuple(lengths(box)) == self.shape:
-                opener, path, _ = self._source
-                with opener(path) as file:
-                    return self.decode(Opened(file), box)
-            with _opening:
-                opened = _opened(*self._source)
-            return self.decode(opened, box)
+            with no_log():
+                if self.alone and tuple(lengths(box)) == self.shape:
+                    opener, path, _ = self._source
+                    with opener(path) as file:
+                        return self.decode(Opened(file), box)
+                return self.decode(_opened(self._source), box)
         except (FileError, OSError, MemoryError):
             raise
         except Exception as error:  # decoders raise all sorts on damaged files

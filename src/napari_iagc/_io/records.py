@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from .._engine import PROVENANCE_KEY
+from .quiet import no_warnings
 
 
 def in_tiff(path: Path) -> Iterator[Any]:
     import tifffile
 
     from . import ome_xml
-    from .tiff.opening import quietly
 
-    with quietly(), tifffile.TiffFile(path) as file:
+    with tifffile.TiffFile(path) as file:
         if file.is_ome:
             yield from map(json.loads, ome_xml.provenance(str(file.ome_metadata)))
         elif file.is_imagej:
@@ -43,5 +43,6 @@ def in_png(path: Path) -> Iterator[Any]:
 def in_jpeg(path: Path) -> Iterator[Any]:
     from PIL.JpegImagePlugin import JpegImageFile
 
-    with JpegImageFile(path) as image:
-        yield json.loads(image.info["comment"].splitlines()[-1])[PROVENANCE_KEY]
+    with no_warnings(), JpegImageFile(path) as image:
+        comment = image.info["comment"]
+    yield json.loads(comment.splitlines()[-1])[PROVENANCE_KEY]

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import struct
-import threading
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -19,15 +18,18 @@ from .._arrays.accepting import dtype_of, indexable
 from .._arrays.units import Range
 from .controls import control
 from .physical_units import converted, is_time, is_unknown, unit_name
+from .quiet import no_warnings
 
 Warn: TypeAlias = Callable[[str], None]
 """Tells the user of something that could not be kept as it was."""
 
 DECODE_LIMIT_MB = 1024
+_MOST_PLANES = 10_000_000  # readers keep a list of them, which takes seconds to go through
+_MOST_EXPANSION = 10_000  # pixel bytes for each stored byte: ten times what Deflate makes of zeros
+_DPI_TOLERANCE = 0.013  # JPEG counts whole dots per centimetre, so 72 dpi comes back as 71.1
 _USUAL_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 192, 200, 240, 300, 350, 400, 600)
 _SAMPLES = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "alpha": (255, 255, 255)}
 ORIENTATION = 274  # the tag, in TIFF and EXIF
-_one_at_a_time = threading.Lock()  # catch_warnings changes what all threads share
 
 
 class FileError(ValueError):
@@ -97,11 +99,7 @@ class Series:
         from PIL import Image  # the command's help needs this module, and must be quick
 
         tags = Image.Exif()
-        with (
-            _one_at_a_time,
-            warnings.catch_warnings(action="ignore"),
-            suppress(SyntaxError, struct.error),
-        ):
+        with no_warnings(), suppress(SyntaxError, struct.error):
             tags.load(self.exif)
             return dict(tags)
         return {}  # damaged, which is no reason to refuse the pixels
@@ -133,8 +131,7 @@ class Series:
         if not all(self.units.get(letter) in ("inch", "centimeter") for letter in "XY"):
             return
         dpi = tuple(1 / converted(self.scale[a], self.units[a], "inch") for a in "XY")
-        # Loosely, since JPEG can only count whole dots per centimetre.
-        if all(any(abs(dots / usual - 1) < 0.013 for usual in _USUAL_DPI) for dots in dpi):
+        if all(any(abs(dots / usual - 1) < _DPI_TOLERANCE for usual in _USUAL_DPI) for dots in dpi):
             self.dpi = dpi
             for letter in "XY":
                 del self.scale[letter], self.units[letter]
@@ -215,4 +212,21 @@ def check_decodable(what: str, shape: Sequence[int], itemsize: int, limit_mb: fl
             f"its header declares {what} of {' x '.join(map(str, shape))}, or {megabytes:,.0f} MB, "
             f"and the limit for decoding at once is {limit_mb:,.0f} MB. If the file is sound, "
             f"raise {control('decode_limit')}."
+        )
+
+
+def check_plane_count(planes: int, file_bytes: int = _MOST_PLANES) -> None:
+    """Refuse a header that declares too many planes, or more than its one file has bytes."""
+    if planes > (limit := min(file_bytes, _MOST_PLANES)):
+        raise FileError(f"its header declares {planes:,} planes; the limit is {limit:,}.")
+
+
+def check_claimed_size(nbytes: int, files: Iterable[Path], limit_mb: float) -> None:
+    """Refuse pixels that are far more than their files could hold. They would be written as 0."""
+    stored = itertools.accumulate(file.stat().st_size for file in files if file.is_file())
+    if nbytes > limit_mb * 2**20 and not any(size * _MOST_EXPANSION >= nbytes for size in stored):
+        raise FileError(
+            f"its header declares {nbytes / 2**20:,.0f} MB of pixels, which is over "
+            f"{_MOST_EXPANSION:,} times what it stores, and the limit for that is "
+            f"{limit_mb:,.0f} MB. If the file is sound, raise {control('decode_limit')}."
         )

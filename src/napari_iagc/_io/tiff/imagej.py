@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,16 @@ _EXTRAS = {
 }
 _RGB = tifffile.PHOTOMETRIC.RGB
 _VALUE_CALIBRATION = ("cf", "vunit", *(f"c{i}" for i in range(6)))
+# ImageJ spells µm as \u00B5m. Newer releases of tifffile do so too, and undo it on reading.
+_TIFFFILE_ESCAPES = tifffile.imagej_description((1, 1), unit="µm").isascii()
+
+
+def _escaped(text: str) -> str:
+    return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in text)
+
+
+def _unescaped(text: str) -> str:
+    return re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), text)
 
 
 def describe(series: Series, metadata: dict[str, Any], page: Any) -> None:
@@ -39,7 +50,7 @@ def describe(series: Series, metadata: dict[str, Any], page: Any) -> None:
         named = metadata.get(f"{letter.lower()}unit", usual)
         # Without a unit of ImageJ's, that of the resolution tags stands.
         if isinstance(step, int | float) and step and (named or letter not in series.units):
-            series.calibrate(letter, step, named)
+            series.calibrate(letter, step, _unescaped(str(named)))
         if isinstance(at := metadata.get(f"{letter.lower()}origin"), float | int):
             series.origin[letter] = -at * series.scale.get(letter, 1.0)
 
@@ -68,7 +79,7 @@ def updated(metadata: dict[str, Any], series: Series, axes: str) -> dict[str, An
     metadata = {key: value for key, value in metadata.items() if key != "order"} | {"axes": axes}
     for key, value in metadata.items():
         if isinstance(value, str) and key not in _EXTRAS:  # these go into an ASCII tag
-            metadata[key] = "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in value)
+            metadata[key] = _unescaped(value) if _TIFFFILE_ESCAPES else _escaped(value)
     if series.rescaled:
         metadata = {k: v for k, v in metadata.items() if k not in _VALUE_CALIBRATION}
     ranges = list(series.display_ranges)

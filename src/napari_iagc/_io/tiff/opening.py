@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import glob
 import math
 import re
 import struct
-import threading
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -15,23 +16,10 @@ from typing import Any, Literal, NamedTuple
 import tifffile
 
 from .. import ome_xml
-from ..series import FileError, Warn
+from ..series import FileError, Warn, check_claimed_size, check_plane_count
 
 _INDEXED = ("mmstack", "ndtiff")  # an index says where their planes lie, and the chain may dangle
 _COUNTED = ("ome", "imagej", "lsm", "stk")  # these declare how many planes there must be
-
-_thread = threading.local()
-tifffile.logger().addFilter(lambda entry: not getattr(_thread, "quiet", False))
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Keep tifffile's log of this thread from the user. What matters in it is checked apart."""
-    before, _thread.quiet = getattr(_thread, "quiet", False), True
-    try:
-        yield
-    finally:
-        _thread.quiet = before
 
 
 @dataclass(frozen=True)
@@ -47,30 +35,28 @@ class Opener:
 
     def __call__(self, path: Path) -> Any:
         flags: dict[str, Any] = {f"is_{flavour}": False for flavour in self.ignored}
-        with quietly():
-            if self.holder and self.holder.suffix.lower() in (".ome", ".xml"):
-                return tifffile.TiffFile(path, omexml=self.holder.read_text("utf-8-sig"), **flags)
-            file = tifffile.TiffFile(self.holder or path, **flags)
-            if self.imagej_counts and file.imagej_metadata:
-                file.imagej_metadata.update(self.imagej_counts)
-            return file
+        if self.holder and self.holder.suffix.lower() in (".ome", ".xml"):
+            return tifffile.TiffFile(path, omexml=self.holder.read_text("utf-8-sig"), **flags)
+        file = tifffile.TiffFile(self.holder or path, **flags)
+        if self.imagej_counts and file.imagej_metadata:
+            file.imagej_metadata.update(self.imagej_counts)
+        return file
 
 
 @contextmanager
-def checked(path: Path, warn: Warn) -> Iterator[tuple[Any, Opener]]:
+def checked(path: Path, limit_mb: float, warn: Warn) -> Iterator[tuple[Any, Opener]]:
     """Open the file, or the data set that it is a part of, unless it has lost something."""
-    with quietly(), ExitStack() as stack:
+    with ExitStack() as stack:
         file = stack.enter_context(Opener()(path))
         if not file.pages:
             raise FileError("it is damaged, or holds no image.")
-        ome_xml.check_plane_count(file.ome_metadata)
+        _check_claims(file, limit_mb)
         check_tags(file, warn)
-        # Past 2 GB old ScanImage files' offsets overflow, and tifffile works out where pages lie.
-        # It then misses the last, so it may do so only where it must.
-        old_scanimage = file.is_scanimage and not file.is_bigtiff
-        overflows = old_scanimage and file.filehandle.size >= 2**31
+        # tifffile shapes a ScanImage file by its plan, and misses the last page of an old one.
+        # But past 2 GB old files' offsets overflow, and only it can work out where pages lie.
+        overflows = file.is_scanimage and not file.is_bigtiff and file.filehandle.size >= 2**31
         chain = Chain([], "whole") if overflows else chain_of(file)
-        if old_scanimage and not overflows:
+        if file.is_scanimage and not overflows:
             opener = Opener(("scanimage",))
         elif file.is_ome:
             opener = _for_ome(file, path)
@@ -78,9 +64,46 @@ def checked(path: Path, warn: Warn) -> Iterator[tuple[Any, Opener]]:
             opener = _for_counts(file, chain, warn)
         if opener != Opener():
             file = stack.enter_context(opener(path))
-            ome_xml.check_plane_count(file.ome_metadata)
+            _check_claims(file, limit_mb)
         _check_whole(file, chain, warn)
         yield file, opener
+
+
+def _check_claims(file: Any, limit_mb: float) -> None:
+    """Refuse sizes for which tifffile would make huge lists as it works out the series."""
+    planes, values = ome_xml.declared_size(file.ome_metadata)
+    check_plane_count(max(planes, _indexed_planes(file)))
+    # Micro-Manager's OME-XML may be the plan of a run that was stopped.
+    values = max(file.pages.first.size, 0 if file.is_micromanager else values)
+    path, names = (
+        Path(file.filehandle.path),
+        re.finditer('FileName="([^"]+)"', file.ome_metadata or ""),
+    )
+    files = {path, *(path.parent / name[1] for name in names)}
+    check_claimed_size(values, files, limit_mb)
+
+
+def _indexed_planes(file: Any) -> int:
+    """Return how many planes Micro-Manager's index spans, for which tifffile makes a list."""
+    folder = Path(file.filehandle.dirname)
+    if file.is_ndtiff and (index := folder / "NDTiff.index").is_file():
+        along: dict[str, set[Any]] = defaultdict(set)
+        for entry in tifffile.read_ndtiff_index(index):
+            for axis, place in entry[0].items():
+                along[axis].add(place)
+        return math.prod(
+            max(a) - min(a) + 1 if type(min(a)) is int else len(a) for a in along.values()
+        )
+    metadata = file.micromanager_metadata if file.is_mmstack else {}
+    if not len(index := metadata.get("IndexMap", ())):
+        return 0
+    lengths = [int(last) + 1 for last in index[:, :4].max(axis=0)]
+    if len(list(folder.glob(f"{glob.escape(file.filename.split('_MMStack')[0])}_MMStack*"))) > 1:
+        planned = (
+            metadata["Summary"].get(n, 1) for n in ("Channels", "Slices", "Frames", "Positions")
+        )
+        lengths = list(map(max, lengths, map(int, planned)))
+    return math.prod(lengths)
 
 
 def _for_ome(file: Any, path: Path) -> Opener:
@@ -93,7 +116,7 @@ def _for_ome(file: Any, path: Path) -> Opener:
     # Micro-Manager's OME-XML says more than its index, but not if the acquisition was stopped.
     opener = replace(opener, ignored=("mmstack",))
     with opener(path) as as_ome:
-        ome_xml.check_plane_count(as_ome.ome_metadata)
+        check_plane_count(ome_xml.declared_size(as_ome.ome_metadata)[0])
         claims = ome_xml.claims(as_ome.ome_metadata)
         whole = [s for s in as_ome.series if s.kind == "ome" and all(p is not None for p in s)]
         indexed = len((file.micromanager_metadata or {}).get("IndexMap", ()))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import tifffile
 
 from ..._methods.curve import Array
 from ..pixels import (
@@ -24,7 +25,7 @@ from ..pixels import (
     sliceable_chunks,
 )
 from ..series import FileError, check_decodable
-from .opening import Opener, cut_short, quietly
+from .opening import Opener, cut_short
 
 _MAY_BE_SPARSE = ("ome", "mmstack", "ndtiff")
 
@@ -36,10 +37,14 @@ class Address(NamedTuple):
     path: Path
     series: int
     resolution: int
+    page: int | None = None
+    """In place of those two, a page that tifffile puts in no series."""
 
     def within(self, file: Any) -> Any:
-        with quietly():
-            return file.series[self.series].levels[self.resolution]
+        """Return tifffile's series of pages, in the opened file."""
+        if self.page is not None:
+            return tifffile.TiffPageSeries([file.pages[self.page]], kind=file.series[0].kind)
+        return file.series[self.series].levels[self.resolution]
 
 
 def pixels_of(file: Any, address: Address, limit_mb: float) -> OnDisk:
@@ -136,12 +141,11 @@ class _Pages(Planes):
             return np.asarray(page.asarray(maxworkers=1).reshape(shape)[box])
 
     def decode(self, opened: Opened, box: Box) -> Array:
-        with quietly():
-            if self.alone and tuple(lengths(box)) == self.shape and not self._large:
-                pages = self._address.within(opened.file)
-                if pages.keyframe.parent is opened.file:  # tifffile then has threads of its own
-                    return np.asarray(pages.asarray()).reshape(self.shape)
-            return super().decode(opened, box)
+        if self.alone and tuple(lengths(box)) == self.shape and not self._large:
+            pages = self._address.within(opened.file)
+            if pages.keyframe.parent is opened.file:  # tifffile then has threads of its own
+                return np.asarray(pages.asarray()).reshape(self.shape)
+        return super().decode(opened, box)
 
 
 class _Segments(Decoded):

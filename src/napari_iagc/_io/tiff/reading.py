@@ -13,7 +13,7 @@ from .. import ome_xml
 from ..acquisitions import never_acquired
 from ..series import ORIENTATION, FileError, Series, Warn, data_set
 from . import imagej, instruments, palettes
-from .opening import Opener, checked, quietly
+from .opening import Opener, checked
 from .pixels import Address, acquired, pixels_of, reopened
 from .storage import resolution_tags, storage_of
 
@@ -35,31 +35,25 @@ def axes_of(pages: Any) -> str:
     # ImageJ saves a composite of three 16-bit channels as if it were colour.
     composite = pages.kind == "imagej" and pages.dtype != np.uint8 and "C" not in letters
     colour = rgb and page.samplesperpixel in (3, 4) and not composite
-    with_alpha = page.samplesperpixel == 2 and page.extrasamples not in (
-        (),
-        (EXTRASAMPLE.UNSPECIFIED,),
-    )
+    with_alpha = page.samplesperpixel == 2 and any(page.extrasamples)  # 0 is "unspecified"
     if "S" in letters and not ((colour or with_alpha) and pages.shape[letters.index("S")] > 1):
         letters = letters.replace("S", "Q" if "C" in letters else "C")
     return letters
 
 
 def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
-    with quietly(), Opener()(path) as file:
+    with Opener()(path) as file:
         return axes_of(file.series[0]), tuple(file.series[0].shape)
 
 
 def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     path = path.resolve()
-    with checked(path, warn) as (file, opener):
-        kind = file.series[0].kind
+    with checked(path, limit_mb, warn) as (file, opener):
+        kind, first = instruments.kind_of(file), Address(opener, path, 0, 0)
         if kind in instruments.ACQUISITIONS:
-            all_series = _acquisition(file, Address(opener, path, 0, 0), limit_mb, warn)
+            all_series = _acquisition(file, kind, first, limit_mb, warn)
         else:
-            all_series = [
-                _series(file, [Address(opener, path, *at) for at in places], limit_mb, warn)
-                for places in _images(file, warn)
-            ]
+            all_series = [_series(file, at, limit_mb, warn) for at in _images(file, first, warn)]
         if kind == "generic":
             order = [page.treeindex for pages in file.series for page in pages if page]
             if order != sorted(order):
@@ -76,10 +70,12 @@ def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
         return all_series
 
 
-def _images(file: Any, warn: Warn) -> Iterator[list[tuple[int, int]]]:
-    """Yield, for each image, the series and level at which tifffile has each resolution."""
+def _images(file: Any, first: Address, warn: Warn) -> Iterator[list[Address]]:
+    """Yield, for each image, where its resolutions are."""
     for index, pages in enumerate(file.series):
-        places = [(index, level) for level in range(len(pages.levels))]
+        if pages.kind == "qpi" and index > 1:  # tifffile finds the photographs only after a pyramid
+            break
+        places = [first._replace(series=index, resolution=i) for i in range(len(pages.levels))]
         last = pages.levels[-1].keyframe
         if not last.tags:  # the empty directory with which some writers close
             continue
@@ -89,26 +85,33 @@ def _images(file: Any, warn: Warn) -> Iterator[list[tuple[int, int]]]:
             yield from ([place] for place in places)  # pages that only happen to halve in size
         else:
             yield places
+    if file.series[0].kind == "qpi":
+        photographs = filter(instruments.qpi_photograph, file.pages)
+        yield from ([first._replace(page=page.index)] for page in photographs)
 
 
 def _files(pages: Any) -> set[Path]:
-    pages = pages if pages.is_multifile else [pages.keyframe]
-    holders = {page.parent for page in pages if page is not None}
+    every = pages if pages.is_multifile else [pages.keyframe]
+    holders = {page.parent for page in every if page is not None}
     return {Path(holder.filehandle.path).resolve() for holder in holders}
 
 
-def _acquisition(file: Any, address: Address, limit_mb: float, warn: Warn) -> list[Series]:
+def _acquisition(
+    file: Any, kind: str, address: Address, limit_mb: float, warn: Warn
+) -> list[Series]:
     pages = address.within(file)  # an LSM's second series holds its thumbnails
-    _note_widening(pages.keyframe, warn)
-    all_series = instruments.acquisition(file, pages, pixels_of(file, address, limit_mb), warn)
+    _warn_of_widening(pages.keyframe, warn)
+    all_series = instruments.acquisition(
+        file, kind, pages, pixels_of(file, address, limit_mb), warn
+    )
     files = _files(pages)
     for series in all_series:
-        series.origin_format, series.files = pages.kind, files
-        series.native_only.append(f"further {instruments.ACQUISITIONS[pages.kind]} metadata")
+        series.origin_format, series.files = kind, files
+        series.native_only.append(f"further {instruments.ACQUISITIONS[kind]} metadata")
     return all_series
 
 
-def _note_widening(page: Any, warn: Warn) -> None:
+def _warn_of_widening(page: Any, warn: Warn) -> None:
     bits, width = np.max(page.bitspersample), page.dtype.itemsize * 8 if page.dtype else 0
     if 1 < bits < width and page.photometric != PHOTOMETRIC.PALETTE:
         warn(f"Its {bits}-bit values are written in {width} bits.")
@@ -126,7 +129,7 @@ def _series(file: Any, addresses: list[Address], limit_mb: float, warn: Warn) ->
     levels = [pixels_of(file, address, limit_mb) for address in addresses]
     if (held := acquired(pages)) is not None:
         warn(never_acquired(int(np.count_nonzero(~held))))
-    _note_widening(page, warn)
+    _warn_of_widening(page, warn)
     series = Series(levels, axes_of(pages), pages.name or "")
     with reopened(page):
         _describe(series, file, pages, addresses[0].series, warn)
@@ -158,11 +161,10 @@ def _describe(series: Series, file: Any, pages: Any, index: int, warn: Warn) -> 
     elif page.photometric == PHOTOMETRIC.MINISWHITE and series.dtype.kind == "u":
         palettes.invert(series, storage, 2**page.bitspersample - 1, warn)
     series.tell_dpi_from_scale()
-    if (
-        storage.imagej is None
-        and pages.kind != "ome"
-        and instruments.set_pixel_size(series, file, page)
-    ):
+    before = dict(series.scale)
+    if storage.imagej is None and pages.kind != "ome":
+        instruments.describe(series, file, pages)
+    if series.scale != before:
         series.dpi = ()
         storage.write_options |= resolution_tags(series)
 

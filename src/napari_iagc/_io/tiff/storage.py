@@ -74,7 +74,7 @@ def storage_of(file: Any, pages: Any, index: int, warn: Warn) -> Storage:
     page, description = pages.keyframe, {}
     if pages.kind == "shaped":
         description = {k: v for k, v in file.shaped_metadata[index].items() if k != "truncated"}
-    elif pages.kind not in ("imagej", "ome") and page.description:
+    elif pages.kind not in ("imagej", "ome") and page.description and not page.is_metaseries:
         description = {"description": page.description}
 
     pointers = [tag.name for tag in page.tags if _points(tag)]
@@ -97,7 +97,10 @@ def storage_of(file: Any, pages: Any, index: int, warn: Warn) -> Storage:
     # Readers tell a vendor's layout by its software, which would mislead them in ours.
     if plain and page.software not in ("", "tifffile.py") and not page.is_scanimage:
         options["software"] = page.software.encode()
-    if pages.kind == "shaped" and page.description != page.shaped_description:
+    # Other descriptions go into our JSON. MetaMorph's stays a tag, where its readers look for it.
+    if (
+        pages.kind == "shaped" or page.is_metaseries
+    ) and page.description != page.shaped_description:
         options["description"] = page.description.encode()
     if "XResolution" in page.tags and all(map(math.isfinite, page.resolution)):
         rationals = (page.tags.valueof(f"{a}Resolution") for a in "XY")

@@ -19,7 +19,7 @@ from ..._engine import PROVENANCE_KEY
 from ..._methods.curve import Array
 from .. import ome_xml
 from ..controls import control
-from ..series import ORIENTATION, Series, Warn
+from ..series import ORIENTATION, FileError, Series, Warn
 from ..streaming import SLAB_BYTES, bands, tiles
 from . import imagej
 from .storage import Storage, resolution_tags
@@ -47,13 +47,25 @@ def write_ome_tiff(all_series: Sequence[Series], path: Path, warn: Warn) -> None
     else:
         if kept:
             warn("Its OME-XML is kept elsewhere or lists other images; only calibration is kept.")
-        pairs = [_fresh(replace(p.with_named_axes(), dpi=()), warn) for p in all_series]
+        pairs = [_fresh(_as_ome(series, warn), warn) for series in all_series]
         original = None
     pages = [math.prod(series.shape[: _page_axis(storage)]) for series, storage in pairs]
     xml = ome_xml.for_result([series for series, _ in pairs], pages, original)
     with _writer(pairs, path) as file:
         for i, (series, storage) in enumerate(pairs):
             _write_series(file, series, storage, metadata=None, description=None if i else xml)
+
+
+def _as_ome(series: Series, warn: Warn) -> Series:
+    """Return a series with only the axes and types that OME has, and no printer's resolution."""
+    if series.dtype.name in ("int64", "uint64"):
+        raise FileError(
+            f"OME-TIFF cannot hold {series.dtype} values.", dtype="float32", format="tiff"
+        )
+    if series.dtype == np.float16:
+        warn("Its 16-bit floats are written in 32 bits.")
+        series = replace(series, levels=[indexable(a).astype(np.float32) for a in series.levels])
+    return replace(series.with_named_axes(), dpi=())
 
 
 def _fresh(series: Series, warn: Warn) -> tuple[Series, Storage]:
@@ -122,9 +134,7 @@ def _write_imagej(series: Series, storage: Storage, path: Path) -> None:
 def _write_series(
     file: tifffile.TiffWriter, series: Series, storage: Storage, **first: Any
 ) -> None:
-    options: dict[str, Any] = storage.write_options | {
-        "buffersize": SLAB_BYTES // 2
-    }  # for compressing
+    options: dict[str, Any] = storage.write_options | {"buffersize": SLAB_BYTES // 2}
     if series.dtype.kind not in "iu" or series.dtype.itemsize > 4:
         options["predictor"] = False  # few readers know the floating-point one
     if options.get("colormap") is not None and series.rescaled and storage.imagej is None:

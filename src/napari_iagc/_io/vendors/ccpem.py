@@ -1,4 +1,7 @@
-"""MRC, the format of electron microscopy's movies, tomograms and maps."""
+"""MRC, the format of electron microscopy's movies, tomograms and maps.
+
+It stores the bottom row first. The rows are turned over, as Fiji and IMOD show them.
+"""
 
 from __future__ import annotations
 
@@ -30,9 +33,9 @@ def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
             check_decodable("a compressed map", shape, dtype.itemsize, limit_mb)
             file.seek(offset)
             data = file.read(math.prod(shape) * dtype.itemsize)
-            series = Series([np.frombuffer(data, dtype).reshape(shape)], axes)
+            series = Series([np.frombuffer(data, dtype).reshape(shape)[..., ::-1, :]], axes)
         else:
-            series = Series([RawPixels(path, offset, shape, dtype, axes)], axes)
+            series = Series([RawPixels(path, offset, shape, dtype, axes, bottom_up=True)], axes)
     series.set_steps(_angstroms(header), "angstrom")
     return [series]
 

@@ -9,20 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from liffile import LifFile
 
-from ..acquisitions import frame_rows, scenes
+from ..acquisitions import colour_of, frame_rows, scenes
 from ..pixels import RawPixels, extent
 from ..series import FileError, Series, Warn
 
 _DIMS = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "emission", 6: "angle", 9: "excitation", 10: "tile"}
-_COLOURS = {
-    "red": (255, 0, 0),
-    "green": (0, 255, 0),
-    "blue": (0, 0, 255),
-    "cyan": (0, 255, 255),
-    "magenta": (255, 0, 255),
-    "yellow": (255, 255, 0),
-    "gray": (255, 255, 255),
-}
 
 
 class _Dimension(NamedTuple):
@@ -109,7 +100,7 @@ def _all_series(path: Path, image: Any, warn: Warn) -> Iterator[Series]:
 
     first, c, s = _channel_layout(channels)
     channel_names = _channel_names(image, channels)
-    colours = [_COLOURS.get(channel.get("LUTName", "").lower()) for channel in channels]
+    colours = [colour_of(channel.get("LUTName")) for channel in channels]
     spectrum = next((dim for dim in scanned if dim.name in ("emission", "excitation")), None)
     if spectrum and c.length == 1:  # its wavelengths are its channels
         scanned[scanned.index(spectrum)] = spectrum._replace(name="C")

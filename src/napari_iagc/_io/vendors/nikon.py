@@ -13,9 +13,11 @@ from nd2 import ND2File
 from ..._methods.curve import Array
 from ..acquisitions import scenes, time_step
 from ..pixels import Box, Opened, Planes, grouped, sliceable_chunks
-from ..series import Series, Warn, check_decodable
+from ..quiet import no_warnings
+from ..series import FileError, Series, Warn, check_decodable, check_plane_count
 
 _DIMS = {"P": "position", "U": "Q"}
+_LATE = 1.05  # times the planned step: a slower microscope did not keep to it
 _TIME_STAMPS = 32  # each takes a millisecond or so to parse
 
 
@@ -33,25 +35,32 @@ class _Nd2Pixels(Planes):
         else:
             chunks = sliceable_chunks(shape, self.dims, file.dtype.itemsize)
         super().__init__(ND2File, path, shape, file.dtype, chunks)
-        self._acquired = math.prod(shape[:-4]) if file.is_legacy else file.attributes.sequenceCount
+        check_plane_count(math.prod(shape[:-4]), path.stat().st_size)
+        self.acquired = _acquired(path, file, shape)
         self._blue_first = shape[-1] == 3 and not file.is_legacy  # nd2 gives them as they lie
 
-    def acquired(self) -> Array:
-        loops = self.shape[: self.leading]
-        return np.arange(math.prod(loops)).reshape(loops) < self._acquired
-
-    def number(self, index: tuple[int, ...]) -> int:
-        return int(np.ravel_multi_index(index, self.shape[: self.leading])) if index else 0
-
     def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
-        if self.number(index) >= self._acquired:
+        if not self.acquired[index]:
             return None
+        number = int(np.ravel_multi_index(index, self.acquired.shape)) if index else 0
         with opened.lock:
-            stored = opened.file.read_frame(self.number(index))
+            stored = opened.file.read_frame(number)
         whole = stored.reshape(self.shape[-4:])
         pixels = np.array((whole[..., ::-1] if self._blue_first else whole)[box])
         _let_go(stored)
         return pixels
+
+
+def _acquired(path: Path, file: Any, shape: list[int]) -> Array:
+    """Return, along the loops, which frames the file holds. nd2 gives zeros for the others."""
+    held = np.full(math.prod(shape[:-4]), file.is_legacy)
+    offsets = {} if file.is_legacy else file._rdr._frame_offsets  # it has no public list of them
+    held[[number for number in offsets if number < held.size]] = True
+    compressed = file.attributes.compressionType == "lossless"
+    nbytes = math.prod(shape[-4:]) * file.dtype.itemsize
+    if offsets and not compressed and max(offsets.values()) + nbytes > path.stat().st_size:
+        raise FileError("it is damaged or cut short: some pixels lie past its end.")
+    return held.reshape(shape[:-4])
 
 
 def _let_go(view: Any) -> None:
@@ -63,7 +72,7 @@ def _let_go(view: Any) -> None:
 
 
 def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
-    with ND2File(path) as file:
+    with no_warnings(), ND2File(path) as file:
         pixels = _Nd2Pixels(path, file, limit_mb)
         loops: dict[str, Any] = {loop.type: loop.parameters for loop in file.experiment}
         points = loops["XYPosLoop"].points if "XYPosLoop" in loops else []
@@ -71,7 +80,7 @@ def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
         steps = _steps(file, channels, loops)
         seconds = _seconds(file, pixels, warn)
         all_series = []
-        for series, at in scenes(pixels, pixels.dims, "", warn, pixels.acquired()):
+        for series, at in scenes(pixels, pixels.dims, "", warn, pixels.acquired):
             series.set_steps(steps, "µm")
             series.set_steps({"T": seconds}, "s")
             series.set_channels(
@@ -111,4 +120,4 @@ def _seconds(file: Any, pixels: _Nd2Pixels, warn: Warn) -> float:
         numbers = range(0, file.attributes.sequenceCount, apart)[: pixels.shape[t]]
         frames = map(file.frame_metadata, numbers[:_TIME_STAMPS])
         taken = time_step([frame.channels[0].time.relativeTimeMs for frame in frames], warn)
-    return float(taken if taken > 1.05 * planned else planned) / 1000
+    return float(taken if taken > _LATE * planned else planned) / 1000

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from czifile import CziFile, CziImage
+from czifile import CziFile, CziImage, CziSegment
 
 from ..._methods.curve import Array
 from ..acquisitions import frame_rows, scenes, time_step
 from ..controls import control
 from ..pixels import Box, Opened, Planes, grouped, is_large_frame
-from ..series import FileError, Series, Warn, check_decodable
+from ..series import FileError, Series, Warn, check_decodable, check_plane_count
 
 _DIMS = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
-_TILE_SIDE = 2048
+_TILE_SIDE = 2048  # of a large mosaic's chunks: about a camera's frame
 
 
 def _open(path: Path) -> Any:
@@ -80,6 +81,8 @@ class _CziPixels(Planes):
 def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     with _open(path) as file:
         entries = file.subblock_directory
+        if position := file.header.directory_position:  # with those in other files
+            entries = getattr(CziSegment(file, position).data(), "entries", entries)
         if any(entry.file_part for entry in entries):
             raise FileError(
                 "it is part of a CZI that is spread over several files, which is not supported. "
@@ -94,13 +97,14 @@ def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
 
 def _scene(path: Path, file: Any, scene: int, limit_mb: float, warn: Warn) -> Iterator[Series]:
     image = file.scenes[scene]
+    check_plane_count(math.prod(image.shape[: image.dims.index("Y")]), path.stat().st_size)
     pixels = _CziPixels(path, scene, image, limit_mb)
     tiles = _tiles_by_plane(image, pixels.leading)
     acquired = np.zeros(pixels.shape[: pixels.leading], bool)
     for index in tiles:
         acquired[index] = True
-    covered = sum(tile.shape[-3] * tile.shape[-2] for tile in next(iter(tiles.values())))
-    if covered < image.sizes["Y"] * image.sizes["X"]:
+    layouts = {tuple((*t.start[-3:-1], *t.stop[-3:-1]) for t in own) for own in tiles.values()}
+    if any(_has_gap(np.array(layout), *image.bbox) for layout in layouts):
         warn(f"The gaps between its tiles count as 0. {control('nodata', 0)} leaves them out.")
 
     dims, swapped = [_DIMS.get(dim, dim) for dim in image.dims], {}
@@ -119,8 +123,7 @@ def _scene(path: Path, file: Any, scene: int, limit_mb: float, warn: Warn) -> It
         series.set_steps({letter: step * 1e6 for letter, step in metres.items()}, "µm")
         series.set_steps({"T": seconds}, "s")
         series.set_position({dim: image.coord_offsets.get(dim, 0) * 1e6 for dim in "XY"})
-        channels = image.channels
-        series.set_channels(list(channels), [_colour(each) for each in channels.values()])
+        series.set_channels(*_channels(file, image))
         if image.is_pyramid:
             warn("Only the finest resolution of its pyramid is read.")
         yield series
@@ -132,8 +135,32 @@ def _name(file: Any, scene: int) -> str:
     return names.get(str(scene)) or (f"scene {scene + 1}" if len(file.scenes) > 1 else "")
 
 
-def _colour(channel: dict[str, Any]) -> bytes | None:
-    try:
-        return bytes.fromhex(channel["Color"][-6:])  # #AARRGGBB or #RRGGBB
-    except (KeyError, ValueError):
-        return None
+def _has_gap(tiles: Array, left: int, top: int, width: int, height: int) -> bool:
+    """Tell whether tiles, as rows of (top, left, bottom, right), leave part of a box uncovered."""
+    tops, lefts, bottoms, rights = tiles[np.argsort(tiles[:, 1])].T
+    for y in {top, *bottoms[bottoms < top + height]}:  # a gap can begin only at these rows
+        row = (tops <= y) & (y < bottoms)
+        covered_to = np.maximum.accumulate(np.append(left, rights[row]))
+        if (np.append(lefts[row], left + width) > covered_to).any():
+            return True
+    return False
+
+
+def _channels(file: Any, image: Any) -> tuple[list[str | None], list[bytes | None]]:
+    """Return the channels' names and colours. czifile lists them by name, which may repeat."""
+    root, first = file.xml_element, dict(zip(image.dims, image.start, strict=True)).get("C", 0)
+    acquired, displayed = (
+        dict(enumerate([] if root is None else root.iterfind(f".//{where}/Channels/Channel")))
+        for where in ("Information/Image/Dimensions", "DisplaySetting")
+    )
+    by_id = {channel.get("Id"): channel for channel in displayed.values()}
+    names, colours = [], []
+    for c in range(first, first + image.sizes.get("C", 1)):
+        own = acquired.get(c)
+        shown = by_id.get(None if own is None else own.get("Id"), displayed.get(c))
+        both = [channel for channel in (own, shown) if channel is not None]
+        names.append(next(filter(None, (channel.get("Name") for channel in both)), None))
+        texts = " ".join(channel.findtext("Color", "") for channel in reversed(both))
+        rgb = re.search(r"([0-9A-Fa-f]{6})\b", texts)  # the end of #AARRGGBB or #RRGGBB
+        colours.append(bytes.fromhex(rgb[1]) if rgb else None)
+    return names, colours

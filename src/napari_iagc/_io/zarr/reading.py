@@ -23,6 +23,7 @@ from ..._methods.curve import Array
 from ..controls import control
 from ..formats import is_store
 from ..pixels import WHOLE_FRAME_BYTES, Box, OnDisk, grouped
+from ..quiet import no_warnings
 from ..series import FileError, Series, Warn, check_decodable
 
 _MOST_CHUNKS = 50_000_000
@@ -62,7 +63,8 @@ class _Pixels(OnDisk):
 
 
 def _open(path: Path) -> Any:
-    return zarr.open(path.resolve(), mode="r", use_consolidated=False)
+    with no_warnings():
+        return zarr.open(path.resolve(), mode="r", use_consolidated=False)
 
 
 def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
@@ -126,9 +128,7 @@ def _named_on_failure(store: Path, part: Part, limit_mb: float) -> Series:
 
 
 def _check(array: Any, limit_mb: float) -> None:
-    check_decodable(
-        "a chunk or shard", array.shards or array.chunks, array.dtype.itemsize, limit_mb
-    )
+    check_decodable("a chunk", array.chunks, array.dtype.itemsize, limit_mb)
     if math.prod(array.shape) / max(math.prod(array.chunks), 1) > _MOST_CHUNKS:
         raise FileError(f"its header declares shape {array.shape}: over {_MOST_CHUNKS:,} chunks.")
 

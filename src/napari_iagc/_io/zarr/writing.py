@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 import copy
 import json
+import math
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +18,16 @@ from zarr.storage import LocalStore
 
 from ..._engine import PROVENANCE_KEY
 from .. import ome_xml
-from ..series import FileError, Series, Warn
+from ..quiet import no_warnings
+from ..series import DECODE_LIMIT_MB, FileError, Series, Warn
 from ..streaming import store
 from .reading import OME_XML, ome_attributes, parts_of
 
-_CHUNK_SIDE = 1024
+_CHUNK_SIDE = 1024  # as bioformats2raw writes them
+_LARGEST_SHARD = (
+    DECODE_LIMIT_MB << 20
+)  # bytes. One is written from memory, so larger ones are split.
+_VERSION: dict[str, Any] = {"version": "0.5"}
 _TYPES = {"T": "time", "C": "channel"}
 
 
@@ -48,13 +55,21 @@ def write(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
         _write_like_source(all_series, path)
         if untouched := all_series[0].native.untouched:
             warn(f"Not enhanced, but copied as they are: its {', '.join(untouched)}.")
-    elif len(all_series) == 1:
-        _write_new(all_series[0], path, warn)
-    else:
-        layout = {"ome": {"version": "0.5", "bioformats2raw.layout": 3}}
-        zarr.create_group(_Draft(path), zarr_format=3, attributes=layout)
-        for i, series in enumerate(all_series):
-            _write_new(series, path / str(i), warn)
+        return
+    all_series = [_arranged(series, warn) for series in all_series]
+    if len(all_series) == 1:
+        _write_new(all_series[0], path)
+        return
+    # Several images are laid out as bioformats2raw does. Readers find them by the OME-XML.
+    root = zarr.create_group(
+        _Draft(path), zarr_format=3, attributes={"ome": _VERSION | {"bioformats2raw.layout": 3}}
+    )
+    names = list(map(str, range(len(all_series))))
+    root.create_group("OME", attributes={"ome": _VERSION | {"series": names}})
+    unrecorded = [replace(series, provenance=None) for series in all_series]
+    (path / OME_XML).write_bytes(ome_xml.for_result(unrecorded, [0] * len(names), None))
+    for name, series in zip(names, all_series, strict=True):
+        _write_new(series, path / name)
 
 
 def _write_like_source(all_series: Sequence[Series], path: Path) -> None:
@@ -63,7 +78,9 @@ def _write_like_source(all_series: Sequence[Series], path: Path) -> None:
     _copy_except(source, path, {source / inside for p in changed for inside, _ in p.native.arrays})
     for series in changed:
         for (inside, old), level in zip(series.native.arrays, series.levels, strict=True):
-            store(level, _array_like(old, path / inside, series))
+            with no_warnings():
+                target = _array_like(old, path / inside, series)
+            store(level, target)
         group = zarr.open_group(
             _Draft(path / series.native.group), mode="r+", use_consolidated=False
         )
@@ -77,7 +94,8 @@ def _write_like_source(all_series: Sequence[Series], path: Path) -> None:
     # Any group may keep a summary of all below it. The innermost are renewed first.
     for part in reversed(list(parts_of(path))):
         if part.kind in ("image", "group") and _is_consolidated(source / part.path):
-            zarr.consolidate_metadata(_Draft(path / part.path))
+            with no_warnings():
+                zarr.consolidate_metadata(_Draft(path / part.path))
 
 
 def _is_consolidated(folder: Path) -> bool:
@@ -103,12 +121,18 @@ def _array_like(old: Any, path: Path, series: Series) -> Any:
     else:
         settings["chunk_key_encoding"] = metadata.chunk_key_encoding
         settings["dimension_names"] = metadata.dimension_names
+    shards = list(old.shards or ())
+    while (
+        math.prod(shards) * series.dtype.itemsize > _LARGEST_SHARD and tuple(shards) != old.chunks
+    ):
+        counts = np.floor_divide(shards, old.chunks)
+        shards[counts.argmax()] = int(counts.max() // 2 * old.chunks[counts.argmax()])
     return zarr.create_array(
         _Draft(path),
         shape=old.shape,
         dtype=series.dtype,
         chunks=old.chunks,
-        shards=old.shards,
+        shards=tuple(shards) or None,
         fill_value=0 if series.rescaled or old.fill_value is None else old.fill_value,
         attributes=old.attrs.asdict(),
         zarr_format=metadata.zarr_format,
@@ -132,21 +156,20 @@ def _windows(series: Series) -> list[dict[str, float]]:
     ]
 
 
-def _samples_as_channels(series: Series, warn: Warn) -> Series:
-    if "C" in series.axes:
-        raise FileError("OME-Zarr cannot hold channels of RGB images.", format="ome-tiff")
-    warn("OME-Zarr has no RGB, so the samples are written as channels.")
-    return series.samples_as_channels()
-
-
-def _write_new(series: Series, path: Path, warn: Warn) -> None:
+def _arranged(series: Series, warn: Warn) -> Series:
+    """Return a series with OME-Zarr's axes, in its order."""
     if "S" in series.axes:
-        series = _samples_as_channels(series, warn)
-    series = series.with_named_axes().arranged("TCZYX")
+        if "C" in series.axes:
+            raise FileError("OME-Zarr cannot hold channels of RGB images.", format="ome-tiff")
+        warn("OME-Zarr has no RGB, so the samples are written as channels.")
+        series = series.samples_as_channels()
+    return series.with_named_axes().arranged("TCZYX")
+
+
+def _write_new(series: Series, path: Path) -> None:
     names = list(series.axes.lower())
-    attributes = {
-        "ome": {"version": "0.5", "multiscales": [_multiscale(series)], "omero": _omero(series)}
-    }
+    ome = {**_VERSION, "multiscales": [_multiscale(series)], "omero": _omero(series)}
+    attributes: dict[str, Any] = {"ome": ome}
     if series.provenance:
         attributes[PROVENANCE_KEY] = series.provenance
     group = zarr.create_group(_Draft(path), zarr_format=3, attributes=attributes)
