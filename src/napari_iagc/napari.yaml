@@ -89,6 +89,8 @@ contributions:
       - { command: napari-iagc.correct_illumination, group: 1_light@3 }
       - { command: napari-iagc.enhance_stacks, group: 2_curve@1 }
       - { command: napari-iagc.enhance_clahe, group: 2_curve@2 }
+      - { command: napari-iagc.export_figure, group: 3_files@1 }
+      - { command: napari-iagc.process_folder, group: 3_files@2 }
     napari/file/io_utilities:
       - { command: napari-iagc.open_with_calibration, group: iagc@1 }
       - { command: napari-iagc.open_zarr_with_calibration, group: iagc@2 }

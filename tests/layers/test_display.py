@@ -85,6 +85,35 @@ def test_results_neither_cover_other_channels_nor_mix_with_another_sample(chosen
     assert [layer.name for layer in viewer.layers if layer.visible] == expected.split()
 
 
+@pytest.mark.parametrize(
+    ("deleted", "expected"),
+    [
+        ("B", "x X Y Z a A b C"),
+        ("A", "x X Y Z a B C"),
+        ("Y", "a A B C x X y Z"),
+        ("XYZ", "a A B C x y z"),
+    ],
+)
+def test_deleting_results_leaves_each_image_s_channels_together(deleted, expected):
+    viewer = ViewerModel()
+    for names in ("xyz", "abc") if deleted in "ABC" else ("abc", "xyz"):
+        viewer.add_image(stack()[:3], channel_axis=0, name=list(names))
+    viewer.layers.select_all()
+    for result in iagc.enhance_selected(viewer):
+        result.name = result.name[0].upper()
+    viewer.layers.selection = {viewer.layers[name] for name in deleted}
+    viewer.layers.remove_selected()
+    assert [layer.name for layer in viewer.layers if layer.visible] == expected.split()
+
+
+def test_deleting_a_slice_of_the_list_deletes_no_source():
+    viewer = ViewerModel()
+    viewer.layers.selection = set(channels := viewer.add_image(stack()[:3], channel_axis=0))
+    iagc.enhance_selected(viewer)
+    del viewer.layers[3:]
+    assert list(viewer.layers) == channels
+
+
 def test_a_covered_source_stays_visible():
     viewer = ViewerModel()
     source = viewer.add_image(photo())

@@ -157,6 +157,37 @@ def test_auto_shows_what_it_chose_and_can_be_overruled(ui, movie):
     assert ui.choices["method"] == "he"
 
 
+def test_with_auto_more_strength_is_always_a_stronger_change(ui):
+    source = ui.viewer.add_image(photo((64, 64, 3), 1.6), rgb=True)
+    ui.set(auto=True)
+    full = np.asarray(ui.preview().data)
+    assert ui.choices["strength"] == 1
+    changes = []
+    for strength in (0, 0.25, 0.5, 1):
+        ui.set(strength=strength)
+        changes.append(np.abs(np.asarray(ui.preview().data, int) - source.data).mean())
+    assert changes[0] == 0
+    assert (np.diff(changes) > 0).all()
+    assert_array_equal(ui.preview().data, full)
+
+
+def test_a_flat_field_serves_on_when_its_layer_is_deleted(ui):
+    flat = ui.viewer.add_image(np.linspace(500, 1500, 52) * np.ones((40, 1)))
+    source = ui.viewer.add_image(photo() // 4)
+    ui.set(correct_shading=True, light=flat)
+    ui.viewer.layers.remove(flat)
+    assert_array_equal(ui.apply()[0].data, iagc.enhance(source.data, correct_shading=flat.data))
+
+
+def test_the_loss_of_a_mask_s_layer_is_told(ui, notices):
+    mask = ui.viewer.add_labels(photo())
+    ui.select(ui.viewer.add_image(photo()))
+    ui.set(mask=mask)
+    ui.viewer.layers.remove(mask)
+    assert ui.sources()[0].given["mask"] is None
+    assert notices[0][1].startswith("“Statistics from” is reset")
+
+
 def test_controls_that_cannot_apply_have_no_say(ui):
     ui.set(correct_fading=True, correct_flicker=True, scope="stack", shading_size="9")
     plane = ui.viewer.add_image(photo())

@@ -8,6 +8,7 @@ import pytest
 import tifffile
 import yaozarrs
 import zarr
+from napari.components import ViewerModel
 from napari.layers import Image
 from numpy.testing import assert_array_equal
 from synthetic import photo, stack
@@ -16,6 +17,12 @@ import napari_iagc as iagc
 from napari_iagc._widgets.files.plugin_io import write_ome_zarr
 
 FRAMES = stack(5)
+
+
+@pytest.fixture(autouse=True)
+def _plugin_in_use():
+    """With npe2 0.8, our writers are found only once the plugin has made a layer."""
+    iagc.enhance_layer(Image(photo()))
 
 
 @pytest.fixture
@@ -72,6 +79,23 @@ def test_what_the_format_cannot_hold_is_told(tmp_path, notices, name):
     assert any("rotation" in message for _, message in notices)
 
 
+def test_several_layers_are_saved_as_the_channels_of_their_images(tmp_path):
+    viewer = ViewerModel()
+    for image in (FRAMES[:2], FRAMES[2:]):
+        viewer.add_image(image, channel_axis=0)
+    viewer.layers.save(str(tmp_path / "a.ome.tif"))
+    with tifffile.TiffFile(tmp_path / "a.ome.tif") as file:
+        assert [series.axes for series in file.series] == ["CYX", "CYX"]
+        assert_array_equal(file.series[1].asarray(), FRAMES[2:])
+
+
+def test_a_name_with_no_suffix_gets_one_and_replaces_nothing(tmp_path):
+    layers = [Image(photo()).as_layer_data_tuple()]
+    assert write_ome_zarr(str(tmp_path / "a"), layers) == [str(tmp_path / "a.ome.zarr")]
+    with pytest.raises(FileExistsError):
+        write_ome_zarr(str(tmp_path / "a"), layers)
+
+
 def test_a_folder_of_other_things_is_not_replaced(tmp_path):
     (tmp_path / "a.ome.zarr").mkdir()
     (tmp_path / "a.ome.zarr" / "notes.txt").touch()
@@ -86,10 +110,12 @@ def test_napari_s_own_writers_stay_the_default_whichever_plugin_is_found_first(o
         manager.register(npe2.PluginManifest.from_distribution(name))
     for name in ("a", "a.tif", "a.png"):
         assert manager.get_writer(name, ["image"])[0].command == "napari.write_image"
-    assert all(
-        manager.get_writer(n, ["image"])[0].plugin_name == "napari-iagc"
-        for n in ("a.ome.tif", "a.ome.zarr")
-    )
+
+
+@pytest.mark.parametrize("name", ["a.ome.tif", "a.ome.zarr"])
+def test_our_writers_get_the_names_of_ome(name):
+    writer, _ = npe2.PluginManager.instance().get_writer(name, ["image"])
+    assert writer.plugin_name == "napari-iagc"
 
 
 @pytest.mark.parametrize("stranger", ["text", None, {"note": 1}])
@@ -100,10 +126,14 @@ def test_something_else_under_our_metadata_key_is_no_provenance(stranger, tmp_pa
     assert_array_equal(tifffile.imread(tmp_path / "a.ome.tif"), FRAMES)
 
 
-def test_a_script_with_no_viewer_can_save(tmp_path):
+@pytest.mark.parametrize("call", ["enhance_layer(layer)", "enhance_selected(viewer)[0]"])
+def test_a_script_with_no_window_can_save(tmp_path, call):
     script = (
-        "import numpy as np, napari.layers, napari_iagc as iagc;"
-        "iagc.enhance_layer(napari.layers.Image(np.eye(8, dtype='u1'))).save('a.ome.tif')"
+        "import numpy as np, napari.components, napari_iagc as iagc;"
+        "viewer = napari.components.ViewerModel();"
+        "layer = viewer.add_image(np.eye(8, dtype='u1'));"
+        f"iagc.{call}.save('a.ome.tif')"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
     assert tifffile.imread(tmp_path / "a.ome.tif").shape == (8, 8)
+    assert "napari_iagc" in tifffile.tiffcomment(tmp_path / "a.ome.tif")

@@ -112,6 +112,31 @@ def test_a_thumbnail_is_what_its_click_previews(viewer, widget, compared, choose
     until(lambda: np.array_equal(np.asarray(viewer.layers[-1].data)[region], plane))
 
 
+def test_tiles_have_the_shared_curve_and_the_strength(viewer, widget, compared):
+    images = np.stack([DIMMED, DIMMED // 3])
+    viewer.layers.selection = {viewer.add_image(image) for image in images}
+    settings = EnhanceWidget.show_in(viewer).settings
+    settings.like.value = "together"
+    compared()
+    widget.native.parent().raise_()
+    viewer.reset_view()
+    compared()
+    assert_array_equal(widget.thumbnails["iagc"].plane, paper.iagc(images)[1])
+    settings.like.value, settings.strength.value = "", 0
+    compared()
+    for name in ("auto", "iagc"):
+        assert_array_equal(widget.thumbnails[name].plane, images[1])
+
+
+def test_the_paper_s_rivals_start_a_row_below_the_others(viewer, widget, compared):
+    viewer.add_image(DIMMED)
+    compared()
+    gallery, rivals = widget.gallery, {"agcwd", "he", "hm", "imadjust", "sece"}
+    places = {name: gallery.visualItemRect(gallery.tile(name)) for name in gallery.names}
+    others = max(places[name].bottom() for name in places.keys() - rivals)
+    assert min(places[name].top() for name in rivals) > others + gallery.fontMetrics().height()
+
+
 def test_behind_the_enhance_tab_it_rests(viewer, widget, compared):
     EnhanceWidget.show_in(viewer)
     viewer.add_image(DIMMED)

@@ -4,15 +4,18 @@ import dask.array as da
 import numpy as np
 import paper
 import pytest
+import tifffile
 from napari.utils.notifications import notification_manager
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QFileDialog
 from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._layers.export.composite import camera_of
 from napari_iagc._widgets.enhance import EnhanceWidget
 from napari_iagc._widgets.enhance import front as front_module
+from napari_iagc._widgets.files.export_dialog import ExportDialog
 
 
 def front(widget):
@@ -164,6 +167,16 @@ def on_canvas(viewer, y, x):
     return canvas, canvas.rect().center() + QPoint(*offset.round().astype(int).tolist())
 
 
+def test_the_shortcuts_open_their_windows(viewer, widget, settled, click):
+    viewer.add_image(photo())
+    settled()
+    for _ in range(2):
+        widget.shortcuts.buttons["compare_widget"].click()
+    assert len(viewer.window.dock_widgets) == 2
+    widget.shortcuts.buttons["export_figure"].click()
+    assert viewer.window._qt_window.findChild(ExportDialog).isVisible()
+
+
 def test_a_region_takes_one_click_and_one_drag(viewer, widget, settled, click, qtbot):
     image = np.hstack([photo(gamma=6), photo(gamma=0.1), photo(gamma=0.1)])
     viewer.add_image(image)
@@ -195,6 +208,43 @@ def test_clahe_s_curve_follows_the_cursor(viewer, widget, settled, qtbot):
         middles.append(widget.live.histogram.curve.getData()[1][128])
     assert "under the cursor" in widget.live.plots.legend.text()
     assert middles[0] > 128 > middles[1]
+
+
+def test_a_flat_field_s_file_is_chosen_on_the_front(
+    viewer, widget, settled, until, tmp_path, monkeypatch
+):
+    flat = (np.linspace(500, 1500, 52) * np.ones((40, 1))).astype("u2")
+    tifffile.imwrite(tmp_path / "flat.tif", flat)
+    monkeypatch.setattr(
+        QFileDialog, "getOpenFileNames", lambda *_: ([str(tmp_path / "flat.tif")], "")
+    )
+    source, box = viewer.add_image(photo() // 4), widget.settings.light.native
+    settled()
+    assert (box.isVisible(), box.currentText()) == (True, "None")
+    box.setCurrentText("Open a file…")
+    until(lambda: box.currentText() == "flat")
+    viewer.layers.remove("flat")
+    settled()
+    assert (widget.layers, box.currentText()) == ([source], "flat (deleted)")
+    assert_array_equal(viewer.layers[-1].data, iagc.enhance(source.data, correct_shading=flat))
+
+
+def test_the_paper_s_rivals_come_last_under_a_heading(widget):
+    box = widget.settings.method.native
+    names = [box.itemData(row) for row in range(box.count())]
+    assert set(names[-5:]) == {"agcwd", "he", "hm", "imadjust", "sece"}
+    assert "rivals" in box.itemText(box.count() - 6)
+    assert not box.model().item(box.count() - 6).isEnabled()
+
+
+@pytest.mark.parametrize("previewing", [True, False])
+def test_each_channel_is_described(viewer, widget, settled, previewing):
+    widget.preview.value = previewing
+    image = np.stack([photo(), photo(gamma=0.2)])
+    viewer.layers.selection = set(viewer.add_image(image, channel_axis=0, name=["a: x", "a: y"]))
+    settled()
+    lines = widget.live.verdict.text().splitlines()
+    assert [line.partition(" (")[0] for line in lines] == ["“y”: Bright", "“x”: Dim"]
 
 
 def test_the_light_is_shown_as_a_layer(viewer, widget, settled, click):

@@ -19,7 +19,7 @@ from .layer_list import (
     selection,
 )
 from .notifications import inform, quoted, warn
-from .records import record_of, results_of
+from .records import record_of, results_of, source_of
 from .references import share_curves
 from .result import Result, balance
 from .source import Source, unwrapped
@@ -141,7 +141,7 @@ def separately_enhanced(viewer: ViewerModel, sources: Sequence[Image]) -> list[I
     """Return the samples of one channel, among `sources` and those with results, if any."""
     layers = viewer.layers
     enhanced = [each for each in layers if each in sources or results_of(each, layers)]
-    found = comparable([ChannelSigns.of(each) for each in enhanced])
+    found = comparable([ChannelSigns.of(each) for each in enhanced if not source_of(each, layers)])
     return found if any(each in sources for each in found) else []
 
 
@@ -177,6 +177,8 @@ def _tell_of(results: Sequence[Result], viewer: ViewerModel | None, *, for_pytho
 
     if told:
         inform("\n".join(worded(*each) for each in told.items()))
+    if told and viewer is not None:  # the status bar is wider, and stays until the mouse moves
+        viewer.status = " ".join(told)
     for result in results:
         for warning in result.warnings:
             warn(worded(warning, [result.source.layer]))

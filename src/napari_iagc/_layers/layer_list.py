@@ -110,7 +110,8 @@ def _bring_back(event: Any) -> None:
         family = [source, *results_of(source, layers)]
         if record_of(result).hides_source and not any(layer.visible for layer in family):
             family[-1].visible = True
-        record_of(source).is_back = True
+        beneath = list(layers)[: event.index]
+        record_of(source).goes_above = [layer for layer in beneath if record_of(layer).source]
 
 
 def _after_deleting(event: Any) -> None:
@@ -118,21 +119,21 @@ def _after_deleting(event: Any) -> None:
 
 
 def uncover_sources(layers: LayerList) -> None:
-    """Where a deleted result has left a channel covered, regroup its image's channels and results.
+    """Where a deleted result has left its source covered, move that image's layers up together.
 
     This must wait until the deleting is over: `del layers[3:]` counts on their places.
     """
-    for source in [layer for layer in layers if record_of(layer).is_back]:
-        record_of(source).is_back = False
+    for source in [layer for layer in layers if record_of(layer).goes_above is not None]:
+        others, record_of(source).goes_above = record_of(source).goes_above or [], None
         composites = _composites(layers, [each for each in layers if results_of(each, layers)])
         channels = next((each for each in composites if source in each), [source])
         group = [layer for each in channels for layer in (each, *results_of(each, layers))]
-        top = max(map(layers.index, group))
-        above = list(layers)[layers.index([source, *results_of(source, layers)][-1]) + 1 : top + 1]
-        if any(
-            isinstance(each, Image) and each.visible and not shows_through(each) for each in above
-        ):
-            layers.move_multiple([layers.index(layer) for layer in group], top + 1)
+        top = max(layers.index(layer) for layer in (*group, *others) if layer in layers)
+        shown = layers.index([source, *results_of(source, layers)][-1])
+        above = [each for each in list(layers)[shown + 1 : top + 1] if isinstance(each, Image)]
+        if any(each.visible and not shows_through(each) for each in above):
+            for layer in group:
+                layers.move(layers.index(layer), top + 1)
 
 
 def shown_for(viewer: ViewerModel, layer: Layer) -> Layer:

@@ -51,8 +51,8 @@ class LayerRecord:
     state: Hashable = None
     """Of a result: the `Source.state` that gives it."""
     hides_source: bool = False
-    is_back: bool = False
-    """Of a source: whether its result has been deleted, and it may still be covered."""
+    goes_above: list[Layer] | None = None
+    """Of a source whose result has just been deleted: the results that lay beneath that one."""
     on_slice: list[Callable[[Image], None]] = field(default_factory=list)
     """What to call with the layer whenever it shows another slice."""
     previewed: Image | None = None

@@ -127,12 +127,13 @@ def _verdict(inspection: Inspection) -> str:
 
 
 def verdict_of(inspections: Sequence[Inspection]) -> str:
-    """Return a line for each layer, topmost first as in the layer list; or one if all are alike."""
-    verdicts = {each.source.name: _verdict(each) for each in reversed(inspections)}
-    if len(set(verdicts.values())) == 1:
-        return next(iter(verdicts.values()))
+    """Return each different verdict on a line, after its layers' names if there are others."""
     # Channels are named "file: channel".
-    one_file = len({name.rpartition(": ")[0] for name in verdicts}) == 1
-    names = [name.rpartition(": ")[2] if one_file else name for name in verdicts]
-    lines = zip(map(shortened, names), verdicts.values(), strict=True)
-    return "\n".join(f"{name}: {verdict}" for name, verdict in lines)
+    one_file = len({each.source.name.rpartition(": ")[0] for each in inspections}) == 1
+    names: dict[str, list[str]] = {}
+    for each in reversed(inspections):  # as in the layer list
+        name = each.source.name.rpartition(": ")[2] if one_file else each.source.name
+        names.setdefault(_verdict(each), []).append(f"“{shortened(name)}”")
+    if len(names) == 1:
+        return next(iter(names))
+    return "\n".join(f"{', '.join(layers)}: {verdict}" for verdict, layers in names.items())

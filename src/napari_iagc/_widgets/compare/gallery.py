@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from qtpy.QtCore import QModelIndex, QRect, QSignalBlocker, QSize, Qt
-from qtpy.QtGui import QColor, QPainter, QPen
+from qtpy.QtGui import QColor, QPainter, QPalette, QPen
 from qtpy.QtWidgets import QListView, QListWidget, QListWidgetItem, QStyle, QStyledItemDelegate
 
 from ..._methods.curve import Array
@@ -31,7 +31,10 @@ class _Tile(QStyledItemDelegate):  # type: ignore[misc]
 
     def paint(self, painter: QPainter, option: Any, index: QModelIndex) -> None:
         if index.data(_STALE) is None:
-            super().paint(painter, option, index)
+            painter.setPen(
+                option.palette.color(QPalette.ColorGroup.Active, QPalette.ColorRole.Text)
+            )
+            painter.drawText(option.rect, Qt.AlignmentFlag.AlignCenter, index.data())
             return
         gallery, line = self.parent(), option.fontMetrics.height()
         tile = option.rect.adjusted(_GAP, _GAP, -_GAP, -_GAP)

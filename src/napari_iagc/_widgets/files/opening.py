@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from napari import Viewer
 from napari.layers import Image
 from napari.layers._source import layer_source
 from napari.utils import history
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QDialog,
@@ -194,27 +193,26 @@ def _settle(viewer: Viewer, layers: Sequence[Image], series: Sequence[FileSeries
     return shown
 
 
-def finish_reading(
-    viewer: Viewer, channels: Sequence[LayerData], found: Sequence[FileSeries]
-) -> None:
-    """Finish as `open_paths` does, once napari has added the `channels` of the first series.
+def finish_reading(viewer: Viewer, found: Sequence[FileSeries]) -> None:
+    """Finish as `open_paths` does, once napari has added the layers of the first series.
 
-    napari selects each layer as it adds it, and would leave just the last one selected.
+    napari selects each layer as it adds it, and would leave just the last channel selected.
     """
-    marks = [id(settings["metadata"][FILE_KEY]) for _, settings, _ in channels]
+    before = set(viewer.layers)
 
-    def on_active(event: Any) -> None:
-        layers = [layer for layer in viewer.layers if id(layer.metadata.get(FILE_KEY)) in marks]
-        if len(layers) == len(channels):
-            viewer.layers.selection.events.active.disconnect(on_active)
-            viewer.layers.selection = set(_settle(viewer, layers, found[:1]))
-            if found[1:]:
-                inform(
-                    f"Opened the first of {len(found)} images. ({found[0].path.name})",
-                    {"Open others…": lambda: SeriesDialog(viewer, found[1:]).open()},
-                )
+    def finish() -> None:
+        new = [layer for layer in viewer.layers if layer not in before]
+        if layers := [layer for layer in new if FILE_KEY in layer.metadata and layer.source.path]:
+            shown = _settle(viewer, layers, found[:1])
+            if viewer.layers.selection.active is layers[-1]:  # unless a script has gone on
+                viewer.layers.selection = set(shown)
+        if layers and found[1:]:
+            inform(
+                f"Opened the first of {len(found)} images. ({found[0].path.name})",
+                {"Open others…": lambda: SeriesDialog(viewer, found[1:]).open()},
+            )
 
-    viewer.layers.selection.events.active.connect(on_active, position="last")
+    QTimer.singleShot(0, finish)
 
 
 def to_reopen(viewer: Viewer, layers: Sequence[Image]) -> dict[Image, FileSeries]:

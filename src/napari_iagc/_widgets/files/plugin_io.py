@@ -13,6 +13,7 @@ from typing import Any
 
 import napari
 
+from ..._io.formats import FORMATS
 from ..._layers.notifications import inform
 from ..._layers.stored.opening import FileSeries, LayerData, layers_of, series_in, stacked, store_of
 from ..._layers.stored.writers import find_writers, save_layers
@@ -55,7 +56,7 @@ def _read(path: str | list[str]) -> list[Any]:
     except Exception as error:  # napari would bury the cause in a traceback
         complain_of(paths[0].name, error)
         return [(None,)]  # its sign for "no layers"
-    finish_reading(viewer, channels, found)
+    finish_reading(viewer, found)
     return channels
 
 
@@ -68,6 +69,10 @@ def write_ome_zarr(path: str | None = None, layers: Any = None) -> list[str]:
 
 
 def _write(path: str | None, layers: Any, format_name: str) -> list[str]:
+    suffixes = FORMATS[format_name].suffixes
+    # napari's dialog adds no suffix, so has not asked about replacing that file.
+    if path and not Path(path).suffix and Path(path := path + suffixes[0]).exists():
+        raise FileExistsError(f"{path} exists. To replace it, give its whole name.")
     if (viewer := _window()) is not None:
         from .saving import save_and_wait, save_selected
 
