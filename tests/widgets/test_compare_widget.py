@@ -8,6 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 from synthetic import photo
 
+import napari_iagc as iagc
 from napari_iagc._layers.export.composite import camera_of
 from napari_iagc._widgets.compare import CompareWidget
 from napari_iagc._widgets.enhance import EnhanceWidget
@@ -122,10 +123,11 @@ def test_tiles_have_the_shared_curve_and_the_strength(viewer, widget, compared):
     viewer.reset_view()
     compared()
     assert_array_equal(widget.thumbnails["iagc"].plane, paper.iagc(images)[1])
-    settings.like.value, settings.strength.value = "", 0
+    settings.like.value, settings.strength.value = "", 0.4
     compared()
     for name in ("auto", "iagc"):
-        assert_array_equal(widget.thumbnails[name].plane, images[1])
+        expected = iagc.enhance(images[1], auto=name == "auto", strength=0.4)
+        assert_array_equal(widget.thumbnails[name].plane, expected)
 
 
 def test_the_paper_s_rivals_start_a_row_below_the_others(viewer, widget, compared):
