@@ -260,3 +260,12 @@ def test_a_grainy_bright_field_gets_no_more_noise_than_from_a_stretch():
     image = record(400 - 60 * NUCLEI)
     black, white = np.percentile(image, [0.175, 99.825])
     assert auto(image)[0][OUTSIDE].std() < image[OUTSIDE].std() * 255 / (white - black)
+
+
+@pytest.mark.parametrize("first", [20, 101, 164])
+def test_a_specimen_in_three_planes_of_200_is_bright_and_not_burnt(first):
+    stack = record(np.full((200, 96, 96), 10.0))
+    stack[first : first + 3] = record(10 + 800 * (NUCLEI * (1 + 0.15 * texture()))[:96, :96])
+    cells = auto(stack, axes="ZYX")[0][first + 1][INSIDE[:96, :96]]
+    assert np.median(cells) > 90
+    assert np.mean(cells == 255) < 0.1

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_iagc._engine.light.frame.shading import DARK, FILLED, estimate_shading, kind_of
+from napari_iagc._engine.light.from_frame import DARK, FILLED, estimate_shading, kind_of
 
 Y, X = np.mgrid[:256, :256]
 LIGHTS = {

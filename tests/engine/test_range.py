@@ -9,10 +9,7 @@ from scipy import ndimage
 from synthetic import Store, camera, cells, photo
 
 import napari_iagc as iagc
-from napari_iagc._engine.measure.intensity_range import find_ranges
-from napari_iagc._engine.measure.searching import lies_far_outside
-from napari_iagc._engine.model.fitter import cut_into_blocks
-from napari_iagc._engine.options import Options
+from napari_iagc._engine import Enhancement, Options
 
 SIDE = 256
 Y, X = np.mgrid[:SIDE, :SIDE]
@@ -32,13 +29,21 @@ def shown(image, **options):
     return iagc.enhance(image, dtype="uint8", **options).astype(int)
 
 
-def intensities(image, thorough=True, **given):
-    options = Options.parse(given)
-    return find_ranges([cut_into_blocks(image, options)], options, thorough=thorough)
+def plan(image, full_scan=True, **given):
+    """Return what is planned for the first channel."""
+    return Enhancement([image], Options.parse(given), full_scan=full_scan).channels[0].plan
 
 
 def white(image, **options):
-    return intensities(image, **options).ranges[0, 1]
+    return plan(image, **options).range[1]
+
+
+def told_of(frames):
+    """Return which of a lazy stack's first frames are reported to lie far outside its range."""
+    told, enhancement = [], Enhancement([frames], Options())
+    for i in range(4):
+        enhancement.results(lambda _, i=i: told.append(i))[0][i].compute()
+    return told
 
 
 def points(count, seed=3):
@@ -85,8 +90,8 @@ FAULTS = [
 @pytest.mark.parametrize("dtype", ["u2", "f4"])
 def test_outliers_do_not_set_white(clean, fault, dtype):
     image = (clean + spoilt_by(fault)).astype(dtype)
-    found = intensities(image)
-    assert found.ranges[0, 1] - clean.min() < 1.6 * np.ptp(clean)
+    found = plan(image)
+    assert found.range[1] - clean.min() < 1.6 * np.ptp(clean)
     assert "far brighter than the specimen" in found.notes[0]
     assert_array_equal(iagc.enhance(image)[image > 2000], image[image > 2000])
 
@@ -109,13 +114,13 @@ def test_a_dead_cell_beside_the_only_live_one(plane):
 def test_a_bead_in_focus_in_one_plane_sets_white():
     widths = 2 + np.arange(-15, 16.0)[:, None, None] ** 2 * 8
     psf = camera(60000 / widths * np.exp(-((Y - 128) ** 2 + (X - 128) ** 2) / widths))
-    assert intensities(psf).notes == ("",)
+    assert plan(psf).notes == ()
 
 
 def test_hot_pixels_and_a_dead_cell_and_padding_at_once():
     clean = SPECIMENS["discs"]
     image = np.pad((clean + spoilt_by(FAULTS[1]) + spoilt_by(FAULTS[-1])).astype("u2"), 30)
-    black, top = intensities(image).ranges[0]
+    black, top = plan(image).range
     assert black >= clean.min()
     assert top - black < 1.6 * np.ptp(clean)
 
@@ -142,9 +147,9 @@ def test_what_is_left_out_is_in_no_statistic(method, dtype):
 @pytest.mark.parametrize("field", [0, VIGNETTE], ids=["even", "vignetted"])
 def test_beads_on_an_empty_field_set_white(count, sigma, field):
     beads = spots(count, sigma) if sigma > 0.1 else ndimage.binary_dilation(points(count)) * 1.0
-    found = intensities(camera(9000 * beads + field))
-    assert found.ranges[0, 1] > 2000
-    assert found.notes == ("",)
+    found = plan(camera(9000 * beads + field))
+    assert found.range[1] > 2000
+    assert found.notes == ()
 
 
 def test_beads_too_few_for_the_percentile_set_white_but_a_hot_pixel_does_not():
@@ -185,7 +190,7 @@ def test_fill_is_as_good_as_cropped_off(clean, fill, dtype, width):
 def test_fill_at_both_ends_is_named():
     image = np.pad(SPECIMENS["discs"], ((0, 0), (0, SIDE)))
     image[:, -128:] = 65535
-    assert intensities(image).notes == (
+    assert plan(image).notes == (
         "Left out 0, which fills 25% of the image, and 65535, which fills 25% of the image.",
     )
 
@@ -193,7 +198,7 @@ def test_fill_at_both_ends_is_named():
 def test_the_blended_border_of_a_rotated_image_does_not_set_black():
     clean = camera(2000 * TEXTURE, offset=30000)
     turned = ndimage.rotate(clean, 20, order=1, mode="grid-constant")
-    assert intensities(turned).ranges[0, 0] > 20000
+    assert plan(turned).range[0] > 20000
 
 
 @pytest.mark.parametrize(
@@ -207,8 +212,8 @@ def test_the_blended_border_of_a_rotated_image_does_not_set_black():
     ids=["clipped", "photon counts", "few objects cut out", "many objects cut out"],
 )
 def test_a_real_black_is_not_fill(image):
-    found = intensities(image.astype("u2"))
-    assert (found.ranges[0, 0], found.notes) == (0, ("",))
+    found = plan(image.astype("u2"))
+    assert (found.range[0], found.notes) == (0, ())
 
 
 @pytest.mark.parametrize("fault", ["hot pixels", "clusters", "columns", "one"])
@@ -230,7 +235,7 @@ def test_transparent_pixels_are_left_out():
     rgba = np.pad(np.dstack([rgb, np.full((30, 40), 9, "u1")]), ((0, 50), (0, 0), (0, 0)))
     rgba[30:, :, :3] = 255
     assert_array_equal(iagc.enhance(rgba)[:30, :, :3], paper.iagc_rgb(rgb))
-    assert intensities(rgba).notes == ("Left out the transparent pixels.",)
+    assert plan(rgba).notes == ("Left out the transparent pixels.",)
 
 
 @pytest.mark.parametrize("centre", [0.05, 0.5, 0.95])
@@ -274,28 +279,24 @@ def test_lazy_data_is_looked_at_further_if_it_shows_only_noise():
 
 def test_what_the_bounded_look_misses_can_be_told_from_the_frame():
     stack = missed(0, slice(2, 3))
-    found = intensities(Store(stack, (1, SIDE, SIDE)), thorough=False)
-    assert found.provisional
-    assert not intensities(stack).provisional
-    told = [lies_far_outside(frame, found.ranges[0], found.limits[0]) for frame in stack[:4]]
-    assert told == [False, False, True, False]
+    assert told_of(Store(stack, (1, SIDE, SIDE))) == [2]
+    assert plan(stack).sampled_range is None
 
 
 def test_fill_and_hot_pixels_do_not_lie_far_outside():
     image = np.pad(SPECIMENS["discs"] + spoilt_by("columns"), 40, constant_values=65535)
-    found = intensities(image)
-    assert not lies_far_outside(image, found.ranges[0], found.limits[0])
+    assert told_of(Store(np.stack([image] * 20), (1, *image.shape))) == []
 
 
-@pytest.mark.parametrize(("corner", "thorough"), [(3000, False), (10, True)])
-def test_tissue_on_a_large_dark_slide(corner, thorough):
+@pytest.mark.parametrize(("corner", "full_scan"), [(3000, False), (10, True)])
+def test_tissue_on_a_large_dark_slide(corner, full_scan):
     slide = np.tile(camera(np.zeros((800, 800))), (8, 8))
     slide[corner : corner + SIDE, corner : corner + SIDE] += (900 + 200 * TEXTURE).astype("u2")
-    assert white(da.from_array(slide, 1000), thorough=thorough) > 1700
+    assert white(da.from_array(slide, 1000), full_scan=full_scan) > 1700
 
 
 def test_dark_specimen_between_the_sampled_planes_of_a_bright_field():
-    assert intensities(5000 - missed(0)).ranges[0, 0] < 2600
+    assert plan(5000 - missed(0)).range[0] < 2600
 
 
 @pytest.mark.parametrize("dtype", ["u1", "i2", "f4"])
@@ -303,9 +304,9 @@ def test_percentiles_are_numpy_s_of_the_pixels_that_count(dtype):
     image = photo((3, 60, 70)).astype(dtype)
     mask = photo((60, 70), seed=1) > 20
     counted = image[mask & (image != 0)]
-    found = intensities(image, intensity_range=("10%", "99.8%"), mask=mask, nodata=0)
-    np.testing.assert_allclose(found.ranges[0], np.percentile(counted, [10, 99.8]), rtol=1e-6)
-    mixed = intensities(image, intensity_range=[(3, "50%"), ("0%", 90), ("0%", "100%")], axes="CYX")
+    found = plan(image, intensity_range=("10%", "99.8%"), mask=mask, nodata=0)
+    np.testing.assert_allclose(found.range, np.percentile(counted, [10, 99.8]), rtol=1e-6)
+    mixed = iagc.fit(image, intensity_range=[(3, "50%"), ("0%", 90), ("0%", "100%")], axes="CYX")
     expected = [(3, np.median(image[0])), (image[1].min(), 90), (image[2].min(), image[2].max())]
     assert_array_equal(mixed.ranges, expected)
 
@@ -314,11 +315,18 @@ def test_percentiles_of_a_long_stack_come_from_all_its_frames():
     stack = missed(0, slice(1, 3))
     expected = np.percentile(stack, [1, 99.95])
     for image in (stack, da.from_array(stack, (7, 100, 100))):
-        found = intensities(image, intensity_range=("1%", "99.95%"))
-        np.testing.assert_allclose(found.ranges[0], expected, atol=2)
+        found = plan(image, intensity_range=("1%", "99.95%"))
+        np.testing.assert_allclose(found.range, expected, atol=2)
 
 
 def test_percentiles_that_coincide_or_cross():
     assert white(points(5) * np.uint16(700), intensity_range=("1%", "99%")) == 700
     with pytest.raises(ValueError, match=r"low below high.*in this image is 9000 and"):
         iagc.enhance(SPECIMENS["discs"], intensity_range=(9000, "99%"))
+
+
+@pytest.mark.parametrize("ends", [("0%", "100%"), ("0%", "99%")])
+def test_the_darkest_component_is_black_in_lazy_colour_too(ends):
+    image = photo((30, 40, 3)) // 2 + 20
+    for given in (image, da.from_array(image, (11, 17, 3))):
+        assert plan(given, full_scan=False, intensity_range=ends).range[0] == image.min()

@@ -124,6 +124,25 @@ def test_a_bad_file_is_named(tmp_path, edit, message):
         iagc.Curves.load(tmp_path / "c.json")
 
 
+@pytest.mark.parametrize("part", ["tiles", "field"])
+def test_claimed_sizes_are_checked_before_anything_is_unpacked(tmp_path, part):
+    document = json.loads((SAMPLES / "curves-v2-tiles.json").read_text())
+    channel = document["channels"][0]
+    packed = channel["tiles"] if part == "tiles" else channel["shading"]["field"]
+    packed["shape"][-2] = 100_000
+    (tmp_path / "c.json").write_text(json.dumps(document))
+    with pytest.raises(ValueError, match=r"100000.*may be \[.*24, \d+\] at most"):
+        iagc.Curves.load(tmp_path / "c.json")
+
+
+def test_a_curve_shared_by_countless_frames_is_summed_up_without_listing_them(tmp_path):
+    iagc.fit(photo((2, 9, 9)), scope="stack").save(tmp_path / "c.json")
+    document = json.loads((tmp_path / "c.json").read_text())
+    document["frames"][1] = 2**31 - 1
+    (tmp_path / "c.json").write_text(json.dumps(document))
+    assert "2147483647 normal" in repr(iagc.Curves.load(tmp_path / "c.json"))
+
+
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     def full_disk(document, file, **options):
         file.write("{")

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import napari_iagc as iagc
-from napari_iagc._engine import Enhancement, Options
+from napari_iagc._engine import Enhancement, Options, illumination, region_of
 
 Y, X = np.mgrid[:96, :130]
 LIGHT = 0.3 ** (((Y - 40) ** 2 + (X - 50) ** 2) / (56**2 + 80**2))
@@ -123,14 +123,14 @@ def test_a_region_of_any_resolution_equals_the_whole(mode):
     enhancement = Enhancement(resolutions, Options.parse({"correct_shading": MODES[mode]}))
     results, region = enhancement.results(), (slice(3, 5), slice(10, 40), slice(21, 60))
     for i, result in enumerate(results):
-        np.testing.assert_array_equal(enhancement.region(i, region).after, result[region])
+        np.testing.assert_array_equal(region_of(enhancement, i, region).after, result[region])
     difference = np.asarray(results[0][:, ::2, ::2], float) - results[1]
     assert np.abs(difference).mean() < 0.01 * np.ptp(enhancement.ranges)
 
 
 def test_the_light_is_an_image():
     enhancement = Enhancement([SEEN], Options.parse({"correct_shading": (FLAT, DARK)}))
-    light = np.asarray(enhancement.light()[4]) - 100
+    light = np.asarray(illumination(enhancement)[4]) - 100
     np.testing.assert_allclose(light / light.max(), LIGHT, atol=1e-3)
 
 
@@ -180,7 +180,7 @@ def test_auto_treats_each_channel_alone_and_its_record_repeats_it(monkeypatch):
     for channel, enhanced in zip(image, result, strict=True):
         np.testing.assert_array_equal(iagc.enhance(channel, auto=True, axes="TYX"), enhanced)
     record = json.loads(json.dumps(enhancement.provenance("image")))
-    monkeypatch.delattr("napari_iagc._engine.model.by_channel.decide")
+    monkeypatch.delattr("napari_iagc._engine.plan.fitting.decide")
     np.testing.assert_array_equal(iagc.enhance(image, **record["options"]), result)
 
 

@@ -1,6 +1,7 @@
 """CLAHE, against OpenCV and a plain implementation for any number of dimensions."""
 
 import itertools
+import tracemalloc
 
 import dask.array as da
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 
 import napari_iagc as iagc
 from napari_iagc import CLAHE
-from napari_iagc._engine import Enhancement, Options
+from napari_iagc._engine import Enhancement, Options, region_of
 
 
 def scene(*shape, seed=0):
@@ -103,7 +104,7 @@ def test_deeper_types_work_within_their_range_and_between_levels(dtype, output):
 
 
 def test_colour_keeps_its_hue(monkeypatch):
-    monkeypatch.setattr("napari_iagc._engine.channel._COLOUR_STRIP", 1000)
+    monkeypatch.setattr("napari_iagc._engine.pixels._COLOUR_STRIP", 1000)
     value = bytes_of(64, 90)
     image = np.stack([value, value // 2, value // 4], axis=-1)
     result = iagc.enhance(image, method="clahe")
@@ -181,14 +182,14 @@ def test_a_pyramid_looks_the_same_at_every_zoom_and_in_a_preview():
     large, small = enhancement.results()
     assert np.abs(np.asarray(large[2::4, 2::4], int) - small).max() <= 1
     region = (slice(700, 900), slice(1010, 1333))
-    preview = enhancement.region(0, region)
+    preview = region_of(enhancement, 0, region)
     np.testing.assert_array_equal(preview.after, large[region])
     assert preview.table_at(800, 1100)[fine[800, 1100]] == pytest.approx(
         int(large[800, 1100]), abs=0.51
     )
     assert (
         "they were made 64"
-        in Enhancement([fine, fine[::4, ::4]], Options(method=CLAHE(8))).cautions[0]
+        in Enhancement([fine, fine[::4, ::4]], Options(method=CLAHE(8))).warnings[0]
     )
 
 
@@ -196,10 +197,22 @@ def test_a_model_too_large_to_hold_streams(monkeypatch):
     monkeypatch.setattr("napari_iagc._engine.enhancement._MOST_MODEL_BYTES", 0)
     movie, options = bytes_of(6, 40, 40), Options(method=CLAHE())
     model = Enhancement([movie], options).model(streamed=True)
-    assert model.channels[0].tiles is None
+    assert model.channels[0].tones.tiles is None
     assert model.summary == iagc.fit(movie, method="clahe").summary
     wanted = iagc.enhance(movie, method="clahe")
     np.testing.assert_array_equal(Enhancement([movie], options, model).results()[0], wanted)
+
+
+def test_small_tiles_take_little_memory_and_the_smallest_are_refused():
+    movie = bytes_of(64, 128, 128)
+    iagc.enhance(movie[0], method=CLAHE(8))
+    tracemalloc.start()
+    iagc.enhance(movie, method=CLAHE(4))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 150 << 20  # all frames' histograms and tables together take 192 MB
+    with pytest.raises(ValueError, match="tile of 4 pixels or more"):
+        iagc.enhance(movie, method=CLAHE(1))
 
 
 @pytest.mark.parametrize("tile", [0, 2.5, "64", (1, 2, 3, 4), (), True, float("nan")])

@@ -72,7 +72,7 @@ def test_large_frames_are_the_paper_too(shape, gamma):
 @pytest.mark.parametrize("shape", [(30, 41, 3), (1101, 1001, 3)])
 @pytest.mark.parametrize("gamma", [8, 0.5])
 def test_colour_is_scaled_with_v(shape, gamma, monkeypatch):
-    monkeypatch.setattr("napari_iagc._engine.channel._COLOUR_STRIP", 200_000)
+    monkeypatch.setattr("napari_iagc._engine.pixels._COLOUR_STRIP", 200_000)
     image = photo(shape, gamma)
     assert not np.array_equal(paper.iagc_rgb(image), image)
     np.testing.assert_array_equal(iagc.enhance(image), paper.iagc_rgb(image))

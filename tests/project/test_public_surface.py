@@ -44,10 +44,6 @@ def test_names():
 @pytest.mark.parametrize(
     ("function", "parameters"),
     [
-        (iagc.enhance, "image options"),
-        (iagc.fit, "image options"),
-        (iagc.enhance_layer, "layer like options"),
-        (iagc.enhance_selected, "viewer like options"),
         (iagc.compare, "image reference methods intensity_range"),
         (iagc.Curves.apply, "self image axes"),
         (iagc.Curves.save, "self path"),
@@ -59,6 +55,25 @@ def test_names():
 )
 def test_signatures(function, parameters):
     assert list(inspect.signature(function).parameters) == parameters.split()
+
+
+@pytest.mark.parametrize(
+    ("function", "own"),
+    [
+        (iagc.enhance, ["image"]),
+        (iagc.fit, ["image"]),
+        (iagc.enhance_layer, ["layer", "like"]),
+        (iagc.enhance_selected, ["viewer", "like"]),
+    ],
+)
+def test_each_option_is_named_with_its_type_and_default(function, own):
+    parameters = list(inspect.signature(function).parameters.values())
+    options = parameters[len(own) :]
+    assert [parameter.name for parameter in parameters[: len(own)]] == own
+    assert all(option.annotation is not option.empty for option in options)
+    defaults = {option.name: option.default for option in options}
+    assert defaults.keys() == Options().to_json().keys()
+    assert Options.parse(defaults).to_json() == Options().to_json()
 
 
 def test_defaults():

@@ -5,11 +5,12 @@ from __future__ import annotations
 import bisect
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._methods.curve import Array
+from .block import Positions, shifted
 
 Index: TypeAlias = tuple[int, ...]
 
@@ -58,13 +59,13 @@ class Grid:
     def block_at(self, axis: int, position: int) -> int:
         return bisect.bisect_right(self.edges[axis], position) - 1
 
-    def split(self, axis: int, positions: Array) -> list[tuple[int, Array]]:
+    def split(self, axis: int, positions: Positions) -> list[tuple[int, Any]]:
         """Return each block that ascending `positions` touch, and where inside it."""
         edges, parts, start = self.edges[axis], [], 0
         while start < len(positions):
             block = self.block_at(axis, int(positions[start]))
             stop = bisect.bisect_left(positions, edges[block + 1], start)
-            parts.append((block, positions[start:stop] - edges[block]))
+            parts.append((block, shifted(positions[start:stop], -edges[block])))
             start = stop
         return parts
 

@@ -34,10 +34,10 @@ def fit_id(model: Model) -> str:
     """Return a short hash of the ranges, curves and flat fields, which saving does not change."""
     digest = hashlib.sha256(model.ranges.astype("<f4").tobytes())
     for channel in model.channels:
-        if model.streamed:  # its curves are not at hand, but what they were fitted to is
-            tables = channel.curves["mean"]
+        if model.is_streamed:  # its curves are not at hand, but what they were fitted to is
+            tables = channel.tones.curves["mean"]
         else:
-            tables = channel.tables if channel.tiles is None else channel.tiles
+            tables = channel.tones.tables if channel.tones.tiles is None else channel.tones.tiles
         digest.update(_rounded(tables))
         if channel.shading and (field := channel.shading.field) is not None:
             step = -(-max(field.shape[1:3]) // _FIELD_NODES)  # a measured one has every pixel

@@ -93,7 +93,7 @@ class FileSequence:
         self._stack = _Joined([each.array for each in frames.values()], self._axis, self._added)
         options = replace(options, axes=self.axes)
         if curves is None:
-            fitted = Enhancement([self._stack], options, thorough=True).model(streamed=True)
+            fitted = Enhancement([self._stack], options, full_scan=True).model(streamed=True)
             curves = replace(fitted, origin=f"sequence of {len(frames)} file(s)")
         self._enhancement = Enhancement([self._stack], options, curves)
         self.model = self._enhancement.model()

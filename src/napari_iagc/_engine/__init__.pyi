@@ -1,12 +1,21 @@
 from .api import enhance, fit
 from .auto.findings import Findings
-from .brightness import Brightness
 from .curves import Curves
 from .enhancement import Enhancement
-from .model.model import Model
 from .options import OPTIONS, Options
+from .plan.model import Model
+from .preview import (
+    Brightness,
+    Region,
+    brightness,
+    findings,
+    illumination,
+    region_of,
+    retuned,
+    warm_up,
+)
 from .provenance import PROVENANCE_KEY, PROVENANCE_VERSION, provenance_in
-from .region import Region
+from .signatures import Keywords, with_options
 
 __all__ = [
     "OPTIONS",
@@ -16,10 +25,18 @@ __all__ = [
     "Curves",
     "Enhancement",
     "Findings",
+    "Keywords",
     "Model",
     "Options",
     "Region",
+    "brightness",
     "enhance",
+    "findings",
     "fit",
+    "illumination",
     "provenance_in",
+    "region_of",
+    "retuned",
+    "warm_up",
+    "with_options",
 ]

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from .._arrays.masks import masked_like, unmasked_part, with_mask_by_name
 from .curves import Curves
 from .enhancement import Enhancement
 from .options import Options
+from .signatures import Keywords, with_options
 
 
-def enhance(image: Any, **options: Any) -> Any:
+@with_options
+def enhance(image: Any, **options: Unpack[Keywords]) -> Any:
     """Make a too-dim or too-bright image readable.
 
     Parameters
@@ -88,7 +90,8 @@ def enhance(image: Any, **options: Any) -> Any:
     return masked_like(image, _enhancement(image, options).results(_warn_of_miss)[0])
 
 
-def fit(image: Any, **options: Any) -> Curves:
+@with_options
+def fit(image: Any, **options: Unpack[Keywords]) -> Curves:
     """Return the curves that `enhance` would apply, given the same arguments.
 
     Lazy data is read in full, a few chunks at a time.
@@ -103,14 +106,14 @@ def fit(image: Any, **options: Any) -> Curves:
     return Curves(_enhancement(image, options, fit_only=True).model())
 
 
-def _enhancement(image: Any, given: dict[str, Any], *, fit_only: bool = False) -> Enhancement:
+def _enhancement(image: Any, given: Keywords, *, fit_only: bool = False) -> Enhancement:
     options = Options.parse(with_mask_by_name(given, image))
     mask = unmasked_part(options.mask, image, options.axes)
     enhancement = Enhancement(
-        [image], replace(options, mask=mask), lazy=fit_only, thorough=fit_only
+        [image], replace(options, mask=mask), lazy=fit_only, full_scan=fit_only
     )
-    for caution in enhancement.cautions:
-        warnings.warn(caution, stacklevel=3)
+    for sentence in enhancement.warnings:
+        warnings.warn(sentence, stacklevel=3)
     return enhancement
 
 

@@ -5,16 +5,14 @@ from __future__ import annotations
 import os
 from typing import Any
 
-import numpy as np
-
 from .._arrays.accepting import accept
 from .._arrays.axes import parse_axes
 from .._arrays.masks import masked_like
 from .._arrays.units import Range
 from .._methods.curve import Array
 from .enhancement import Enhancement
-from .model.model import Model
 from .options import Options
+from .plan.model import Model
 
 
 class Curves:
@@ -99,6 +97,5 @@ class Curves:
         return cls(Model.load(path))
 
     def __repr__(self) -> str:
-        names, counts = np.unique(self.classes, return_counts=True)
-        found = [f"{n} {name}" for name, n in zip(names, counts, strict=True)]
+        found = [f"{n} {name}" for name, n in sorted(self._model.counts.items())]
         return f"<Curves for {self.axes}: {', '.join(found)}; ranges {self.ranges}>"

@@ -8,6 +8,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, TypeVar, cast
 
+import numpy as np
+
 from .._arrays.axes import parse_axes
 from .._arrays.masks import mask_to_json, parse_mask
 from .._arrays.units import Range, full_scale
@@ -15,21 +17,24 @@ from .._methods import METHODS, method_to_json, parse_method
 from .._methods.curve import Array
 from .._methods.iagc import IAGC
 from .._methods.method import Parameters
+from .._methods.none import NoCurve
 from .option_checks import (
     DTYPES,
     MOST_SMOOTHING,
     RANGE_NAMES,
     SCOPES,
-    End,
+    SHADING_MODES,
+    FlatAndDark,
+    RangeOption,
     number_parser,
     parse_dtype,
     parse_nodata,
     parse_range,
     parse_scope,
+    parse_shading,
     parse_shading_size,
     switch_parser,
 )
-from .shading_option import SHADING_MODES, FlatAndDark, parse_shading
 
 T = TypeVar("T")
 
@@ -47,9 +52,7 @@ class Decision(NamedTuple):
     sentence: str
 
 
-def _auto(value: Any) -> bool | tuple[Decision, ...]:
-    if not isinstance(value, list | tuple):
-        return switch_parser("auto")(value)
+def _parse_decisions(value: Any) -> tuple[Decision, ...]:
     try:
         decisions = tuple(Decision(dict(one["options"]), str(one["summary"])) for one in value)
     except (KeyError, TypeError, ValueError):
@@ -97,7 +100,7 @@ class Options:
         "a sample of its frames shows it. Channels never do.",
         choices=SCOPES,
     )
-    intensity_range: str | tuple[tuple[End, End], ...] = _option(
+    intensity_range: RangeOption = _option(
         "auto", parse_range, "The values that count as black and white.", choices=RANGE_NAMES
     )
     mask: Any = _option(
@@ -149,12 +152,14 @@ class Options:
         most=1,
         tuning=True,
     )
-    auto: bool | tuple[Decision, ...] = _option(
+    auto: bool = _option(
         False,
-        _auto,
+        switch_parser("auto"),
         "Look at each channel, and choose its range, corrections and method. Options that are "
         "given win.",
     )
+    decisions: tuple[Decision, ...] = ()
+    """With `auto`: what it chose for each channel, once it has. Provenance records them."""
     given: frozenset[str] = frozenset()
     """The names that the user set, even if to their defaults."""
 
@@ -164,14 +169,39 @@ class Options:
         for name in given:
             if name not in _FIELDS:
                 raise TypeError(f"Unknown option {name!r}. {_advice(name)}")
+        decisions: tuple[Decision, ...] = ()
+        if isinstance(given.get("auto"), list | tuple):
+            decisions, given = _parse_decisions(given["auto"]), {**given, "auto": True}
         parsed = {name: _FIELDS[name].metadata["parse"](given[name]) for name in given}
-        return cls(**parsed, given=frozenset(given))
+        return cls(**parsed, decisions=decisions, given=frozenset(given))
 
-    def decided(self, decision: Decision) -> Options:
-        """Return plain options for one channel. What the user set wins over the `decision`."""
-        chosen = Options.parse(decision.options)
+    def overruling(self, **options: Any) -> Options:
+        """Return them with these checked `options` set as if by the user."""
+        return replace(self, given=self.given | options.keys(), **options)
+
+    def with_output_type(self, dtype: np.dtype[Any]) -> Options:
+        """Return them with the `dtype` that an image of this type gets.
+
+        With `auto`, 8 bits fill their type, or counts of 0-15 would stay black.
+        """
+        fills = self.auto and dtype == np.uint8 and not isinstance(self.method, NoCurve)
+        return replace(self, dtype=self.dtype or ("uint8" if fills else None))
+
+    def only_channel(self, channel: int) -> Options:
+        """Return them for an image that has only this one of the channels."""
+        ranges = self.intensity_range
+        if not isinstance(ranges, str) and len(ranges) > 1:
+            ranges = ranges[channel : channel + 1]
+        return replace(self, intensity_range=ranges, decisions=self.decisions[channel:][:1])
+
+    def plain(self, channel: int) -> Options:
+        """Return what a channel is treated with. What the user set wins over `auto`'s decision."""
+        own = self.only_channel(channel)
+        if not own.decisions:
+            return own
+        chosen = Options.parse(own.decisions[0].options)
         open_ones = {name: getattr(chosen, name) for name in DECIDED if name not in self.given}
-        return replace(self, auto=False, **open_ones)
+        return replace(own, auto=False, decisions=(), **open_ones)
 
     def _values(self) -> dict[str, Any]:
         """Return every option, less those that are left to `auto`."""
@@ -193,7 +223,9 @@ class Options:
 
     def to_json(self) -> dict[str, Any]:
         """Return the options in JSON's types, in a form that `parse` accepts."""
-        return {name: _to_json(name, value) for name, value in self._values().items()}
+        recorded = {name: _to_json(name, value) for name, value in self._values().items()}
+        decisions = [{"options": _recorded(each), "summary": said} for each, said in self.decisions]
+        return recorded | {"auto": decisions or self.auto}
 
 
 def _to_json(name: str, value: Any) -> Any:
@@ -205,11 +237,6 @@ def _to_json(name: str, value: Any) -> Any:
         return value.record
     if name == "intensity_range" and not isinstance(value, str):
         return [list(pair) for pair in value] if len(value) > 1 else list(value[0])
-    if name == "auto" and not isinstance(value, bool):
-        return [
-            {"options": _recorded(decision.options), "summary": decision.sentence}
-            for decision in value
-        ]
     return value
 
 

@@ -8,10 +8,11 @@ from typing import Any
 
 from .._arrays.accepting import accept
 from .._arrays.axes import LEADING, PLANE
+from .._arrays.block import Place
 from .._arrays.grid import Index
 from .._arrays.pyramid import frames_between, mask_at, measured_resolution
 from .._methods.curve import Array
-from .._tasks.blocks import Blocks, Place
+from .._tasks.blocks import Blocks
 from .options import Options
 
 
@@ -25,7 +26,7 @@ class Resolutions(list[Any]):
         self._shapes = [tuple(image.shape) for image in self]
         self._canonical = [layout.arrange(shape, 1) for shape in self._shapes]
         self.frame_shape = self._canonical[0][PLANE]
-        self.samples = self._canonical[0][-1]
+        self.components = self._canonical[0][-1]
         self.measured = measured_resolution(self._shapes, layout, options.scope)
         leading = [shape[LEADING] for shape in self._canonical]
         if frames and leading[self.measured] != frames:
@@ -35,7 +36,9 @@ class Resolutions(list[Any]):
         finest, own = self._canonical[0], self._canonical[resolution]
         (height, width), depth = own[PLANE], self.layout.depth or 0
         scale = max(self.frame_shape) / max(height, width)
-        return Place((0, 0), (height, width), scale, finest[depth] / own[depth])
+        return Place(
+            range(height), range(width), (height, width), scale, finest[depth] / own[depth]
+        )
 
     def blocks(self, resolution: int, mask: Any = None, *, lazy: bool) -> Blocks:
         return Blocks(self[resolution], self.layout, mask, place=self.place(resolution), lazy=lazy)

@@ -80,7 +80,7 @@ def _fitted(series: Series, options: Options) -> Model:
     array, axes = measurable(series, options.axes)
     if is_small([series]):  # as a plate's field is: in memory, it is read only once
         array = load(array)
-    return Enhancement([array], replace(options, axes=axes), thorough=True).model(streamed=True)
+    return Enhancement([array], replace(options, axes=axes), full_scan=True).model(streamed=True)
 
 
 _MOST_CURVE_BYTES = 32 << 20
@@ -105,7 +105,7 @@ class Enhanced(NamedTuple):
     def of(cls, series: Series, model: Model) -> Enhanced:
         options, is_stack = model.options, max(model.frames[1:], default=1) > 1
         method = "auto" if options.auto else method_of(options.method).name
-        told = model.summary, model.cautions, model.counts, model.left_alone
+        told = model.summary, model.warnings, model.counts, model.left_alone
         return cls(series, model.layout.axes, method, *told, is_stack, model)
 
 
@@ -135,8 +135,10 @@ def enhanced_series(
 
 
 def _size(model: Model) -> int:
-    tables = (table for each in model.channels for table in (each.curves, each.tiles))
-    return _MOST_CURVE_BYTES if model.streamed else sum(t.nbytes for t in tables if t is not None)
+    tables = (table for each in model.channels for table in (each.tones.curves, each.tones.tiles))
+    return (
+        _MOST_CURVE_BYTES if model.is_streamed else sum(t.nbytes for t in tables if t is not None)
+    )
 
 
 class _Latest:

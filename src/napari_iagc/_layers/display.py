@@ -12,7 +12,7 @@ from napari.layers import Image
 
 from .._arrays.accepting import dtype_of, is_lazy
 from .._arrays.units import Range
-from .._engine import Enhancement
+from .._engine import Enhancement, region_of
 from .._methods.curve import WHITE, Array
 from .channels import samples
 from .source import Source
@@ -74,7 +74,7 @@ class FrameSample:
             parts = [slice(i, i + 1) for i in position] + [slice(i, i + side) for i in starts]
             region = layout.restore([slice(0, None), *parts, slice(0, None)])
             if self._whole is None:
-                part = self._enhancement.region(len(self._enhancement.resolutions) - 1, region)
+                part = region_of(self._enhancement, len(self._enhancement.resolutions) - 1, region)
                 before, after = part.before, part.after
             else:
                 before, after = np.asarray(self._image[region]), self._whole[region]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, Unpack
 
 import napari
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
 
-from .._engine import provenance_in
+from .._engine import Keywords, provenance_in, with_options
 from .channels import ChannelSigns, comparable
 from .layer_list import (
     place_among_channels,
@@ -29,7 +29,8 @@ from .wording import in_widget_words
 Like: TypeAlias = "Image | Sequence[Image] | None"
 
 
-def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
+@with_options
+def enhance_layer(layer: Image, *, like: Like = None, **options: Unpack[Keywords]) -> Image:
     """Return an enhanced copy of an image layer, not yet added to any viewer.
 
     Parameters
@@ -59,8 +60,9 @@ def enhance_layer(layer: Image, *, like: Like = None, **options: Any) -> Image:
     return result.layer()
 
 
+@with_options
 def enhance_selected(
-    viewer: ViewerModel | None = None, *, like: Like = None, **options: Any
+    viewer: ViewerModel | None = None, *, like: Like = None, **options: Unpack[Keywords]
 ) -> list[Image]:
     """Add an enhanced copy of each selected image layer, and return the new layers.
 

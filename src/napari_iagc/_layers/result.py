@@ -14,7 +14,7 @@ from dask.base import is_dask_collection
 from napari.layers import Image
 
 from .._arrays.accepting import dtype_of, is_lazy
-from .._engine import PROVENANCE_KEY, Model
+from .._engine import PROVENANCE_KEY, Model, warm_up
 from .._methods import method_of
 from .display import FrameSample, follow_channels, shown_together, slider_range, widen_slider
 from .notifications import quoted, warn
@@ -73,7 +73,7 @@ class Result:
                 frames[1:] = enhancement.frames_at(source.position)[1:]
             self._judged = enhancement.model(frames)
         if self._lazy and to_show:
-            enhancement.warm_up(self._judged or enhancement.model())
+            warm_up(enhancement, self._judged or enhancement.model())
         self.warnings = source.warnings(enhancement)
         self.sample = FrameSample(source, enhancement, None if self._lazy else finest)
         self.display = self.sample.display(source, may_read=may_read)
@@ -154,7 +154,7 @@ class Result:
                 "Left unchanged: it has one level only, or no valid pixels. Check “Intensity "
                 "range” and “Statistics from” in the Enhance widget."
             )
-        if not normal or (self._judged and self._judged.corrects_fading):
+        if not normal or (self._judged and self._judged.evens_light):
             return None
         which = "it" if self._judged_all else "this frame"
         if normal < total and self._judged_all:

@@ -199,16 +199,16 @@ class Source:
 
     def warnings(self, enhancement: Enhancement) -> list[str]:
         """Return the engine's warnings, or one against borrowing a local method's curves."""
-        local = method_of(enhancement.chosen(0).method)
+        local = method_of(enhancement.options.plain(0).method)
         if self.reference and local.tables:
             return [
                 f"{local.title} fits its curves to where things lie, so they do not suit another "
                 "specimen. To compare samples, choose another method."
             ]
-        return enhancement.cautions
+        return enhancement.warnings
 
     def open(self, *, lazy: bool) -> Enhancement:
         """Return its enhancement. Finding the range reads data, so this may be slow."""
         model = self.reference.model_for(self) if self.reference else None
         options = self.options_with_mask()
-        return Enhancement(self.resolutions, options, model, lazy=lazy, thorough=self._full_scan)
+        return Enhancement(self.resolutions, options, model, lazy=lazy, full_scan=self._full_scan)

@@ -2,59 +2,40 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import uuid
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any, Self
 
 import numpy as np
 
 from .._arrays.accepting import dtype_of, is_dask, is_lazy, read
 from .._arrays.axes import LEADING, PLANE, Layout
+from .._arrays.block import Block, Place, Positions, ValidValues
 from .._arrays.grid import Grid, Index
 from .._arrays.masks import align_mask
 from .._methods.curve import Array
 from .graph import Graph, List, Task, TaskRef
 from .running import thread_count
 
-_FEW_FRAMES, _MANY_FRAMES = 64, 512  # per block; they bound the statistics held at once
+FEW_FRAMES, MANY_FRAMES = 64, 512  # per block; they bound the statistics held at once
 _LEAST_PIXELS = 1 << 18  # worth a task
 _MOST_BYTES = 128 << 20  # quick to cancel
 _MOST_COPIED_BYTES = 8 << 20  # where working on a block takes copies of it
-MOST_INTERLEAVED = 8  # channels that are stored pixel by pixel, and so are best read together
+_MOST_INTERLEAVED = 8  # channels that are stored pixel by pixel, and so are best read together
 _STORED_SIDE = 1024  # smaller chunks of a store are read several at a time
 
 
-class Place(NamedTuple):
-    """Where pixels lie. A preview's crop and a pyramid's coarse resolution differ only in this."""
-
-    origin: tuple[int, int]
-    """The row and column, in the frame, of the first pixel."""
-    frame_shape: tuple[int, int]
-    """The whole frame, at this resolution."""
-    scale: float = 1.0
-    """How many pixels of the finest resolution lie along one of these."""
-    depth_scale: float = 1.0
-    """The same for frames, along the depth of a volume."""
-
-    def moved(self, rows: int, columns: int) -> Place:
-        return self._replace(origin=(self.origin[0] + rows, self.origin[1] + columns))
-
-
-@dataclass(frozen=True)
-class Block:
-    """Pixels as (C, frames..., Y, X, S), and their place in the frame."""
-
-    pixels: Array
-    mask: Array | None
-    """(C, frames..., Y, X)."""
-    place: Place
-    margin: int = 0
-    """How many of the first columns belong to the block on the left, and not to `place`."""
-
-
 class Blocks:
-    """An image, and optionally its mask, on a common grid in canonical order."""
+    """An image, and optionally its mask, on a common grid in the order (C, frames..., Y, X, S).
+
+    Pixels are read one channel at a time, from what `channel` returns. Tasks of one graph share
+    what they read, unless they name different passes. Sharing saves a read, but keeps the
+    pixels in memory until the last of those tasks has run.
+    """
 
     def __init__(
         self,
@@ -64,29 +45,36 @@ class Blocks:
         *,
         place: Place | None = None,
         lazy: bool = False,
-        few_frames: bool = False,
+        most_frames: int = MANY_FRAMES,
         copies: bool = True,
     ) -> None:
-        """Cut `array`. Without `copies`, the options in use need no scratch space per pixel."""
+        """Cut `array` into blocks of `most_frames`, as far as its own chunks allow.
+
+        Without `copies`, the options in use need no scratch space per pixel.
+        """
         self.layout = layout
         self.lazy = lazy or is_lazy(array)
         self.dtype = dtype_of(array)
         self.shape = layout.arrange([int(length) for length in array.shape], 1)
-        *_, self.height, self.width, self.samples = self.shape
-        self.place = place or Place((0, 0), (self.height, self.width))
-        self._name = f"iagc-read-{uuid.uuid4().hex}"
+        *_, self.height, self.width, self.components = self.shape
+        self.place = place or Place.of_frame((self.height, self.width))
+        self.valid = ValidValues()
+        self._name = uuid.uuid4().hex
         if is_dask(array):
-            array = _workable_chunks(array, layout, few_frames)
+            array = _workable_chunks(array, layout, most_frames)
             self.grid = Grid(layout.arrange(array.chunks, (1,)))
         elif self.lazy:
-            self.grid = Grid.regular(self.shape, _stored_block(array, layout, self.shape))
-        else:
             self.grid = Grid.regular(
-                self.shape,
-                _in_memory_block(array, layout, few_frames, copies or not _is_ready(mask)),
+                self.shape, _stored_block(array, layout, self.shape, most_frames)
             )
+        else:
+            is_plain_mask = mask is None or (isinstance(mask, np.ndarray) and mask.dtype == bool)
+            block = _in_memory_block(array, layout, most_frames, copies or not is_plain_mask)
+            self.grid = Grid.regular(self.shape, block)
         self.frames = Grid(self.grid.chunks[LEADING])
         self.array = array
+        self.all_channels, self._channel = self.grid, 0
+        """The grid of the whole array, also where `grid` is that of one channel."""
         self.mask = None if mask is None else self._on_grid(mask)
 
     def _on_grid(self, mask: Any) -> Any:
@@ -96,79 +84,131 @@ class Blocks:
         chunks = zip(self.layout.restore(self.grid.chunks), mask.shape, strict=True)
         return mask.rechunk([lengths if length > 1 else (1,) for lengths, length in chunks])
 
-    def read(self, graph: Graph, index: Index, visit: str = "", margin: int = 0) -> Task:
+    def channel(self, index: int, nodata: float | None = None) -> Self:
+        """Return the blocks of one channel, as those of an image that has no other."""
+        alone = self.replaced(_channel=index, valid=ValidValues(nodata=nodata))
+        alone.shape, alone.grid = (1, *self.shape[1:]), Grid([(1,), *self.grid.chunks[1:]])
+        alone.frames = Grid(alone.grid.chunks[LEADING])
+        return alone
+
+    def replaced(self, **attributes: Any) -> Self:
+        """Return the same blocks with other attributes, such as `valid` or `mask`."""
+        other = copy.copy(self)
+        vars(other).update(attributes)
+        return other
+
+    def span(self, index: Index, margin: Index = (0, 0)) -> tuple[range, range]:
+        """Return the rows and columns of a block, with a margin as far as there are pixels."""
+        rows, columns = (
+            range(max(part.start - more, 0), min(part.stop + more, length))
+            for part, more, length in zip(
+                self.grid.slices(index)[-2:], margin, self.shape[PLANE], strict=True
+            )
+        )
+        return rows, columns
+
+    def read(self, graph: Graph, index: Index, pass_: str = "", margin: Index = (0, 0)) -> Any:
         """Refer to the `Block` at `index`, which names all axes but S.
 
-        Tasks share what they read unless they name different `visit`s. Sharing saves a
-        read, but keeps the pixels in memory until the last of those tasks has run.
+        `margin` is how many more rows and columns to read on each side.
         """
-        graph.lazy |= is_lazy(self.array)
-        rows, columns = self.grid.slices(index)[-2:]
-        margin = min(margin, columns.start)
-        first = self.grid.block_at(len(index) - 1, columns.start - margin)
-        indices = [(*index[:-1], x, 0) for x in range(first, index[-1] + 1)]
-        pixels = List(*(self._part(graph, self.array, i, visit) for i in indices))
-        if self.mask is None:
-            mask = None
-        else:
-            mask = List(*(self._part(graph, self.mask, i, visit) for i in indices))
-        place = self.place.moved(rows.start, columns.start)
-        return Task(None, _block, self.layout, pixels, mask, place, margin)
+        frames = [slice(None)] * (len(index) - 3)
+        return self._read(graph, index[1:-2], frames, *self.span(index, margin), pass_)
 
-    def _part(self, graph: Graph, array: Any, index: Index, visit: str) -> Any:
+    def pick(
+        self, graph: Graph, frame: Index, rows: Positions, columns: Positions, pass_: str = ""
+    ) -> Any:
+        """Refer to a `Block` of one frame's pixels, at all combinations of `rows` and `columns`."""
+        block = tuple(self.grid.block_at(axis, i) for axis, i in enumerate(frame))
+        inside = [i - part.start for i, part in zip(frame, self.grid.slices(block), strict=True)]
+        frames = [slice(i, i + 1) for i in inside[1:]]
+        return self._read(graph, block[1:], frames, rows, columns, pass_)
+
+    def _read(
+        self,
+        graph: Graph,
+        block: Index,
+        frames: Sequence[slice],
+        rows: Positions,
+        columns: Positions,
+        pass_: str,
+    ) -> Task:
+        """Refer to some `frames` of one `block` of frames, cut from each chunk that they touch."""
+        graph.lazy |= is_lazy(self.array)
+        ((channels, (c,)),) = self.all_channels.split(0, range(self._channel, self._channel + 1))
+        leading = (slice(c, c + 1), *frames)
+        down, across = (
+            self.grid.split(len(self.shape) + a, p) for a, p in ((-3, rows), (-2, columns))
+        )
+        is_patchwork, tiles = len(down) * len(across) > 1, []
+        for (y, ys), (x, xs) in product(down, across):
+            index = (channels, *block, y, x, 0)
+            pixels, mask = (self._chunk(graph, a, index, pass_) for a in (self.array, self.mask))
+            tile = Task(None, _cut, self.layout, pixels, mask, (*leading, ys, xs), is_patchwork)
+            # A task for each chunk, so that a large frame need not be in memory at once.
+            tiles.append(TaskRef(graph.key_of(tile)) if is_patchwork and graph.lazy else tile)
+        template = Block(np.empty(0), None, self.place.at(rows, columns), self.valid)
+        return Task(None, _joined, template, List(*tiles), len(across))
+
+    def _chunk(self, graph: Graph, array: Any, index: Index, pass_: str) -> Any:
+        """Refer to a chunk of the image or the mask, in their own order of axes."""
+        if array is None:
+            return None
         spans = [length > 1 for length in array.shape]  # a mask broadcasts along the others
         if is_dask(array):
             chunk = zip(self.layout.restore(index), spans, strict=True)
-            return graph.chunk(array, tuple(i * spanned for i, spanned in chunk), visit)
-        parts = zip(self.layout.restore(self.grid.slices(index)), spans, strict=True)
+            return graph.chunk(array, tuple(i * spanned for i, spanned in chunk), pass_)
+        parts = zip(self.layout.restore(self.all_channels.slices(index)), spans, strict=True)
         region = tuple(part if spanned else slice(0, 1) for part, spanned in parts)
         if not is_lazy(array):
             return array[region]
-        if visit:
-            return Task(None, read, array, region)
-        key: Any = (self._name, *index)
+        key: Any = (f"iagc-read-{pass_}-{self._name}", *index)
         graph.tasks.setdefault(key, Task(key, read, array, region))
         return TaskRef(key)
 
 
-def _block(
-    layout: Layout, pixels: list[Any], mask: list[Any] | None, place: Place, margin: int
-) -> Block:
-    parts = [layout.canonical(np.asarray(part)) for part in pixels]
+def _cut(
+    layout: Layout, chunk: Any, mask: Any, where: tuple[Any, ...], copies: bool
+) -> tuple[Array, Array | None]:
+    """Return part of a chunk and of its mask. If it `copies`, the chunk can be let go."""
+    pixels = layout.canonical(np.asarray(chunk))
+    *leading, rows, columns = (
+        slice(part.start, part.stop, part.step) if isinstance(part, range) else part
+        for part in where
+    )
+
+    def cut(array: Array) -> Array:
+        part = array[(*leading, rows)]
+        part = part[..., columns, :] if isinstance(columns, slice) else part.take(columns, axis=-2)
+        return np.array(part) if copies else part
+
     if mask is None:
-        return Block(_joined(parts, margin), None, place, margin)
-    masks = [
-        np.broadcast_to(_per_pixel(layout.canonical(np.asarray(inside))), part.shape)
-        for inside, part in zip(mask, parts, strict=True)
-    ]
-    return Block(_joined(parts, margin), _joined(masks, margin)[..., 0], place, margin)
+        return cut(pixels), None
+    inside = layout.canonical(np.asarray(mask))
+    if inside.dtype != bool or inside.shape[-1] > 1:
+        inside = np.asarray(inside.any(-1, keepdims=True))
+    return cut(pixels), cut(np.broadcast_to(inside, (*pixels.shape[:-1], 1)))
 
 
-def _is_ready(mask: Any) -> bool:
-    """Tell whether blocks can use a mask, if there is one, as it lies in memory."""
-    return mask is None or (isinstance(mask, np.ndarray) and mask.dtype == bool)
+def _joined(template: Block, tiles: list[tuple[Array, Any]], across: int) -> Block:
+    """Return the block that `tiles` make, which come row by row with so many `across`."""
+
+    def joined(parts: Sequence[Array]) -> Array:
+        rows = [[[part] for part in parts[i : i + across]] for i in range(0, len(parts), across)]
+        return parts[0] if len(parts) == 1 else np.block(rows).astype(parts[0].dtype, copy=False)
+
+    pixels, masks = zip(*tiles, strict=True)
+    mask = None if masks[0] is None else joined(masks)[..., 0]
+    return replace(template, pixels=joined(pixels), mask=mask)
 
 
-def _per_pixel(mask: Array) -> Array:
-    """Return where any sample is inside: without a copy, if the mask says just that already."""
-    is_ready = mask.dtype == bool and mask.shape[-1] == 1
-    return mask if is_ready else np.asarray(mask.any(-1, keepdims=True))
-
-
-def _joined(parts: list[Array], margin: int) -> Array:
-    if not margin:
-        return parts[-1]
-    left = np.concatenate([part[..., -margin:, :] for part in parts[:-1]], axis=-2)
-    return np.concatenate([left[..., -margin:, :], parts[-1]], axis=-2)
-
-
-def _workable_chunks(array: Any, layout: Layout, few_frames: bool) -> Any:
-    """Keep a dask array's chunks, but with a pixel's samples together and none empty."""
+def _workable_chunks(array: Any, layout: Layout, most_frames: int) -> Any:
+    """Keep a dask array's chunks, but with a pixel's components together and none empty."""
     chunks = list(layout.arrange(array.chunks, (1,)))
     chunks[-1] = (sum(chunks[-1]),)
-    if few_frames and math.prod(map(max, chunks[LEADING])) > _FEW_FRAMES:
+    if most_frames < MANY_FRAMES and math.prod(map(max, chunks[LEADING])) > most_frames:
         shape = list(map(sum, chunks[LEADING]))
-        chunks[LEADING] = Grid.regular(shape, _frames_per_block(shape, _FEW_FRAMES)).chunks
+        chunks[LEADING] = Grid.regular(shape, _frames_per_block(shape, most_frames)).chunks
     wanted = layout.restore([tuple(filter(None, lengths)) for lengths in chunks])
     return array if wanted == array.chunks else array.rechunk(wanted)
 
@@ -182,27 +222,27 @@ def _frames_per_block(leading: Any, frames: int) -> list[int]:
     return [1, *block]
 
 
-def _in_memory_block(array: Array, layout: Layout, few_frames: bool, copies: bool) -> list[int]:
+def _in_memory_block(array: Array, layout: Layout, most_frames: int, copies: bool) -> list[int]:
     """Cut into few blocks, since each costs some Python, but enough for all threads."""
     view = layout.canonical(array)
-    *leading, height, width, samples = view.shape
+    *leading, height, width, components = view.shape
     in_place = view.flags.c_contiguous and view.dtype.isnative and view.dtype.char not in "eg"
-    large = in_place and samples == 1 and not (copies or few_frames)
+    large = in_place and components == 1 and not copies
     most = (_MOST_BYTES if large else _MOST_COPIED_BYTES) // array.itemsize
-    are_mixed = leading[0] <= MOST_INTERLEAVED and np.moveaxis(view, 0, -1).flags.c_contiguous
-    channels = leading[0] if are_mixed and samples == 1 else 1
-    share = -(-view.size // (channels * samples * thread_count()))
+    are_mixed = leading[0] <= _MOST_INTERLEAVED and np.moveaxis(view, 0, -1).flags.c_contiguous
+    channels = leading[0] if are_mixed and components == 1 else 1
+    share = -(-view.size // (channels * components * thread_count()))
     pixels = int(np.clip(share, _LEAST_PIXELS, max(most // channels, _LEAST_PIXELS)))
-    frames = min(pixels // (height * width), _FEW_FRAMES if few_frames else _MANY_FRAMES)
+    frames = min(pixels // (height * width), most_frames)
     stack, rows = _frames_per_block(leading, frames)[1:], min(height, -(-pixels // width))
-    return [channels, *stack, rows, width, samples]
+    return [channels, *stack, rows, width, components]
 
 
-def _stored_block(array: Any, layout: Layout, shape: Index) -> list[int]:
+def _stored_block(array: Any, layout: Layout, shape: Index, most_frames: int) -> list[int]:
     """Follow a store's own chunks, so that none is decoded twice."""
     chunks = getattr(array, "chunks", None)
     if not (isinstance(chunks, tuple) and all(isinstance(size, int) for size in chunks)):
-        frames = min(_STORED_SIDE**2 // math.prod(shape[PLANE]), _FEW_FRAMES)
+        frames = min(_STORED_SIDE**2 // math.prod(shape[PLANE]), FEW_FRAMES, most_frames)
         chunks = layout.restore([*_frames_per_block(shape[LEADING], frames), 1, 1, 1])
     *leading, rows, columns, _ = map(min, layout.arrange(chunks, 1), shape)
     side = _STORED_SIDE // math.isqrt(math.prod(leading))

@@ -68,16 +68,16 @@ class Graph:
         self._names: dict[str, str] = {}
         self._wanted: dict[tuple[str, str], tuple[Any, set[Any]]] = {}
 
-    def chunk(self, array: Any, index: Index, visit: str) -> TaskRef:
-        """Refer to a chunk of a dask array. Each named `visit` computes it anew."""
+    def chunk(self, array: Any, index: Index, pass_: str) -> TaskRef:
+        """Refer to a chunk of a dask array. Each named pass computes it anew."""
         if array.name not in self._names:  # with query planning, keys have a name of their own
             planned = getattr(array, "expr", None)
             self._names[array.name] = (
                 array if planned is None else planned.lower_completely()
             ).name
         key = (self._names[array.name], *index)
-        self._wanted.setdefault((array.name, visit), (array, set()))[1].add(key)
-        return TaskRef(_renamed(key, visit))
+        self._wanted.setdefault((array.name, pass_), (array, set()))[1].add(key)
+        return TaskRef(_renamed(key, pass_))
 
     def key_of(self, result: Any) -> Any:
         """Return the key of a step's result, or of a new task for any other argument."""
@@ -89,16 +89,16 @@ class Graph:
 
     def finish(self) -> dict[Any, Any]:
         """Return all tasks, with those that compute the chunks referred to."""
-        for (_, visit), (array, keys) in self._wanted.items():
+        for (_, pass_), (array, keys) in self._wanted.items():
             source = array.dask
             needed = source.cull(keys) if hasattr(source, "layers") else cull(source, list(keys))[0]
             tasks = convert_legacy_graph(dict(needed))
-            self.tasks |= _revisited(tasks, keys, visit) if visit else tasks
+            self.tasks |= _for_pass(tasks, keys, pass_) if pass_ else tasks
             for layer in getattr(needed, "layers", {}).values():
                 for kind, value in (layer.annotations or {}).items():
                     for key in layer:
                         note = value(key) if callable(value) else value
-                        self._notes[kind] |= {key: note, _renamed(key, visit): note}
+                        self._notes[kind] |= {key: note, _renamed(key, pass_): note}
         return self.tasks
 
     def annotations(self, others: Mapping[str, Any] | None = None) -> dict[str, Any] | None:
@@ -116,17 +116,17 @@ def _note(notes: dict[Any, Any], otherwise: Any, key: Any) -> Any:
     return notes.get(key, otherwise(key) if callable(otherwise) else otherwise)
 
 
-def _revisited(tasks: dict[Any, Any], keys: set[Any], visit: str) -> dict[Any, Any]:
+def _for_pass(tasks: dict[Any, Any], keys: set[Any], pass_: str) -> dict[Any, Any]:
     """Return tasks that give `keys` under new names, computing them anew where they can."""
     # A cluster's shuffle knows its tasks by name, so it can be done only once.
     if not any(task.block_fusion for task in tasks.values()):
-        names = {key: _renamed(key, visit) for key in tasks}
+        names = {key: _renamed(key, pass_) for key in tasks}
         tasks = {
             names[key]: task.substitute({k: names.get(k, k) for k in task.dependencies}, names[key])
             for key, task in tasks.items()
         }
     for key in keys:
-        if (name := _renamed(key, visit)) not in tasks:  # shuffled, or already on a cluster
+        if (name := _renamed(key, pass_)) not in tasks:  # shuffled, or already on a cluster
             tasks[name] = Task(name, _same, TaskRef(key))
     return tasks
 
@@ -135,10 +135,10 @@ def _same(value: Any) -> Any:
     return value
 
 
-def _renamed(key: Any, visit: str) -> Any:
-    if not visit:
+def _renamed(key: Any, pass_: str) -> Any:
+    if not pass_:
         return key
-    return (f"{visit}-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"{visit}-{key}"
+    return (f"{pass_}-{key[0]}", *key[1:]) if isinstance(key, tuple) else f"{pass_}-{key}"
 
 
 class Steps:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import mmap
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -13,18 +12,15 @@ from contextvars import ContextVar
 from typing import Any, TypeAlias
 
 import dask.threaded
-import numpy as np
 from dask.base import get_scheduler
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 from dask.local import get_async
 from dask.system import CPU_COUNT
 
-from .._methods.curve import Array
 from .graph import Graph
 
 Report: TypeAlias = Callable[[int, int], None]
 
-_PAGES_AT_ONCE = 8192
 _monitor: ContextVar[Report] = ContextVar("monitor", default=lambda done, total: None)
 
 
@@ -44,32 +40,12 @@ def current_monitor() -> Report:
 
 
 def thread_count() -> int:
-    """Return how many threads to use: as dask is told to, but one inside any pool's threads."""
+    """Return how many threads to use: as dask is told to, but one inside any pool's threads.
+
+    A user's own pool, or dask's under `map_blocks`, shows itself only by its threads' names.
+    """
     pooled = threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-"))
     return 1 if pooled else int(dask.config.get("num_workers", None) or CPU_COUNT)
-
-
-@contextmanager
-def allocating(shape: Sequence[int], dtype: np.dtype[Any]) -> Iterator[Array]:
-    """Give an empty array, whose memory a spare thread claims until the block ends.
-
-    The first write to each page is slow, and this hides it behind work that takes one thread.
-    """
-    array, is_over = np.empty(shape, dtype), threading.Event()
-    pages = array.reshape(-1).view(np.uint8)[:: mmap.PAGESIZE]
-
-    def claim() -> None:
-        for start in range(0, pages.size, _PAGES_AT_ONCE):
-            if not is_over.is_set():
-                pages[start : start + _PAGES_AT_ONCE] = 0
-
-    with ThreadPoolExecutor(1) as pool:
-        if thread_count() > 1 and pages.size > _PAGES_AT_ONCE:
-            pool.submit(claim)
-        try:
-            yield array
-        finally:
-            is_over.set()
 
 
 def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> list[Any]:
@@ -105,8 +81,9 @@ def _threaded(tasks: Any, keys: Any, **ignored: Any) -> Any:
 
 
 class _InMemory:
-    """Threads, the caller's among them, that each take the earliest task that is ready.
+    """Threads, the caller's among them, that each take the next task that is ready.
 
+    Tasks that use another's result go first, so that it is not held for long.
     dask's scheduler would do, but its planning and its hand-overs between threads take as
     long as enhancing several megapixels.
     """
@@ -114,7 +91,7 @@ class _InMemory:
     def __init__(self, tasks: dict[Any, Any], keys: list[Any]) -> None:
         self._tasks, self._keys = list(tasks.values()), keys
         self._missing = [len(task.dependencies) for task in self._tasks]
-        self._ready = [i for i, missing in enumerate(self._missing) if not missing]
+        self._ready = [(1, i) for i, missing in enumerate(self._missing) if not missing]
         self._users: dict[Any, list[int]] = defaultdict(list)
         for i, task in enumerate(self._tasks):
             for key in task.dependencies:
@@ -150,7 +127,7 @@ class _InMemory:
         with self._changed:
             while self._error is None and self._done < len(self._tasks):
                 if self._ready:
-                    return self._tasks[heapq.heappop(self._ready)]
+                    return self._tasks[heapq.heappop(self._ready)[1]]
                 self._changed.wait()
         return None
 
@@ -165,6 +142,6 @@ class _InMemory:
             for user in self._users[task.key]:
                 self._missing[user] -= 1
                 if not self._missing[user]:
-                    heapq.heappush(self._ready, user)
+                    heapq.heappush(self._ready, (0, user))
             self._changed.notify_all()
             self._report(self._done, len(self._tasks))

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..._arrays.units import Units, bounds, compilable, equal_to
 from ..._methods.curve import WHITE, Array, is_identity
-from ..channel import all_values, can_pair, codes_of, is_small
-from ..correction import outputs
-from ..light.sequence.fading import is_faded
+from ..light.gains import changes
 from ..native import kernels
 from ..native.compiler import read_only
 from ..native.wide_kernels import CUBIC_LEVELS, cubic_cells, map_wide
+from ..pixels import all_values, can_pair, codes_of, is_small
+from ..tones.tones import outputs
 
 Curve: TypeAlias = Callable[[Array], Array]
 """From levels to a row of output levels for each frame."""
@@ -30,7 +30,7 @@ _SCRATCH = 1 << 20  # pixels for which scratch space is taken at once
 def mappers(
     dtype: np.dtype[Any],
     curves: Array,
-    fades: Array | None,
+    gains: Array | None,
     units: Units,
     frame_pixels: int,
     *,
@@ -47,7 +47,7 @@ def mappers(
         return slice(start, start + count) if len(curves) > 1 else slice(None)
 
     def curve(frames: slice) -> Curve:
-        return functools.partial(outputs, curves[frames], None if fades is None else fades[frames])
+        return functools.partial(outputs, curves[frames], None if gains is None else gains[frames])
 
     if is_small(dtype):
         table = _table(dtype, units, nodata)
@@ -60,7 +60,7 @@ def mappers(
         return
 
     way = _way_for(dtype, units, frame_pixels)
-    for i, identity in enumerate(is_identity(curves) & (fades is None or ~is_faded(fades))):
+    for i, identity in enumerate(is_identity(curves) & (gains is None or ~changes(gains))):
         frames = run(i, 1)
         yield frames, functools.partial(_convert, units) if identity else way(curve(frames), units)
 

@@ -1,37 +1,30 @@
-"""Applying a correction to one block, at the full precision of its values."""
+"""Applying a plan to one block, at the full precision of its values."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.axes import LEADING
-from ..._arrays.units import Units, compilable, full_scale
+from ..._arrays.block import Block
+from ..._arrays.units import Range, Units, compilable, full_scale
 from ..._methods.curve import WHITE, Array
-from ..._tasks.blocks import Block
-from ..channel import (
-    Channel,
-    can_pair,
-    channels_first,
-    codes_of,
-    colour_strips,
-    interleaved,
-    is_small,
-)
-from ..correction import Correction
 from ..light.fields import even_frame, field_of, keep_nodata
-from ..native import channel_kernels, kernels
+from ..native import kernels
 from ..native.compiler import read_only
+from ..pixels import Pixels, can_pair, colour_strips, is_small
+from ..plan.plan import Plan
+from ..tones.tones import Tones
 from .lookup_tables import Mapper, mappers
 from .tile_mapping import tile_mappers
 
 
 def _mappers(
-    correction: Correction,
+    tones: Tones,
     block: Block,
     values: np.dtype[Any],
     units: Units,
@@ -40,42 +33,26 @@ def _mappers(
     nodata: float | None = None,
 ) -> Iterator[tuple[slice, Mapper]]:
     """Yield runs of the block's frames, each with the mapper for its `values`."""
-    if correction.tiles is not None:
-        return tile_mappers(correction, block, units)
-    curves, fades, frames = correction.curves, correction.fades, block.pixels.shape[LEADING][1:]
-    if fades is not None:
-        fades = np.broadcast_to(fades, frames).ravel()
-    if curves.size > 1 or fades is not None:
+    if tones.tiles is not None:
+        return tile_mappers(tones, block, units)
+    curves, gains, frames = tones.curves, tones.gains, block.pixels.shape[LEADING]
+    if gains is not None:
+        gains = np.broadcast_to(gains, frames).ravel()
+    if curves.size > 1 or gains is not None:
         curves = np.broadcast_to(curves, frames)
     pixels = math.prod(block.place.frame_shape)
     return mappers(
-        values, curves.ravel(), fades, units, pixels, one_by_one=one_by_one, nodata=nodata
+        values, curves.ravel(), gains, units, pixels, one_by_one=one_by_one, nodata=nodata
     )
 
 
-def _map_grey(
-    values: Array, correction: Correction, block: Block, units: Units, out: Array
-) -> None:
-    for frames, mapper in _mappers(
-        correction,
-        block,
-        values.dtype,
-        units,
-        one_by_one=can_pair(values),
-        nodata=correction.nodata,
-    ):
-        mapper(values[frames], out[frames])
-
-
-def _map_colour(
-    samples: Array, correction: Correction, block: Block, units: Units, out: Array
-) -> None:
+def _map_colour(components: Array, tones: Tones, block: Block, units: Units, out: Array) -> None:
     """Map V = max(R, G, B), and scale R, G and B with it."""
     working = replace(units, dtype=compilable(units.dtype))
     black, white = units.black_and_white
     # Ties must round up, as in exact arithmetic. The nudge is more than the rounding error
     # of each precision, and less than the distance from a tie of any other result.
-    real, half = (np.float32, 0.501) if samples.itemsize == 1 else (np.float64, 0.5 + 1e-7)
+    real, half = (np.float32, 0.501) if components.itemsize == 1 else (np.float64, 0.5 + 1e-7)
     scalars: tuple[Any, Any, Any, Any] = (
         real(0),
         (real(units.low), real(black)) if units.low else None,
@@ -84,9 +61,9 @@ def _map_colour(
     )
     result = out if out.dtype == working.dtype else np.zeros(out.shape, working.dtype)
     for frames, mapper in _mappers(
-        correction, block, compilable(samples.dtype), working, one_by_one=True
+        tones, block, compilable(components.dtype), working, one_by_one=True
     ):
-        for part, colours, before in colour_strips(samples[frames]):
+        for part, colours, before in colour_strips(components[frames]):
             after = np.empty(before.shape, working.dtype)
             mapper(before[None], after[None])
             target = result[frames].ravel()[part]
@@ -94,82 +71,57 @@ def _map_colour(
     if result is not out:
         out[:] = result
     if out.shape[-1] == 4:
-        alpha = samples[..., 3]
+        alpha = components[..., 3]
         whole = alpha.dtype.kind != "f" and is_small(alpha.dtype)
         opaque = full_scale(alpha.dtype) if whole else max(units.high, 1.0)
         out[..., 3] = replace(units, low=0.0, high=opaque).untouched(alpha)
 
 
-def _restore_nodata(channel: Channel, units: Units, out: Array) -> None:
-    is_nodata = channel.is_nodata
+def _restore_nodata(pixels: Pixels, units: Units, out: Array) -> None:
+    is_nodata = pixels.is_nodata
     if is_nodata is not None and is_nodata.any():
-        nodata = channel.samples[..., 0].flat[[int(is_nodata.argmax())]]
+        nodata = pixels.components[..., 0].flat[[int(is_nodata.argmax())]]
         np.copyto(out[..., :3], units.kept(nodata), where=is_nodata[..., None])
 
 
-def _unfaded(block: Block, corrections: Sequence[Correction]) -> tuple[Block, list[Correction]]:
-    """Undo the fades that no curve follows as plain lines, and return what is left to do."""
-    pixels, rest = block.pixels.copy(), list(corrections)
-    for c, correction in enumerate(corrections):
-        if not correction.is_linear or correction.fades is None:
-            continue
-        before, after, (low, high) = block.pixels[c], pixels[c], correction.range
-        for frame, fade in np.ndenumerate(np.broadcast_to(correction.fades, before.shape[LEADING])):
-            background, target = (
-                low + fade[end] * (high - low) / WHITE for end in ("background", "target")
-            )
-            gain = np.full((1, 1, 1), fade["gain"])
-            field = field_of(gain, target - gain * background)
-            even_frame(before[frame], field, block.place, (-np.inf, np.inf), after[frame])
-        if correction.nodata is not None:
-            keep_nodata(before, after, correction.nodata)
-        rest[c] = replace(correction, fades=None)
-    return replace(block, pixels=pixels), rest
-
-
-def _is_by_table(block: Block, correction: Correction) -> bool:
-    """Tell whether each pixel is looked up just once, which also takes care of nodata."""
-    pixels = block.pixels
-    return is_small(pixels.dtype) and pixels.shape[-1] == 1 and correction.tiles is None
-
-
-def apply_to_block(
-    block: Block,
-    corrections: Sequence[Correction],
-    dtype: str | None,
-    out: Array | None = None,
-) -> Array:
-    """Return the block's enhanced pixels, in `out` if that is given, which may be those pixels.
-
-    Its light is even by now.
-    """
-    if out is None:
-        out = np.empty_like(block.pixels, dtype)
-    if np.may_share_memory(block.pixels, out) and not all(
-        _is_by_table(block, correction) for correction in corrections
-    ):
-        block = replace(block, pixels=block.pixels.copy())
-    block, native = channels_first(block), out.dtype.newbyteorder("=")
-    if any(correction.is_linear and correction.fades is not None for correction in corrections):
-        block, corrections = _unfaded(block, corrections)
-    mixed, planes = interleaved(out) if out.dtype.isnative else None, []
-    for c, correction in enumerate(corrections):
-        channel = Channel(block, c, correction.nodata)
-        units = Units(*correction.range, native, dtype is not None)
-        direct = out[c].flags.c_contiguous and out.dtype.isnative
-        target = (out[c] if direct else np.empty(out[c].shape, native)).reshape(
-            channel.samples.shape
+def _with_linear_gains(block: Block, gains: Array, black_and_white: Range) -> Block:
+    """Apply gains that no curve follows as plain lines, to values outside the range too."""
+    before, after, (low, high) = block.pixels, block.pixels.copy(), black_and_white
+    for frame, gain in np.ndenumerate(np.broadcast_to(gains, before.shape[LEADING])):
+        background, target = (
+            low + gain[end] * (high - low) / WHITE for end in ("background", "target")
         )
-        if channel.is_colour:
-            _map_colour(channel.samples, correction, block, units, target)
-        else:
-            _map_grey(channel.values, correction, block, units, target[..., 0])
-        if not _is_by_table(block, correction):
-            _restore_nodata(channel, units, target)
-        if mixed is not None:
-            planes.append(codes_of(target).ravel())
-        elif not direct:
-            out[c] = target.reshape(out[c].shape)
-    if mixed is not None:
-        channel_kernels.interleave(tuple(planes), mixed)
-    return out
+        factor = np.full((1, 1, 1), gain["gain"])
+        field = field_of(factor, target - factor * background)
+        even_frame(before[frame], field, block.place, (-np.inf, np.inf), after[frame])
+    if block.valid.nodata is not None:
+        keep_nodata(before, after, block.valid.nodata)
+    return replace(block, pixels=after)
+
+
+def apply_to_block(block: Block, plan: Plan[Tones], dtype: str | None, out: Array) -> None:
+    """Write the enhanced pixels of a block, whose light is even by now, to `out`.
+
+    The plan's tones are those of the block's frames. `dtype` is the option of that name.
+    """
+    tones, native = plan.tones, out.dtype.newbyteorder("=")
+    if plan.is_linear and tones.gains is not None:
+        block, tones = (
+            _with_linear_gains(block, tones.gains, plan.range),
+            replace(tones, gains=None),
+        )
+    pixels, units = Pixels(block), Units(*plan.range, native, dtype is not None)
+    is_direct = out.flags.c_contiguous and out.dtype.isnative
+    target = (out if is_direct else np.empty(out.shape, native)).reshape(pixels.components.shape)
+    if pixels.is_colour:
+        _map_colour(pixels.components, tones, block, units, target)
+    else:
+        values = pixels.values
+        how = {"one_by_one": can_pair(values), "nodata": plan.nodata}
+        for frames, mapper in _mappers(tones, block, values.dtype, units, **how):  # type: ignore[arg-type]
+            mapper(values[frames], target[frames, :, 0])
+    # A table of every value keeps nodata by itself.
+    if pixels.is_colour or tones.tiles is not None or not is_small(block.pixels.dtype):
+        _restore_nodata(pixels, units, target)
+    if not is_direct:
+        out[...] = target.reshape(out.shape)

@@ -8,36 +8,36 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.axes import LEADING, PLANE
+from ..._arrays.axes import LEADING
+from ..._arrays.block import Block
 from ..._arrays.units import Units, cast, compilable
 from ..._methods.curve import WHITE, Array
-from ..._tasks.blocks import Block
-from ..correction import Correction
-from ..light.sequence.fading import is_faded, unfade
+from ..light.gains import changes, with_gain
 from ..native.compiler import read_only
 from ..native.intrinsics import LINE
-from ..native.tile_kernels import CELLS, FADE_KNOTS, map_tiles
-from ..tiling import between_in_frame
+from ..native.tile_kernels import CELLS, GAIN_KNOTS, map_tiles
+from ..tones.tiling import between_in_frame
+from ..tones.tones import Tones
 from .lookup_tables import Mapper
 
 _WIDE_TILE = 48  # pixels: from here on it pays to blend two rows of tables once for each row
-_FADE_LEVELS = np.minimum(np.arange(WHITE * FADE_KNOTS + 2) / FADE_KNOTS, WHITE)
+_GAIN_LEVELS = np.minimum(np.arange(WHITE * GAIN_KNOTS + 2) / GAIN_KNOTS, WHITE)
 
 
-def tile_mappers(
-    correction: Correction, block: Block, units: Units
-) -> Iterator[tuple[slice, Mapper]]:
+def tile_mappers(tones: Tones, block: Block, units: Units) -> Iterator[tuple[slice, Mapper]]:
     """Yield each frame of the block, with its mapper."""
-    assert correction.tiles is not None
-    frames, plane = block.pixels.shape[LEADING][1:], block.pixels.shape[PLANE]
-    tables = np.broadcast_to(correction.tiles, (*frames, *correction.tiles.shape[-3:]))
-    fades = None if correction.fades is None else np.broadcast_to(correction.fades, frames)
-    rows, columns = between_in_frame(tables, block.place, plane)
+    assert tones.tiles is not None
+    frames = block.pixels.shape[LEADING]
+    tables = np.broadcast_to(tones.tiles, (*frames, *tones.tiles.shape[-3:]))
+    gains = None if tones.gains is None else np.broadcast_to(tones.gains, frames)
+    rows, columns = between_in_frame(tables, block.place)
     is_wide = block.place.frame_shape[1] >= _WIDE_TILE * tables.shape[-2]
     for i, frame in enumerate(np.ndindex(frames)):
-        faded = fades is not None and is_faded(fades[frame])
-        fade = unfade(fades[frame], _FADE_LEVELS) if fades is not None and faded else np.empty(0)
-        yield slice(i, i + 1), _TileMapper(tables[frame], rows, columns, is_wide, fade, units)
+        has_gain = gains is not None and changes(gains[frame])
+        gain = (
+            with_gain(gains[frame], _GAIN_LEVELS) if gains is not None and has_gain else np.empty(0)
+        )
+        yield slice(i, i + 1), _TileMapper(tables[frame], rows, columns, is_wide, gain, units)
 
 
 class _TileMapper:
@@ -49,7 +49,7 @@ class _TileMapper:
         rows: tuple[Array, Array],
         columns: tuple[Array, Array],
         is_wide: bool,
-        fade: Array,
+        gain: Array,
         units: Units,
     ) -> None:
         # Only the tiles that the block lies between, the last repeated where the frame ends.
@@ -67,7 +67,7 @@ class _TileMapper:
             *(np.zeros(length, np.float32) for length in (width, 2 * width, 2 * width)),
             np.zeros(self._cells.shape[1] * is_wide, np.float32),
         )
-        self._fade, self._units, self._done = fade.astype(np.float32), units, 0
+        self._gain, self._units, self._done = gain.astype(np.float32), units, 0
 
     def __call__(self, values: Array, out: Array) -> None:
         values = read_only(values.astype(compilable(values.dtype), copy=False).ravel())
@@ -77,7 +77,7 @@ class _TileMapper:
             else np.empty(out.shape, compilable(out.dtype))
         )
         ends, stretch, whole = _scalars(
-            values.dtype, replace(self._units, dtype=target.dtype), self._fade.size > 0
+            values.dtype, replace(self._units, dtype=target.dtype), self._gain.size > 0
         )
         grid = self._cells, self._rows, self._columns
         map_tiles(
@@ -85,7 +85,7 @@ class _TileMapper:
             self._done,
             *grid,
             ends,
-            self._fade,
+            self._gain,
             stretch,
             whole,
             self._scratch,
@@ -96,9 +96,9 @@ class _TileMapper:
             out[:] = target
 
 
-def _scalars(dtype: np.dtype[Any], units: Units, is_faded: bool) -> tuple[Any, Any, Any]:
+def _scalars(dtype: np.dtype[Any], units: Units, has_gain: bool) -> tuple[Any, Any, Any]:
     """Return `ends`, `stretch` and `whole` for `map_tiles`."""
-    if dtype == units.dtype == np.uint8 and (units.low, units.high) == (0, WHITE) and not is_faded:
+    if dtype == units.dtype == np.uint8 and (units.low, units.high) == (0, WHITE) and not has_gain:
         return None, None, None
     span, reach = units.high - units.low, max(abs(units.low), abs(units.high))
     is_narrow = np.can_cast(dtype, np.float32) and 1e-30 < reach * 1e-3 < span < 1e30

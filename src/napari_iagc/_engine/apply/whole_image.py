@@ -1,81 +1,114 @@
-"""Applying corrections to a whole image: at once if it is in memory, else lazily."""
+"""Applying plans to a whole image: at once if it is in memory, else lazily."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..._arrays.block import Block
 from ..._arrays.grid import Index
 from ..._methods.curve import Array
-from ..._tasks.blocks import Blocks
-from ..._tasks.graph import Call, Graph, Steps, Task, TaskRef, step
+from ..._tasks.graph import Call, Graph, List, Steps, Task, step
 from ..._tasks.running import compute
-from ..correction import Corrections
-from ..light.even_blocks import EvenBlocks
+from ..plan.fitting import Channel
+from ..plan.plan import Plan
+from ..plan.summary import describe_range
+from ..statistics.search import lies_far_outside
+from ..tones.fitter import Fitter
+from ..tones.tones import Tones
 from .one_block import apply_to_block
-from .range_watch import RangeWatch
+
+
+class RangeWatch:
+    """Calls `tell` with a sentence, once, on meeting a specimen that the range's sample missed."""
+
+    def __init__(self, tell: Callable[[str], None]) -> None:
+        self._tell, self._told = tell, False
+
+    def check(self, block: Block, plan: Plan[Any]) -> None:
+        valid = plan.sampled_range
+        if valid and not self._told and lies_far_outside(block, plan.range, valid):
+            self._told = True
+            self._tell(
+                "Part of the image lies far outside the intensity range "
+                f"({describe_range(*plan.range)}), which came from a sample of it."
+            )
 
 
 class Applier(Steps):
-    """Applies curves to an image, which need not be the one they were fitted to.
+    """Applies each channel's plan to its blocks.
 
-    `frames` says, for each leading axis of this image, which fitted frame each of its
-    positions takes its curve from. By default that is the same position.
+    `frames` says, for each leading axis, which fitted frame each position takes its tones from.
     """
 
     def __init__(
         self,
-        blocks: Blocks,
-        source: Corrections,
+        channels: Sequence[Channel],
         dtype: str | None,
-        frames: Sequence[Array] | None = None,
-        visit: str = "",
+        frames: Sequence[Array],
         watch: RangeWatch | None = None,
     ) -> None:
         super().__init__()
-        self._blocks, self._source, self._visit = blocks, source, visit
-        self._frames = frames or blocks.frames.all_positions()
-        self._display, self._dtype = dtype, np.dtype(dtype or blocks.dtype)
-        self._watch = watch
+        self._channels, self._display, self._frames = channels, dtype, frames
+        self._watch = watch if any(plan.sampled_range for plan, _ in channels) else None
+        self._image = image = channels[0].blocks
+        self._grid, self._dtype = image.all_channels, np.dtype(dtype or image.dtype)
 
     def result(self) -> Any:
         """Return the enhanced image: a dask array if the blocks are lazy."""
-        if not self._blocks.lazy:
-            return self.computed()
-        from ..._tasks.lazy import lazy_array  # importing dask.array takes a while
+        layout, graph = self._image.layout, Graph()
+        if self._image.lazy:
+            from ..._tasks.lazy import lazy_array  # importing dask.array takes a while
 
-        chunks = self._blocks.layout.restore(self._blocks.grid.chunks)
-        return lazy_array(f"iagc-enhanced-{self.token}", chunks, self._dtype, self._chunk)
-
-    def computed(self) -> Array:
-        """Return the enhanced image in memory. Tasks write to it, so they must be local."""
-        blocks, graph = self._blocks, Graph()
-        with blocks.released() if isinstance(blocks, EvenBlocks) else nullcontext() as held:
-            if held is not None and held.dtype == self._dtype:
-                self._out = held
-            else:
-                self._out = np.empty(blocks.array.shape, self._dtype)
-            compute(graph, [self._fill(graph, index[:-1]) for index in blocks.grid])
-        return self._out
-
-    def _call(self, graph: Graph, index: Index) -> Call:
-        covered = zip(self._frames, self._blocks.frames.slices(index), strict=True)
-        frames = [positions[part] for positions, part in covered]
-        block = self._blocks.read(graph, index, self._visit)
-        corrections = self._source.at(graph, frames)
-        if self._watch:
-            corrections = TaskRef(graph.key_of(corrections))
-            block = Task(None, self._watch.check, block, corrections, frames[0].tolist())
-        return apply_to_block, block, corrections, self._display
+            chunks = layout.restore(self._grid.chunks)
+            return lazy_array(f"iagc-enhanced-{self.token}", chunks, self._dtype, self._chunk)
+        out = np.empty(self._image.array.shape, self._dtype)  # tasks write to it, so must be local
+        parts = [
+            (index[:-1], layout.canonical(out)[self._grid.slices(index)]) for index in self._grid
+        ]
+        compute(graph, [self._fill(graph, index, part) for index, part in parts])
+        return out
 
     @step()
-    def _fill(self, graph: Graph, index: Index) -> Call:
-        out = self._blocks.layout.canonical(self._out)[self._blocks.grid.slices(index)]
-        return (*self._call(graph, index), out)
+    def _fill(self, graph: Graph, index: Index, out: Array | None) -> Call:
+        return *self._applying(graph, index), out
 
     def _chunk(self, graph: Graph, chunk: Index) -> Call:
-        layout = self._blocks.layout
-        return layout.original, Task(None, *self._call(graph, layout.arrange(chunk, 0)[:-1]))
+        layout = self._image.layout
+        index = layout.arrange(chunk, 0)[:-1]
+        return layout.original, Task(None, *self._applying(graph, index), None)
+
+    def _applying(self, graph: Graph, index: Index) -> Call:
+        own = (0, *index[1:])
+        covered = zip(self._frames, self._image.frames.slices(own), strict=True)
+        frames = [positions[part] for positions, part in covered]
+        channels = []
+        for plan, blocks in self._channels[self._grid.slices(index)[0]]:
+            is_own = isinstance(plan.tones, Fitter) and plan.tones.histograms.images[0] is blocks
+            pass_ = plan.tones.last_pass if is_own else "apply" * isinstance(plan.tones, Fitter)
+            # Without what the blocks have done already: a flat field may be large.
+            rest = replace(plan, shading=None, tones=None)
+            channels.append(
+                List(blocks.read(graph, own, pass_), rest, plan.tones.at(graph, frames))
+            )
+        return _apply, List(*channels), self._display, self._dtype, self._watch
+
+
+def _apply(
+    channels: list[tuple[Block, Plan[Any], Tones]],
+    display: str | None,
+    dtype: np.dtype[Any],
+    watch: RangeWatch | None,
+    out: Array | None,
+) -> Array:
+    """Return the enhanced (C, frames..., Y, X, S) pixels, in `out` if that is given."""
+    if out is None:
+        out = np.empty((len(channels), *channels[0][0].pixels.shape[1:]), dtype)
+    for c, (block, plan, tones) in enumerate(channels):
+        if watch:
+            watch.check(block, plan)
+        apply_to_block(block, replace(plan, tones=tones), display, out[c : c + 1])
+    return out

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._methods.curve import Array
-from ..light.frame.patches import patches_of, quantiles
-from ..light.frame.shading import details
+from ..light.from_frame import details
+from ..statistics.patches import patches_of
+from ..statistics.quantiles import quantiles
 from .subject import correlation
 
 _FEWEST_FRAMES = 5

@@ -12,15 +12,17 @@ from ..._methods.curve import ramp
 from ..._tasks.blocks import Blocks
 from ..option_checks import MEASURED
 from ..options import Decision, Options
+from ..sample import Sample
+from ..statistics.range_estimate import RangeEstimate
 from .findings import Findings, findings_of
 from .subject import Subject
 
 _NIGHT = 26  # a photograph's mean, of 255, from which Balanced cannot reach a normal one
 
 
-def decide(blocks: Blocks, given: Options) -> Decision:
-    """Return options for the one channel in `blocks`. Those in `given.given` will win."""
-    found = findings_of(blocks, given)
+def decide(sample: Sample, estimate: RangeEstimate | None, given: Options) -> Decision:
+    """Return options for a sample's channel. Those in `given.given` will win."""
+    found, blocks = findings_of(sample, estimate), sample.images[0]
     options: dict[str, Any] = {
         "method": _method(found, "Z" in blocks.layout.axes),
         "scope": _scope(found, blocks),
@@ -29,9 +31,9 @@ def decide(blocks: Blocks, given: Options) -> Decision:
         "correct_flicker": found.flickers,
     }
     # Colour needs its true zero to keep its hues, and a photograph's exposure is judged by it.
-    if blocks.samples == 1 and found.subject not in (Subject.PHOTOGRAPH, Subject.BLANK):
+    if blocks.components == 1 and found.subject not in (Subject.PHOTOGRAPH, Subject.BLANK):
         options["intensity_range"] = MEASURED
-    return Decision(options, _sentence(found, given, is_grey=blocks.samples == 1))
+    return Decision(options, _sentence(found, given, is_grey=blocks.components == 1))
 
 
 def _method(found: Findings, has_depth: bool) -> dict[str, Any]:

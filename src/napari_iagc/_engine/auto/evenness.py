@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array
-from ..light.frame.patches import Patches, patches_of, quantiles
-from ..light.frame.shading import DARK, estimate_shading
-from ..light.frame.surfaces import SOLVABLE, fit, roughness
+from ..light.from_frame import DARK, estimate_shading
+from ..statistics.patches import Patches, patches_of
+from ..statistics.quantiles import quantiles
+from ..statistics.surfaces import SOLVABLE, fit, roughness
 
 
 def evened(sample: Array, kind: str) -> Array:

@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._arrays.grid import Index, spread
 from ..._methods.curve import WHITE, Array
-from ..._tasks.blocks import Blocks
-from ..channel import NO_LIMITS
-from ..light.frame.patches import quantiles
-from ..light.frame.shading import DARK, FILLED, is_telling
-from ..light.lattices import Lattices
-from ..measure.intensity_range import find_ranges
-from ..option_checks import MEASURED
-from ..options import Options
+from ..light.from_frame import DARK, FILLED, is_telling
+from ..sample import Frame, Sample, Window, read, sequence_through, thumbnail, thumbnail_stride
+from ..statistics.intensity_range import find_ranges
+from ..statistics.quantiles import quantiles
+from ..statistics.range_estimate import RangeEstimate
 from .course import Content, are_one_scene, content_of, fading_of, flickers
 from .evenness import evened, is_unevenly_lit
 from .structure import confluence_of, dimness_of, fineness_of, graininess_of
 from .subject import Subject, is_noise, subject_of
 
-_SPREAD_FRAMES = 9  # from the first to the last
-_NEIGHBOURS = 7  # consecutive frames
 _JUDGED_FRAMES = 3  # that are looked at closely
-_CLOSE_SIDE = 2048
 
 
 @dataclass(frozen=True)
@@ -52,84 +43,51 @@ class Findings:
 
 
 class _Glimpse:
-    """The samples of a few frames, each as (y, x, samples), with NaN where no specimen is."""
+    """The thumbnails of a few frames."""
 
-    def __init__(self, blocks: Blocks, given: Options) -> None:
-        self._blocks, self._given, self._limits = blocks, given, NO_LIMITS
-        lattices = Lattices(blocks, 0, given.nodata, NO_LIMITS)
-        self.stride = lattices.stride
-        stack, axis = blocks.frames.shape[1:], (blocks.layout.sequence or 1) - 1
-        length, middle = stack[axis] if stack else 1, [side // 2 for side in stack]
+    def __init__(self, sample: Sample, estimate: RangeEstimate | None) -> None:
+        self._sample, self._estimate = sample, estimate
+        valid = estimate.valid_range if estimate else (-np.inf, np.inf)
+        self._fullest = sample.fullest(_JUDGED_FRAMES, valid)
+        self.stride = thumbnail_stride(self._fullest[0].image)
+        self.course, self.run = sequence_through(self._fullest[0])
+        frames = list(dict.fromkeys([*self.course, *self._fullest, *self.run]))
+        self.samples = dict(zip(frames, sample.thumbnails(frames, valid), strict=True))
+        surveyed = dict.fromkeys([*self.course, *self.run[2:5]] if len(frames) > 1 else [])
+        self.contents: dict[Frame, Content] = {f: content_of(self.samples[f]) for f in surveyed}
 
-        def along(positions: Iterable[int]) -> list[Index]:
-            return [(*middle[:axis], int(i), *middle[axis + 1 :])[: len(stack)] for i in positions]
+    def fullest(self) -> list[Frame]:
+        return [frame for frame in self._fullest if is_telling(self.samples[frame])]
 
-        first = max(length - _NEIGHBOURS, 0) // 2
-        self.course = along(spread(length, _SPREAD_FRAMES))
-        """Frames spread along the sequence, in the middle of any other axes."""
-        self.run = along(range(first, min(first + _NEIGHBOURS, length)))
-        """Consecutive frames in the middle of it."""
-        others = lattices.spread_frames(_SPREAD_FRAMES) if math.prod(stack) > length else []
-        frames = list(dict.fromkeys([*self.course, *others, *self.run]))
-        self.samples = dict(zip(frames, lattices.of_frames(frames), strict=True))
-        self._leave_out_fill()
-        surveyed = dict.fromkeys([*self.course, *others, *self.run[2:5]] if len(frames) > 1 else [])
-        self.contents: dict[Index, Content] = {f: content_of(self.samples[f]) for f in surveyed}
-
-    def _leave_out_fill(self) -> None:
-        if any(_has_flat_extreme(self.samples[frame]) for frame in self.course):
-            options = replace(self._given, intensity_range=MEASURED)
-            least, most = find_ranges([self._blocks], options, thorough=False).limits[0]
-            self._limits = least, most
-            for sample in self.samples.values():
-                values = sample.max(axis=-1)
-                sample[(values < least) | (values > most)] = np.nan
-
-    def fullest(self) -> list[Index]:
-        """Return a few of the frames with most in them, which say most of the specimen."""
-        frames = [f for f in self.contents or self.samples if is_telling(self.samples[f])]
-        if self.contents:
-            frames.sort(key=lambda f: -self.contents[f].brightness * self.contents[f].amount ** 0.5)
-        frames = frames[: max((len(frames) + 1) // 2, _JUDGED_FRAMES)]
-        return [frames[i] for i in spread(len(frames), _JUDGED_FRAMES)] if frames else []
-
-    def first(self) -> Index | None:
+    def first(self) -> Frame | None:
         """Return the first frame of a sequence that holds a specimen."""
         contents = self.contents
         return next((f for f in self.course if f in contents and contents[f].brightness), None)
 
-    def close_up(self, frame: Index) -> Array:
+    def close_up(self, frame: Frame) -> Array:
         """Return neighbouring pixels from the middle of a frame."""
-        lattices = Lattices(self._blocks, 0, self._given.nodata, self._limits, _CLOSE_SIDE)
-        (sample,) = lattices.of_frames([frame])
-        rows, columns = (slice(max(n // 2 - 128, 0), n // 2 + 128) for n in sample.shape[:2])
-        return sample[rows, columns]
+        sides = frame.image.height, frame.image.width
+        middle = (range(n)[max(n // 2 - 128, 0) :][:256] for n in sides)
+        return read([[Window(frame, *middle)]], thumbnail)[0][0]
 
     def white(self) -> float | None:
         """Return white, if a convention sets it: for 8 bits, colour, and floats from 0 to 1."""
-        blocks = self._blocks
-        if blocks.samples == 1 and blocks.dtype != np.uint8 and blocks.dtype.kind != "f":
-            return None
-        options = replace(self._given, intensity_range="auto")
-        black, white = find_ranges([blocks], options, thorough=False).ranges[0]
-        is_conventional = blocks.samples > 1 or blocks.dtype == np.uint8 or white == 1
+        blocks = self._sample.images[0]
+        black, white = find_ranges([self._sample], ["auto"], [self._estimate])[0].range
+        is_float = blocks.dtype.kind == "f"
+        is_conventional = (
+            blocks.components > 1 or blocks.dtype == np.uint8 or (is_float and white == 1)
+        )
         return float(white) if is_conventional and black == 0 else None
 
 
-def _has_flat_extreme(sample: Array) -> bool:
-    """Tell whether many pixels share the least or the greatest value, as fill values do."""
-    values = sample[::3, ::3]
-    ends = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
-    return any(np.count_nonzero(values == end) > 0.002 * values.size + 1 for end in ends)
-
-
-def findings_of(blocks: Blocks, given: Options) -> Findings:
-    """Look at a bounded sample of the one channel in `blocks`."""
-    glimpse = _Glimpse(blocks, given)
+def findings_of(sample: Sample, estimate: RangeEstimate | None) -> Findings:
+    """Look at the sample of a channel."""
+    glimpse, blocks = _Glimpse(sample, estimate), sample.images[0]
     found = _picture(glimpse)
     if not glimpse.contents or found.subject in (Subject.NOISE, Subject.BLANK):
         return found
-    letter = blocks.layout.leading[blocks.layout.sequence or 1]
+    letter = blocks.layout.leading[blocks.layout.sequence or 0]
     neighbours = [glimpse.contents[frame] for frame in glimpse.run if frame in glimpse.contents]
     if letter == "Q" and not are_one_scene(neighbours):
         return replace(found, is_one_scene=False)

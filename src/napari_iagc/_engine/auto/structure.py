@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array, ramp
-from ..light.frame.patches import patches_of, quantiles
-from ..light.frame.surfaces import nearby
+from ..statistics.patches import patches_of
+from ..statistics.quantiles import quantiles
+from ..statistics.surfaces import nearby
 
 
 def confluence_of(sample: Array) -> float:

@@ -7,9 +7,10 @@ from enum import Enum
 import numpy as np
 
 from ..._methods.curve import Array
-from ..light.frame.patches import Patches, patches_of, quantiles
-from ..light.frame.shading import FILLED, darkness
-from ..light.frame.surfaces import SOLVABLE, blur, fit
+from ..light.from_frame import FILLED, darkness
+from ..statistics.patches import Patches, patches_of
+from ..statistics.quantiles import quantiles
+from ..statistics.surfaces import SOLVABLE, blur, fit
 from .evenness import evened, has_floor
 
 

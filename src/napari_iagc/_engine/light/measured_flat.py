@@ -10,7 +10,7 @@ from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
 from ..._methods.curve import Array
 from ..._tasks.blocks import Blocks
-from ..shading_option import FlatAndDark
+from ..option_checks import FlatAndDark
 from .fields import made_harmless
 
 _DIMMEST = 0.02  # of the typical light: below that, a pixel is dead or outside the field stop
@@ -19,11 +19,11 @@ _DIMMEST = 0.02  # of the typical light: below that, a pixel is dead or outside 
 def _fitted(
     image: Array, role: str, blocks: Blocks, frame_shape: Index, which: tuple[int, int]
 ) -> Array:
-    """Return one channel's part of a calibration image, as (Y, X, samples)."""
+    """Return one channel's part of a calibration image, as (Y, X, components)."""
     if not image.ndim:
         return image.reshape(1, 1, 1)
-    layout, samples, (channel, channels) = blocks.layout, blocks.samples, which
-    lengths = {"C": channels, "Y": frame_shape[0], "X": frame_shape[1], "S": samples}
+    layout, components, (channel, channels) = blocks.layout, blocks.components, which
+    lengths = {"C": channels, "Y": frame_shape[0], "X": frame_shape[1], "S": components}
     as_image = "".join(letter for letter in layout.axes if letter in "CYXS")
     plane = as_image.replace("C", "").replace("S", "")
     for axes in (plane, as_image.replace("C", ""), as_image, "C" + plane):
@@ -38,10 +38,12 @@ def _fitted(
 
 
 def measured_field(
-    measured: FlatAndDark, blocks: Blocks, frame_shape: Index, channel: int
+    measured: FlatAndDark, blocks: Blocks, frame_shape: Index, which: tuple[int, int]
 ) -> tuple[Array, str]:
-    """Return the field for (value - dark) / (flat - dark) at the flat's mean, and a remark."""
-    which = measured.channel or (channel, blocks.shape[0])
+    """Return the field for (value - dark) / (flat - dark) at the flat's mean, and a note.
+
+    `which` is the channel, and how many there are.
+    """
     flat = _fitted(measured.flat, "flat field", blocks, frame_shape, which)
     dark = _fitted(measured.dark, "dark frame", blocks, frame_shape, which)
     # A field is as large as several frames, so it is worked out in place.
@@ -50,18 +52,18 @@ def measured_field(
     with np.errstate(over="ignore", invalid="ignore"):
         dark = dark.astype(np.float32)
         np.subtract(flat, dark, out=light, dtype=np.float32)
-    remark = ""
+    note = ""
     if (unlit := _unlit(light)) is not None:
         from scipy.ndimage import distance_transform_edt  # slow to import
 
         nearest = tuple(distance_transform_edt(unlit, return_distances=False, return_indices=True))
         dark = np.broadcast_to(dark, light.shape)
         light[...], dark = light[nearest], np.where(np.isfinite(dark), dark, dark[nearest])
-        remark = f"{unlit.sum()} pixel(s) of the flat field have no light, and take a neighbour's."
+        note = f"{unlit.sum()} pixel(s) of the flat field have no light, and take a neighbour's."
     typical = [plane.mean(dtype=np.float64) for plane in np.moveaxis(light, -1, 0)]
     gain = np.divide(np.array(typical, np.float32), light, out=light)
     np.multiply(-dark, gain, out=offset)
-    return made_harmless(field), remark
+    return made_harmless(field), note
 
 
 def _unlit(light: Array) -> Array | None:

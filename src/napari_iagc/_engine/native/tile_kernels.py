@@ -12,8 +12,8 @@ from .intrinsics import LINE, gather_line
 
 CELLS = WHITE + 2
 """For each tile: a cell for each level, and one more so that white has a next."""
-FADE_KNOTS = 16
-"""For each level, in the table that undoes a fade."""
+GAIN_KNOTS = 16
+"""For each level, in the table that applies a frame's gain."""
 
 
 @kernel
@@ -61,16 +61,16 @@ def _fetch(which: Array, count: int, rows: tuple[Array, ...], down: Any, pairs: 
 
 
 @helper
-def _to_levels(values: Array, low: Any, high: Any, fade: Array, levels: Array) -> None:
+def _to_levels(values: Array, low: Any, high: Any, gain: Array, levels: Array) -> None:
     scale, white = type(low)(WHITE) / (high - low), np.float32(WHITE)
     for i in range(values.size):
         level = np.float32((type(low)(values[i]) - low) * scale)
         level = level if level > 0 else np.float32(0)  # also NaN
         levels[i] = level if level < white else white
-    for i in range(values.size if fade.size else 0):
-        position = levels[i] * np.float32(FADE_KNOTS)
+    for i in range(values.size if gain.size else 0):
+        position = levels[i] * np.float32(GAIN_KNOTS)
         knot = np.uint32(position)
-        levels[i] = fade[knot] + (position - np.float32(knot)) * (fade[knot + 1] - fade[knot])
+        levels[i] = gain[knot] + (position - np.float32(knot)) * (gain[knot + 1] - gain[knot])
 
 
 @helper
@@ -103,7 +103,7 @@ def map_tiles(
     rows: tuple[Array, Array],
     columns: tuple[Array, Array],
     ends: tuple[Any, ...] | None,
-    fade: Array,
+    gain: Array,
     stretch: Any,
     whole: Any,
     scratch: tuple[Array, ...],
@@ -136,7 +136,7 @@ def map_tiles(
             for i in range(count):
                 target[i] = np.int32(pairs[2 * i] + across[i] * pairs[2 * i + 1] + np.float32(0.5))
         else:
-            _to_levels(source, ends[0], ends[1], fade, levels)
+            _to_levels(source, ends[0], ends[1], gain, levels)
             for i in range(count):
                 which[i] = tiles[i] + np.uint32(np.int32(levels[i]))
             _fetch(which, count, (upper, lower, blended), down, pairs)

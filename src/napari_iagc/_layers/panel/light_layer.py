@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from napari.layers import Image
 
+from ..._engine import illumination
 from ..._io.streaming import load
 from ..records import inherited_from
 from ..source import Source
@@ -15,7 +16,7 @@ class Illumination:
 
     def __init__(self, source: Source) -> None:
         enhancement = source.open(lazy=True)
-        self._source, self._data = source, enhancement.light()
+        self._source, self._data = source, illumination(enhancement)
         frame = [slice(i, i + 1) for (i,) in enhancement.frames_at(source.position)]
         shown = load(self._data[source.layout.restore([*frame, *[slice(None)] * 3])])
         self._limits = float(shown.min()), float(shown.max())

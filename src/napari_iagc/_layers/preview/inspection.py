@@ -15,7 +15,17 @@ from napari.layers import Image
 
 from ..._arrays.axes import PLANE
 from ..._arrays.units import Range
-from ..._engine import Brightness, Enhancement, Findings, Options, Region
+from ..._engine import (
+    Brightness,
+    Enhancement,
+    Findings,
+    Options,
+    Region,
+    brightness,
+    findings,
+    region_of,
+    retuned,
+)
 from ..._methods import method_of
 from ..._methods.curve import Array
 from ..display import FrameSample, shown_together
@@ -142,7 +152,7 @@ class Inspector:
     def tuned(self, source: Source) -> _Tuned:
         with self._lock:
             known = self._tuned.enhancement if self._tuned else self._source.open(lazy=True)
-            enhancement = known.retuned(source.options)
+            enhancement = retuned(known, source.options)
             if self._tuned is None or enhancement is not known:
                 self._tuned = _Tuned(source, enhancement)
             return self._tuned
@@ -154,12 +164,12 @@ class Inspector:
         """Return what the light is like, in the channel on screen."""
         channel = source.layout.arrange(source.position, 0)[0]
         if channel not in self._findings:
-            self._findings[channel] = self.enhancement(source).findings(channel)
+            self._findings[channel] = findings(self.enhancement(source), channel)
         return self._findings[channel]
 
     def profile(self, source: Source) -> Iterator[Brightness]:
         """Yield the brightness of ever more frames, through the one on screen."""
-        yield from self.enhancement(source).brightness(source.position)
+        yield from brightness(self.enhancement(source), source.position)
 
 
 class Task(NamedTuple):
@@ -193,7 +203,7 @@ def inspect(tasks: Sequence[Task]) -> list[Inspection]:
     inspections = []
     for (source, _, view), tuned, display in zip(tasks, tunings, displays, strict=True):
         alarm = RangeAlarm()
-        region = tuned.enhancement.region(view.resolution, view.region, alarm)
+        region = region_of(tuned.enhancement, view.resolution, view.region, alarm)
         channels = source.layout.arrange(view.region, slice(None))[0]
         inspection = Inspection(
             source,
@@ -205,7 +215,7 @@ def inspect(tasks: Sequence[Task]) -> list[Inspection]:
             region.histograms(),
             tuned.results,
             tuned.provenance,
-            tuned.enhancement.chosen(channels.start or 0),
+            tuned.enhancement.options.plain(channels.start or 0),
             source.warnings(tuned.enhancement),
             alarm.raised,
         )

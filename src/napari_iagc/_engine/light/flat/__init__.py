@@ -1,1 +1,0 @@
-"""One flat field from many frames."""

@@ -1,1 +1,0 @@
-"""Shading from one frame alone. `shading` is the door."""

@@ -1,1 +1,0 @@
-"""Evening out the light along the stack: fading and flicker."""

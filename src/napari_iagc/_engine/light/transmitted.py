@@ -1,0 +1,131 @@
+"""The light behind a frame that is filled: bright field, histology, EM.
+
+Light multiplies the specimen, so in the logarithm it adds a smooth surface, and two patches of
+the same material differ by that surface alone. The fit seeks the surface that makes most pairs of
+patches agree. It disregards pairs that straddle an edge, so objects of any size keep their tone.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._methods.curve import Array, ramp
+from ..statistics.patches import patches_of
+from ..statistics.quantiles import quantiles
+from ..statistics.surfaces import (
+    Design,
+    at_nodes,
+    blur,
+    floor_under,
+    on_patches,
+    roughness,
+    solve,
+    splines,
+    stiffening,
+)
+
+_PATCHES = 32
+_LAGS = (1, 3, 8)  # how many patches lie between the two of a pair
+_ROUNDS = 10
+_STIFFNESS = 4e4
+_SUPPLE = 40  # strong shading is seldom a plain quadratic, so the surface may then bend more
+_UNLIT = (0.06, 0.12)  # of white: darker patches are outside the well, or opaque
+_EVIDENCE = (0.15, 0.35)  # the share of distant pairs' disagreement that the light explains
+_MOST_GAIN = 5.0
+
+
+class _Pairs(NamedTuple):
+    """All pairs of patches along one axis."""
+
+    design: Design
+    steps: Array
+    weights: Array
+    lags: Array
+
+
+def transmitted_light(
+    sample: Array, size: float | None, black: float, nodes: tuple[int, int]
+) -> tuple[Array, Array]:
+    """Return the gain, (y, x), and the offset, (y, x, 1), at `nodes`."""
+    # The brightest of a pixel's samples is the one that a stain dims least.
+    brightest_sample = functools.reduce(np.maximum, np.moveaxis(sample, -1, 0))
+    patches = patches_of(brightest_sample[..., None], _PATCHES)
+    darkest, white, brightest = quantiles(patches.mean[patches.filled > 0], 0.01, 0.95, 1)
+    # The darkest value may be specimen. Only where it is far from 0 must there be an offset.
+    black = min(black, darkest)
+    zero = min(black, max(0, 2 * black - white))
+    span = max(white - zero, 1e-30)
+    lit = patches.filled * ramp((patches.mean - zero) / span, *_UNLIT)
+    if not lit.any():
+        return np.ones(nodes), np.zeros((*nodes, 1))
+    # Likewise a patch's brightest pixel.
+    logs = np.log(((patches.brightest - zero) / span).clip(_UNLIT[0]))
+    light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening(size, sample))
+
+    seen = on_patches(light, lit.shape)
+    log_gain = np.average(seen, weights=lit) - at_nodes(light, nodes)
+    # Where the camera saturates, it saw less light than there was.
+    clipped = lit * ((patches.mean - brightest) / span + 0.01).clip(0) * 100
+    if clipped.any():
+        unseen = (seen - logs + quantiles((logs - seen)[lit > 0], 0.5)).clip(0) * clipped
+        log_gain += blur(unseen, 1, nodes)
+    if size is not None:
+        log_gain += floor_under(seen - logs, lit, size / patches.sides, nodes)[1]
+    log_gain = log_gain.clip(-np.log(_MOST_GAIN), np.log(_MOST_GAIN))
+    near_light = blur(lit, 1.5, nodes) / (blur(patches.filled, 1.5, nodes) + 1e-9)
+    gain = np.exp(log_gain * ramp(near_light, 0, 0.1))
+    # If much is unlit, it shows the true black, and must stay as it is.
+    unlit = 1 - lit.sum() / patches.filled.sum()
+    zero += (darkest - zero) * ramp(unlit, 0.02, 0.06)
+    return gain, (zero * (1 - gain))[..., None]
+
+
+@functools.lru_cache(maxsize=16)
+def _pairing(shape: tuple[int, ...], axis: int) -> tuple[Array, Array, Design]:
+    second = np.concatenate([np.arange(lag, shape[axis]) for lag in _LAGS])
+    first = np.concatenate([np.arange(shape[axis] - lag) for lag in _LAGS])
+    bases = [splines(count) for count in shape]
+    bases[axis] = bases[axis][second] - bases[axis][first]
+    return first, second, Design(*bases)
+
+
+def _pairs(logs: Array, lit: Array, axis: int) -> _Pairs:
+    first, second, design = _pairing(logs.shape, axis)
+    steps = logs.take(second, axis) - logs.take(first, axis)
+    lags = np.broadcast_to(np.expand_dims(second - first, 1 - axis), steps.shape)
+    return _Pairs(design, steps, lit.take(second, axis) * lit.take(first, axis), lags)
+
+
+def _typical(misfits: list[Array], chosen: list[Array], every: int = 1) -> float:
+    """Return how far the pairs that agree best still differ."""
+    sizes = np.abs(
+        np.concatenate([m[where][::every] for m, where in zip(misfits, chosen, strict=True)])
+    )
+    return float(quantiles(sizes, 0.3)[0] if sizes.size else 0) + 5e-4
+
+
+def _fit(axes: list[_Pairs], lit: Array, stiffness: float) -> Array:
+    """Return the spline coefficients of the light's logarithm."""
+    steps = misfits = [pairs.steps for pairs in axes]
+    counted = [pairs.weights > 0 for pairs in axes]
+    anchor, depth = 0.3 * roughness(1) + 1e-3 * roughness(0), 0.0
+    for _ in range(_ROUNDS):
+        scale = 4 * _typical(misfits, counted, 3)
+        matrix = anchor + _STIFFNESS * stiffness / (1 + (_SUPPLE * depth) ** 2) * roughness(3)
+        right = np.zeros(len(matrix))
+        for pairs, misfit in zip(axes, misfits, strict=True):
+            weights = pairs.weights * (scale / (scale**2 + misfit**2)) ** 2
+            more_matrix, more_right = pairs.design.equations(pairs.steps, weights)
+            matrix += more_matrix
+            right += more_right
+        light = solve(matrix, right)
+        misfits = [pairs.steps - pairs.design.surface(light) for pairs in axes]
+        depth = float(on_patches(light, lit.shape)[lit > 0].std())
+    # Any specimen is a little uneven. Leave it so, unless the light explains a good deal.
+    distant = [(pairs.weights > 0) & (pairs.lags == pairs.lags.max(initial=0)) for pairs in axes]
+    explained = 1 - _typical(misfits, distant) / _typical(steps, distant)
+    is_deep = ramp(depth, 0.07, 0.09) * ramp(explained, 0, 0.1)  # too deep to be the specimen's
+    return np.asarray(light * max(ramp(explained, *_EVIDENCE), is_deep))

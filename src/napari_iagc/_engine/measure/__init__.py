@@ -1,1 +1,0 @@
-"""Reading statistics from an image: its intensity range, histograms and surveys."""

@@ -1,0 +1,43 @@
+"""`Plan`: all that happens to one channel. A fitted plan and a loaded one are the same thing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ..._arrays.units import Range
+from ..light.gains import changes
+from ..light.shading import Shading
+from ..tones.tones import Tones, ToneSource
+
+T = TypeVar("T", bound=ToneSource, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan(Generic[T]):
+    """The stages come in this order."""
+
+    nodata: float | None
+    """A value that every stage leaves as it is."""
+    shading: Shading | None
+    """Evens out the light within a frame."""
+    range: Range
+    """The values that then become levels 0 and 255."""
+    tones: T
+    """Each frame's gain and curve."""
+    is_linear: bool = False
+    """Whether there is no curve, so that gains can be plain lines, for every value."""
+    notes: tuple[str, ...] = ()
+    """Sentences on what was found."""
+    warnings: tuple[str, ...] = ()
+    """Sentences that the user must not miss, such as on a correction that could not be made."""
+    sampled_range: Range | None = None
+    """The valid range, if `range` comes from part of lazy data, and other frames may exceed it."""
+
+    def evens_light(self: Plan[Tones]) -> bool:
+        """Tell whether frames change even where their method leaves them alone."""
+        gains = self.tones.gains
+        has_gains = gains is not None and bool(np.any(changes(gains)))
+        return has_gains or (self.shading is not None and not self.shading.is_idle)
