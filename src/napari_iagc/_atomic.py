@@ -58,6 +58,14 @@ def stamp(path: Path) -> Stamp:
     return status.st_mtime_ns, status.st_size  # not the inode, which some drives make up anew
 
 
+def identity(path: Path) -> tuple[int, int] | Path:
+    """Return what is the same for every link to a file, and every spelling of its name."""
+    with suppress(OSError):
+        if (status := path.stat()).st_ino:  # some network drives number every file 0
+            return status.st_dev, status.st_ino
+    return Path(os.path.realpath(path))
+
+
 @contextmanager
 def replacing(
     path: Path, expected: Stamp = ANYTHING, publishing: AbstractContextManager[Any] | None = None

@@ -20,7 +20,6 @@ from napari_iagc._batch import workers
 from napari_iagc._batch.events import Outcome
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
-from napari_iagc._batch.workers import FileWork, overlapped
 from napari_iagc._io import enhancing, formats
 
 
@@ -45,19 +44,22 @@ def test_files_are_worked_on_together_and_told_of_in_order(cli, monkeypatch, fla
         assert_array_equal(tifffile.imread(f"out/t{i}.tif"), iagc.enhance(frame))
 
 
-def test_what_is_in_hand_stays_within_the_memory_allowed():
+def test_what_is_in_hand_stays_within_the_memory_allowed(cli, monkeypatch):
     sizes, held, peaks = [30, 40, 50, 10, 100, 20, 60, 45, 45, 45], [], []
+    folder_of([np.resize(stack(1), (size, 50)) for size in sizes])  # 100 bytes a row
 
-    def work(size):
-        held.append(size)
-        threading.Event().wait(0.02)
+    def write(all_series, *arguments):
+        held.append(size := all_series[0].shape[0])
+        threading.Event().wait(0.1)
         peaks.append(sum(held))
         held.remove(size)
-        return size
 
-    works = (FileWork(lambda size=size: work(size), size) for size in sizes)
-    assert [result() for result in overlapped(works, 8, 100, pytest.fail)] == sizes
-    assert max(peaks) == 100
+    monkeypatch.setattr(formats, "write", write)
+    monkeypatch.setattr(workers, "most_held_bytes", lambda: 100 * 100)
+    monkeypatch.setattr(workers, "thread_count", lambda: 7)
+    assert cli("enhance", "in", "-o", "out").exit_code == 0
+    assert (len(peaks), max(peaks)) == (len(sizes), 100)
+    assert sum(peaks) > sum(sizes)  # some were in hand together
 
 
 def test_after_a_cancel_every_output_has_its_event_and_its_row():
@@ -101,7 +103,8 @@ def test_many_files_are_shared_among_processes(cli, monkeypatch, broken):
     frames = folder_of(stack(5))
     Image.fromarray(frames[0]).save("in/u.png")
     Path("in/v.png").write_text("no image")
-    monkeypatch.setattr(workers, "LEAST_FILES", 7)
+    monkeypatch.setattr(workers, "_LEAST_FOR_PROCESSES", 7)
+    monkeypatch.setattr(workers, "CPU_COUNT", 2)
     here, write = [], formats.write
     monkeypatch.setattr(formats, "write", lambda *a: here.append(a[1]) or write(*a))
     if broken:

@@ -12,7 +12,6 @@ from PIL import Image
 from synthetic import bleaching, photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._batch import sequence
 from napari_iagc._io import enhancing
 
 
@@ -76,7 +75,7 @@ def test_a_letter_more_names_the_axis_along_the_files(cli):
 @pytest.mark.parametrize("large", [False, True])
 def test_files_of_several_time_points_are_joined_end_to_end(cli, monkeypatch, large):
     if large:
-        monkeypatch.setattr(sequence, "_WHOLE_BYTES", 0)
+        monkeypatch.setattr("napari_iagc._io.pixels.WHOLE_FRAME_BYTES", 1000)
         monkeypatch.setattr(enhancing, "_IN_MEMORY_BYTES", 0)
     frames = bleaching(12)
     folder_of(np.split(frames, [5, 7]), metadata={"axes": "TYX"})

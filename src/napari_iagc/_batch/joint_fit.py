@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 
@@ -14,6 +15,7 @@ from .._arrays.masks import align_mask
 from .._engine import Enhancement, Model, Options
 from .._io.controls import control
 from .._io.enhancing import measurable
+from .._io.pixels import Deferred
 from .._io.series import FileError, Series, data_set
 from .._io.streaming import load
 from .events import BatchError, BatchEvent, Item, Outcome, Started, cause
@@ -31,24 +33,6 @@ class Pixels(NamedTuple):
 
 Gathered: TypeAlias = dict[Item, list[Pixels]]
 """Of the files of one data set, which all stand for the same images, only the first has any."""
-
-
-@dataclass
-class _Reopened:
-    """A decoded image that is let go of, and decoded again when it is needed."""
-
-    request: Request
-    path: Path
-    index: int
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return self.shape
-
-    def __getitem__(self, region: Any) -> Any:
-        return measurable(self.request.read(self.path)[self.index], None)[0][region]
 
 
 def gather(
@@ -72,9 +56,13 @@ def gather(
 
 def _pixels(series: Series, request: Request, path: Path, index: int) -> Pixels:
     array, axes = measurable(series, None)
-    if not is_lazy(array):
-        array = _Reopened(request, path.absolute(), index, array.shape, array.dtype)
+    if not is_lazy(array):  # a PNG, say: it is let go of, and decoded again when it is needed
+        array = Deferred(partial(_read_again, request, path.absolute(), index), array)
     return Pixels(array, axes)
+
+
+def _read_again(request: Request, path: Path, index: int) -> Any:
+    return measurable(request.read(path)[index], None)[0]
 
 
 def fit_the_sound(images: Gathered, fit: Callable[[], T]) -> Generator[BatchEvent, None, T | None]:

@@ -138,7 +138,7 @@ def _decision(results: Sequence[Enhanced]) -> str:
     if rest := results[_MOST_SERIES:]:
         counts = ", ".join(f"{count} {name}" for name, count in _frames(rest).most_common())
         told.append(f"Frames of {len(rest)} more series: {counts}.")
-        told += dict.fromkeys(caution for result in rest for caution in result.cautions)
+        told += dict.fromkeys(warning for result in rest for warning in result.warnings)
     return " ".join(told)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._atomic import NOTHING, Stamp, check_unchanged
+from .._atomic import NOTHING, Stamp, check_unchanged, identity
 from .._engine import Options
 from .._io import formats
 from .._io.controls import control
@@ -155,15 +155,6 @@ def check_distinct(items: Sequence[Item]) -> None:
             )
 
 
-def _identity(path: Path) -> tuple[int, int] | Path:
-    """Return what is the same for every link to a file, and every spelling of its name."""
-    try:
-        status = path.stat()
-    except OSError:
-        return path
-    return (status.st_dev, status.st_ino) if status.st_ino else path
-
-
 def check_outputs(
     inputs: Sequence[Path], targets: Sequence[Path], side_outputs: Iterable[Path], may_exist: bool
 ) -> None:
@@ -171,9 +162,9 @@ def check_outputs(
 
     Side outputs, such as reports, also need names of their own, and new ones unless `may_exist`.
     """
-    files = {_identity(real_path(path)): path for path in inputs}
+    files = {identity(real_path(path)): path for path in inputs}
     holders = {
-        _identity(folder): path
+        identity(folder): path
         for path in inputs
         for place in (real_path(path), real_path(path.parent) / path.name)  # a link has two
         for folder in place.parents
@@ -181,8 +172,8 @@ def check_outputs(
 
     def guard(target: Path) -> None:
         real = real_path(target)
-        touched = [files.get(_identity(path)) for path in (real, *real.parents)]
-        if victim := next(filter(None, touched), holders.get(_identity(real))):
+        touched = [files.get(identity(path)) for path in (real, *real.parents)]
+        if victim := next(filter(None, touched), holders.get(identity(real))):
             raise RequestError(
                 f"Writing {target} would overwrite or change the input {victim}. "
                 "Choose another output."

@@ -6,13 +6,13 @@ import csv
 import io
 import itertools
 import re
-import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from .._atomic import NOTHING, locked, replacing, stamp
+from .._atomic import NOTHING, locked, stamp
 from .._io.tables import as_text, write_csv
 from .._methods.curve import CLASSES
 from .events import BatchError, Item, Outcome, RequestError, cause
@@ -42,7 +42,10 @@ class Report:
             if earlier is None and not replace:
                 raise RequestError(f"{path} exists, and is no report to resume. Name another.")
             self._earlier = earlier or []
-            _try_writing(path)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=path.parent).close()
+            if path.exists():
+                path.open("r+b").close()
         except PermissionError:
             raise RequestError(
                 f"The report {path} cannot be written. If it is open in Excel or another "
@@ -170,17 +173,3 @@ def _append(path: Path, rows: Sequence[_Row]) -> None:
     with suppress(OSError), locked(path), path.open("r+b") as file:
         file.seek(0, io.SEEK_END)
         file.write(text.getvalue().encode())
-
-
-def _try_writing(path: Path) -> None:
-    """Do what adding rows will, but leave all as it was."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with suppress(FileExistsError, _Tried), replacing(path, stamp(path)) as draft:
-        if not path.exists():
-            raise _Tried
-        path.open("r+b").close()
-        shutil.copyfile(path, draft)
-
-
-class _Tried(Exception):
-    """Ends a draft that was only made to see whether it can be."""

@@ -2,73 +2,22 @@
 
 from __future__ import annotations
 
-import bisect
-import itertools
-import math
 import re
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from .._arrays.accepting import accept, dtype_of, indexable, read
+from .._arrays.accepting import accept, dtype_of, indexable
 from .._engine import Enhancement, Model, Options
 from .._io.controls import control
 from .._io.formats import split_name
+from .._io.pixels import Joined
 from .._io.series import FileError, Series, Warn
-from .._methods.curve import Array
 from .events import BatchEvent, Item, Outcome
 from .joint_fit import Gathered, Pixels, fit_the_sound, gather
 from .plan import Request
-
-_WHOLE_BYTES = 32 << 20  # a file up to this size is read in one piece
-_CHUNK_BYTES, _CHUNK_FILES = 8 << 20, 32
-
-
-class _Joined:
-    """The pixels of files, one after another along an axis that they have or are given."""
-
-    def __init__(self, parts: Sequence[Any], axis: int, added: bool) -> None:
-        self._parts, self._axis, self._added = parts, axis, added
-        lengths = [1 if added else part.shape[axis] for part in parts]
-        self.starts = [0, *itertools.accumulate(lengths)]
-        first = parts[0]
-        self.dtype = dtype_of(first).newbyteorder("=")
-        chunks = indexable(first).chunksize if _is_large(first) else first.shape
-        shape, chunks = list(first.shape), list(chunks)
-        if added:
-            shape.insert(axis, 1)
-            chunks.insert(axis, 1)
-        shape[axis] = self.starts[-1]
-        if not _is_large(first):  # each chunk costs as much planning as a small file costs work
-            files = _CHUNK_BYTES // (math.prod(chunks) * self.dtype.itemsize)
-            chunks[axis] = min(chunks[axis] * int(np.clip(files, 1, _CHUNK_FILES)), shape[axis])
-        self.shape, self.chunks, self.ndim = tuple(shape), tuple(chunks), len(shape)
-
-    def __getitem__(self, region: Any) -> Array:
-        given = () if region is Ellipsis else region if isinstance(region, tuple) else (region,)
-        given += (slice(None),) * (self.ndim - len(given))
-        if not all(isinstance(part, slice) and part.step in (None, 1) for part in given):
-            return np.asarray(indexable(self)[region])
-        start, stop, _ = given[self._axis].indices(self.shape[self._axis])
-        first = bisect.bisect_right(self.starts, start) - 1
-        last = bisect.bisect_left(self.starts, stop)
-        pieces = [self._piece(i, given, start, stop) for i in range(first, last)]
-        whole = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, self._axis)
-        return whole.astype(self.dtype, copy=False)
-
-    def _piece(self, i: int, region: tuple[slice, ...], start: int, stop: int) -> Array:
-        part, offset = self._parts[i], self.starts[i]
-        along = () if self._added else (slice(max(start - offset, 0), stop - offset),)
-        own = (*region[: self._axis], *along, *region[self._axis + 1 :])
-        pixels: Array = read(part, own) if _is_large(part) else read(part, ...)[own]
-        return np.expand_dims(pixels, self._axis) if self._added else pixels
-
-
-def _is_large(array: Any) -> bool:
-    return math.prod(array.shape) * dtype_of(array).itemsize > _WHOLE_BYTES
 
 
 def _stack_axes(own: str, given: str | None) -> tuple[str, int, bool]:
@@ -90,7 +39,7 @@ class FileSequence:
         self._places = {item: place for place, item in enumerate(frames)}
         own = next(iter(frames.values())).axes
         self.axes, self._axis, self._added = _stack_axes(own, options.axes)
-        self._stack = _Joined([each.array for each in frames.values()], self._axis, self._added)
+        self._stack = Joined([each.array for each in frames.values()], self._axis, self._added)
         options = replace(options, axes=self.axes)
         if curves is None:
             fitted = Enhancement([self._stack], options, full_scan=True).model(streamed=True)

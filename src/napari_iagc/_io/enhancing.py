@@ -5,19 +5,20 @@ from __future__ import annotations
 import threading
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from .._arrays.accepting import indexable
 from .._engine import Enhancement, Model, Options
 from .._methods import method_of
 from .._methods.curve import Array
+from .pixels import Deferred
 from .series import Series
 from .streaming import load
 
-_IN_MEMORY_BYTES = 64 << 20
+_IN_MEMORY_BYTES = 64 << 20  # with its result and its encoding, such a file takes a few hundred MB
+_MOST_CURVE_BYTES = 32 << 20  # of all the series of a file, beyond which they are not kept
 
 
 def _samples(array: Any, series: Series, which: Any) -> Any:
@@ -57,7 +58,7 @@ def loaded(series: Series) -> Series:
 def enhanced(
     series: Series, source: str, options: Options, curves: Model | None
 ) -> tuple[Series, Model]:
-    """Return the enhanced picture, lazy if it is, and its curves.
+    """Return the enhanced series, which is lazy if `series` is, and its curves.
 
     Unless `curves` are given, they are fitted to the finest level. Fitting first and
     applying after reads a large image twice, and so never holds it.
@@ -83,18 +84,15 @@ def _fitted(series: Series, options: Options) -> Model:
     return Enhancement([array], replace(options, axes=axes), full_scan=True).model(streamed=True)
 
 
-_MOST_CURVE_BYTES = 32 << 20
-
-
 class Enhanced(NamedTuple):
-    """One series' result, and what there is to say of it."""
+    """One series' result, with what the report needs from its curves."""
 
     series: Series
     axes: str
-    """As it was taken to have."""
+    """Those by which it was enhanced, which the user may have given."""
     method: str
     summary: str
-    cautions: Sequence[str]
+    warnings: Sequence[str]
     counts: Counter[str]
     left_alone: bool
     is_stack: bool
@@ -125,10 +123,8 @@ def enhanced_series(
         result = Enhanced.of(series, model)
         curve_bytes += 0 if curves else _size(model)
         if curve_bytes > _MOST_CURVE_BYTES and not small and is_small([each]):
-            again = [
-                _Refitted(latest, each, i, level.shape, level.dtype)
-                for i, level in enumerate(series.levels)
-            ]
+            levels = enumerate(series.levels)
+            again = [Deferred(partial(latest.level, each, i), level) for i, level in levels]
             result = result._replace(series=replace(series, levels=again))
         results.append(result._replace(model=None) if results else result)
     return results
@@ -142,7 +138,7 @@ def _size(model: Model) -> int:
 
 
 class _Latest:
-    """The series that was enhanced last. Writers take them one after another."""
+    """Enhances series anew on request, and keeps the last: writers take one after another."""
 
     def __init__(self, options: Options) -> None:
         self._options, self._lock = options, threading.Lock()
@@ -152,32 +148,10 @@ class _Latest:
     def __reduce__(self) -> tuple[type[_Latest], tuple[Options]]:
         return _Latest, (self._options,)
 
-    def levels_of(self, source: Series) -> list[Array]:
+    def level(self, source: Series, resolution: int) -> Array:
         with self._lock:
             if source is not self._source:
                 self._source, self._levels = None, []
                 self._levels = enhanced(loaded(source), "", self._options, None)[0].levels
                 self._source = source
-            return self._levels
-
-
-@dataclass(eq=False)
-class _Refitted:
-    """One resolution of a series, which is enhanced when it is read."""
-
-    latest: _Latest
-    source: Series
-    resolution: int
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return self.shape
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    def __getitem__(self, region: Any) -> Any:
-        return self.latest.levels_of(self.source)[self.resolution][region]
+            return self._levels[resolution]

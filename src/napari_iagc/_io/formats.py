@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._atomic import ANYTHING, Stamp, replacing
+from .._atomic import ANYTHING, Stamp, identity, replacing
 from .._engine import PROVENANCE_KEY, provenance_in
 from .controls import control
 from .quiet import no_log
@@ -63,31 +63,33 @@ FORMATS = {
         "OME-TIFF",
         (".ome.tif", ".ome.tiff", ".ome.btf"),
         _TIFF,
-        Writer("tiff.writing:write_ome_tiff", _OME | _LOOK, "records:in_tiff"),
+        Writer("tiff.writing:write_ome_tiff", _OME | _LOOK, "tiff.reading:records"),
     ),
     "tiff": Format(
         "Plain TIFF",
         (".tif", ".tiff", ".btf", ".tf8"),
         _TIFF,
-        Writer("tiff.writing:write_tiff", {"pixel size", "pyramid"} | _LOOK, "records:in_tiff"),
+        Writer(
+            "tiff.writing:write_tiff", {"pixel size", "pyramid"} | _LOOK, "tiff.reading:records"
+        ),
     ),
     "ome-zarr": Format(
         "OME-Zarr",
         (".ome.zarr", ".zarr"),
         Reader("zarr.reading:read", first_axes="zarr.reading:first_axes"),
-        Writer("zarr.writing:write", _OME, "records:in_zarr"),
+        Writer("zarr.writing:write", _OME, "zarr.reading:records"),
     ),
     "png": Format(
         "PNG",
         (".png",),
         Reader("photos:read_png", b"\x89P"),
-        Writer("photos:write_png", _PHOTO, "records:in_png"),
+        Writer("photos:write_png", _PHOTO, "photos:png_records"),
     ),
     "jpeg": Format(
         "JPEG",
         (".jpg", ".jpeg"),
         Reader("photos:read_jpeg", b"\xff\xd8"),
-        Writer("photos:write_jpeg", _PHOTO, "records:in_jpeg"),
+        Writer("photos:write_jpeg", _PHOTO, "photos:jpeg_records"),
     ),
     "lsm": Format("Zeiss LSM", (".lsm",), _TIFF),
     "stk": Format("MetaMorph STK", (".stk",), _TIFF),
@@ -259,15 +261,10 @@ def provenance_of(path: Path) -> list[dict[str, Any]]:
     """Return the newest record of each series in an output. Other files have none."""
     try:
         with no_log():
-            records = list(_call(WRITERS[_format_of(path)].records, path))
+            records = _call(WRITERS[_format_of(path)].records, path)
         return [record for record in records if provenance_in({PROVENANCE_KEY: record})]
     except Exception:  # damaged, or not ours
         return []
-
-
-def _is_same(path: Path, other: Path) -> bool:
-    # Some network drives number every file 0, so that all would be the same.
-    return path.samefile(other) if path.stat().st_ino else path.resolve() == other.resolve()
 
 
 def write(
@@ -287,9 +284,8 @@ def write(
     ):
         raise FileError(f"{path} is a folder of other things, so it is not replaced.")
     all_series = with_those_set_aside(all_series, format_name, warn)
-    if path.exists() and any(
-        _is_same(path, file) for file in {f for p in all_series for f in p.files}
-    ):
+    sources = {file for series in all_series for file in series.files}
+    if path.exists() and identity(path) in map(identity, sources):
         raise FileError(f"{path} holds part of this input. Choose another output.")
     with replacing(path, expected, publishing) as draft, no_log():
         _call(WRITERS[format_name].function, all_series, draft, warn)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from .controls import control
-from .pixels import Stacked
+from .pixels import Joined
 from .series import Series, Warn
 
 
@@ -23,7 +23,7 @@ def stacked(all_series: list[Series], axes: str | None) -> list[Series]:
     first = all_series[0]
     if not (axes and len(axes) == len(first.axes) + 1 and can_stack(all_series)):
         return all_series
-    frames = Stacked([series.levels[0] for series in all_series], first.axes)
+    frames = Joined([series.levels[0] for series in all_series])
     storage = replace(first.native, axes=f"Q{first.native.axes}")
     return [replace(first, levels=[frames], axes=f"Q{first.axes}", native=storage)]
 

@@ -18,7 +18,7 @@ from .._atomic import CheckedFile
 from .._engine import PROVENANCE_KEY
 from .._methods.curve import Array
 from .controls import control
-from .physical_units import per_metre
+from .physical_units import converted
 from .quiet import no_warnings
 from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_decodable
 from .streaming import load
@@ -50,7 +50,7 @@ def _dots(series: Series, metres: float, most: int) -> list[int] | None:
         return [round(dots * metres / _INCH) for dots in series.dpi]
     if not all(letter in series.scale and letter in series.units for letter in "XY"):
         return None
-    dots = [metres * per_metre(series.scale[letter], series.units[letter]) for letter in "XY"]
+    dots = [metres / converted(series.scale[a], series.units[a], "meter") for a in "XY"]
     fits = all(count <= most and abs(round(count) - count) < count / 1000 for count in dots)
     return [round(count) for count in dots] if fits else None
 
@@ -123,6 +123,11 @@ def read_png(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     return [series]
 
 
+def png_records(path: Path) -> list[Any]:
+    with PngImagePlugin.PngImageFile(path) as image:
+        return [json.loads(image.info[PROVENANCE_KEY])]
+
+
 def write_png(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
     encoded = bytes(imagecodecs.png_encode(_frame(all_series, "PNG", ("uint8", "uint16"))))
     series = all_series[0]
@@ -163,6 +168,11 @@ def read_jpeg(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     series.native_only = [f"JPEG {key}" for key in series.native] + ["IPTC data"] * bool(captions)
     series.native["extra"] = b"".join(_segment(_JPEG_APP13, body) for body in captions)
     return [series]
+
+
+def jpeg_records(path: Path) -> list[Any]:
+    with no_warnings(), JpegImagePlugin.JpegImageFile(path) as image:
+        return [json.loads(image.info["comment"].splitlines()[-1])[PROVENANCE_KEY]]
 
 
 def _segment(marker: int, body: bytes) -> bytes:

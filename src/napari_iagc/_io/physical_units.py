@@ -47,8 +47,3 @@ def symbol(name: str) -> str:
 
 def converted(amount: float, unit: str, new_unit: str) -> float:
     return amount * (_UNITS[unit][0] / _UNITS[new_unit][0])
-
-
-def per_metre(size: float, unit: str) -> float:
-    """Return how many pixels of this size make a metre."""
-    return 1 / (size * _UNITS[unit][0])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 import math
 import mmap
@@ -15,6 +16,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._arrays.accepting import indexable
 from .._methods.curve import Array
 from .quiet import no_log
 from .series import FileError
@@ -26,6 +28,7 @@ WHOLE_FRAME_BYTES = 32 << 20
 """A larger frame is read in parts, where its format allows."""
 _MOST_OPEN_FILES = 4  # a sequence may have thousands, and systems limit how many are open
 _CHUNK_VALUES = 1 << 20  # enough work to be worth a task
+_JOINED_BYTES, _JOINED_PARTS = 8 << 20, 32  # to a chunk: planning one costs as much as a small file
 _CHUNK_FRAMES = 64  # the engine holds a chunk's statistics at once
 
 
@@ -101,16 +104,49 @@ class Selection(OnDisk):
         return np.asarray(self._whole[region])
 
 
-class Stacked(OnDisk):
-    """Arrays of one shape, whose axes are `axes`, along a new first axis."""
+class Joined(OnDisk):
+    """Arrays one after another, along an axis that they have or that is `added`."""
 
-    def __init__(self, parts: Sequence[Any], axes: str) -> None:
-        first, self._parts = parts[0], parts
-        shape, chunks = (len(parts), *first.shape), (1, *getattr(first, "chunksize", first.chunks))
-        super().__init__(shape, first.dtype, grouped(chunks, shape, f"Q{axes}"))
+    def __init__(self, parts: Sequence[Any], axis: int = 0, added: bool = True) -> None:
+        self._parts, self._axis, self._added = parts, axis, added
+        self.starts = [0, *itertools.accumulate(1 if added else part.shape[axis] for part in parts)]
+        """Where each part begins along the axis, and where the last one ends."""
+        first, itemsize = parts[0], parts[0].dtype.itemsize
+        large = is_large_frame(math.prod(first.shape) * itemsize)
+        shape, chunks = (
+            list(first.shape),
+            list(indexable(first).chunksize if large else first.shape),
+        )
+        if added:
+            shape.insert(axis, 1)
+            chunks.insert(axis, 1)
+        shape[axis] = self.starts[-1]
+        if not large:
+            together = np.clip(_JOINED_BYTES // (math.prod(chunks) * itemsize), 1, _JOINED_PARTS)
+            chunks[axis] = min(chunks[axis] * together, shape[axis])
+        super().__init__(shape, first.dtype, chunks)
 
     def read(self, box: Box) -> Array:
-        return np.stack([np.asarray(part[box[1:]]) for part in self._parts[box[0]]])
+        axis, pieces = self._axis, []
+        wanted = positions(box)[axis]
+        for after, group in itertools.groupby(wanted, lambda at: bisect.bisect(self.starts, at)):
+            own = [at - self.starts[after - 1] for at in group]
+            along = () if self._added else (slice(own[0], own[-1] + 1, wanted.step),)
+            pieces.append(
+                np.asarray(self._parts[after - 1][(*box[:axis], *along, *box[axis + 1 :])])
+            )
+        return np.stack(pieces, axis) if self._added else np.concatenate(pieces, axis)
+
+
+class Deferred(OnDisk):
+    """An array `like` another, which `make()` gives whole each time that it is read."""
+
+    def __init__(self, make: Callable[[], Any], like: Any) -> None:
+        super().__init__(like.shape, like.dtype, like.shape)
+        self._make = make
+
+    def read(self, box: Box) -> Array:
+        return np.asarray(self._make()[box])
 
 
 class Rearranged(OnDisk):
@@ -194,38 +230,35 @@ def sliceable_chunks(shape: Sequence[int], axes: Sequence[str], itemsize: int) -
     return grouped(chunks, shape, axes)
 
 
-class Opened:
+class OpenFile:
     """A file that threads share. It is closed as soon as nothing refers to it."""
 
     def __init__(self, file: Any) -> None:
         self.file, self.lock = file, threading.RLock()
-        self.known: dict[Any, Any] = {}
+        self.cache: dict[Any, Any] = {}
         """What has been worked out from the file, and lasts while it is open."""
         weakref.finalize(self, file.close)
 
 
-_open_files: OrderedDict[Any, Opened] = OrderedDict()  # the last used comes last
+_open_files: OrderedDict[Any, OpenFile] = OrderedDict()  # the last used comes last
 _opening = threading.Lock()
 
 
-def _opened(source: tuple[Callable[[Path], Any], Path, object]) -> Opened:
+def _opened(source: tuple[Callable[[Path], Any], Path, object]) -> OpenFile:
     opener, path, _ = source
     with _opening:
-        opened = _open_files[source] = _forget(source) or Opened(opener(path))
+        opened = _open_files[source] = _forget(source) or OpenFile(opener(path))
         if len(_open_files) > _MOST_OPEN_FILES:
             _open_files.popitem(last=False)
     return opened
 
 
-def _forget(source: object) -> Opened | None:
+def _forget(source: object) -> OpenFile | None:
     return _open_files.pop(source, None)
 
 
 class Decoded(OnDisk):
     """An array that a library decodes. Opening is slow, so the file stays open while it lives."""
-
-    alone = False
-    """Whether it is all that the file holds, which is then not kept open after reading it whole."""
 
     def __init__(
         self,
@@ -241,16 +274,12 @@ class Decoded(OnDisk):
         weakref.finalize(self, _forget, self._source)
 
     @abstractmethod
-    def decode(self, opened: Opened, box: Box) -> Array:
+    def decode(self, opened: OpenFile, box: Box) -> Array:
         """Return a box of pixels. Threads may call this at once."""
 
     def read(self, box: Box) -> Array:
         try:
             with no_log():
-                if self.alone and tuple(lengths(box)) == self.shape:
-                    opener, path, _ = self._source
-                    with opener(path) as file:
-                        return self.decode(Opened(file), box)
                 return self.decode(_opened(self._source), box)
         except (FileError, OSError, MemoryError):
             raise
@@ -264,10 +293,10 @@ class Planes(Decoded):
     leading: int
 
     @abstractmethod
-    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+    def plane(self, opened: OpenFile, index: tuple[int, ...], box: Box) -> Array | None:
         """Return a box of one plane, or None if the plane was never acquired."""
 
-    def decode(self, opened: Opened, box: Box) -> Array:
+    def decode(self, opened: OpenFile, box: Box) -> Array:
         pixels = np.zeros(lengths(box), self.dtype)
         planes = pixels.reshape(-1, *pixels.shape[self.leading :])
         for i, index in enumerate(itertools.product(*positions(box[: self.leading]))):

@@ -16,7 +16,7 @@ from ..pixels import (
     Box,
     Decoded,
     OnDisk,
-    Opened,
+    OpenFile,
     Planes,
     RawPixels,
     grouped,
@@ -59,11 +59,8 @@ def pixels_of(file: Any, address: Address, limit_mb: float) -> OnDisk:
     _check(pages, limit_mb)
     small = not is_large_frame(page.nbytes)
     if (small or page.is_final) and _leading(pages) is not None and not pages.transform:
-        pixels: Decoded = _Pages(address, pages)
-    else:
-        pixels = _Segments(address, pages)
-    pixels.alone = len(file.series) == len(pages.levels) == 1
-    return pixels
+        return _Pages(address, pages)
+    return _Segments(address, pages)
 
 
 def acquired(pages: Any) -> Array | None:
@@ -121,7 +118,7 @@ class _Pages(Planes):
             chunks = grouped([1] * self.leading + list(shape[self.leading :]), shape, pages.axes)
         super().__init__(address.opener, address.path, shape, pages.dtype, chunks)
 
-    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+    def plane(self, opened: OpenFile, index: tuple[int, ...], box: Box) -> Array | None:
         number = np.ravel_multi_index(index, self.shape[: self.leading]) if index else 0
         shape = self.shape[self.leading :]
         with opened.lock:
@@ -140,11 +137,11 @@ class _Pages(Planes):
         with opened.lock, reopened(page):
             return np.asarray(page.asarray(maxworkers=1).reshape(shape)[box])
 
-    def decode(self, opened: Opened, box: Box) -> Array:
-        if self.alone and tuple(lengths(box)) == self.shape and not self._large:
-            pages = self._address.within(opened.file)
-            if pages.keyframe.parent is opened.file:  # tifffile then has threads of its own
-                return np.asarray(pages.asarray()).reshape(self.shape)
+    def decode(self, opened: OpenFile, box: Box) -> Array:
+        if tuple(lengths(box)) == self.shape and not self._large:
+            with opened.lock:  # tifffile decodes a whole series in threads of its own
+                if (pages := self._address.within(opened.file)).keyframe.parent is opened.file:
+                    return np.asarray(pages.asarray()).reshape(self.shape)
         return super().decode(opened, box)
 
 
@@ -159,16 +156,16 @@ class _Segments(Decoded):
         chunks = [sides.get(letter, 1) for letter in pages.axes]
         super().__init__(address.opener, address.path, pages.shape, pages.dtype, chunks)
 
-    def decode(self, opened: Opened, box: Box) -> Array:
+    def decode(self, opened: OpenFile, box: Box) -> Array:
         import zarr  # slow to import, and most files do without
 
         with opened.lock:
-            if self._address not in opened.known:
+            if self._address not in opened.cache:
                 pages = self._address.within(opened.file)
                 pages.keyframe.parent.filehandle.open()  # it may be another of the data set
                 store = pages.aszarr(level=0, chunkmode="strile", maxworkers=2, lock=opened.lock)
-                opened.known[self._address] = zarr.open_array(store, mode="r", zarr_format=None)
-        return np.asarray(opened.known[self._address][box])
+                opened.cache[self._address] = zarr.open_array(store, mode="r", zarr_format=None)
+        return np.asarray(opened.cache[self._address][box])
 
 
 @contextmanager

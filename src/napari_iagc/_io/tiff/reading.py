@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT
 
+from ..._engine import PROVENANCE_KEY
 from .. import ome_xml
 from ..acquisitions import never_acquired
 from ..series import ORIENTATION, FileError, Series, Warn, data_set
@@ -44,6 +48,16 @@ def axes_of(pages: Any) -> str:
 def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
     with Opener()(path) as file:
         return axes_of(file.series[0]), tuple(file.series[0].shape)
+
+
+def records(path: Path) -> list[Any]:
+    with tifffile.TiffFile(path) as file:
+        if file.is_ome:
+            return list(map(json.loads, ome_xml.provenance(str(file.ome_metadata))))
+        if file.is_imagej:
+            info = str((file.imagej_metadata or {}).get("Info", ""))
+            return list(map(json.loads, re.findall(f"^{PROVENANCE_KEY} = (.*)", info, re.M)[-1:]))
+        return [each.get(PROVENANCE_KEY) for each in file.shaped_metadata or ()]
 
 
 def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:

@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 
 from ..acquisitions import colour_of, scenes
-from ..pixels import Rearranged, Stacked
+from ..pixels import Joined, Rearranged
 from ..series import Series, Warn, check_plane_count
 
 
@@ -40,7 +40,7 @@ def series_of(pages: Any, pixels: Any, warn: Warn) -> Series:
     """Return a file's pages (N, Y, X) as (T, Z, C, Y, X), less the axes of length 1."""
     settings, frames = (
         _Settings(pages.keyframe),
-        pixels if len(pages) > 1 else Stacked([pixels], "YX"),
+        pixels if len(pages) > 1 else Joined([pixels]),
     )
     saved = np.ravel(settings.get("channelSave channelsSave") or []).tolist()
     channels = len(saved) or int(settings.number("numberOfChannelsSave"))

@@ -9,7 +9,7 @@ from typing import Any
 import tifffile
 from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC
 
-from ..physical_units import per_metre
+from ..physical_units import converted
 from ..series import Series, Warn
 
 _LOSSLESS = {
@@ -144,7 +144,7 @@ def _samples(page: Any) -> dict[str, Any]:
 def resolution_tags(series: Series) -> dict[str, Any]:
     """Return the writer's options for the pixel size, if TIFF's tags can hold it."""
     if all(letter in series.units for letter in "XY"):
-        dots = [per_metre(series.scale[a], series.units[a]) / 100 for a in "XY"]
+        dots = [1 / converted(series.scale[a], series.units[a], "centimeter") for a in "XY"]
         unit = "centimeter"
     elif series.dpi:
         dots, unit = list(series.dpi), "inch"

@@ -12,7 +12,7 @@ from nd2 import ND2File
 
 from ..._methods.curve import Array
 from ..acquisitions import scenes, time_step
-from ..pixels import Box, Opened, Planes, grouped, sliceable_chunks
+from ..pixels import Box, OpenFile, Planes, grouped, sliceable_chunks
 from ..quiet import no_warnings
 from ..series import FileError, Series, Warn, check_decodable, check_plane_count
 
@@ -39,7 +39,7 @@ class _Nd2Pixels(Planes):
         self.acquired = _acquired(path, file, shape)
         self._blue_first = shape[-1] == 3 and not file.is_legacy  # nd2 gives them as they lie
 
-    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+    def plane(self, opened: OpenFile, index: tuple[int, ...], box: Box) -> Array | None:
         if not self.acquired[index]:
             return None
         number = int(np.ravel_multi_index(index, self.acquired.shape)) if index else 0

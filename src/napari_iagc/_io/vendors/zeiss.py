@@ -15,7 +15,7 @@ from czifile import CziFile, CziImage, CziSegment
 from ..._methods.curve import Array
 from ..acquisitions import frame_rows, scenes, time_step
 from ..controls import control
-from ..pixels import Box, Opened, Planes, grouped, is_large_frame
+from ..pixels import Box, OpenFile, Planes, grouped, is_large_frame
 from ..series import FileError, Series, Warn, check_decodable, check_plane_count
 
 _DIMS = {"H": "phase", "I": "illumination", "V": "view", "R": "rotation", "B": "block"}
@@ -55,19 +55,19 @@ class _CziPixels(Planes):
         chunks = grouped(chunks, image.shape, image.dims)
         super().__init__(_open, path, image.shape, image.dtype, chunks)
 
-    def plane(self, opened: Opened, index: tuple[int, ...], box: Box) -> Array | None:
+    def plane(self, opened: OpenFile, index: tuple[int, ...], box: Box) -> Array | None:
         with opened.lock:
             image = opened.file.scenes[self._scene]
             if not self._planar:
                 return np.asarray(image.asarray()[box])
-            if self._scene not in opened.known:
-                opened.known[self._scene] = _tiles_by_plane(image, self.leading)
+            if self._scene not in opened.cache:
+                opened.cache[self._scene] = _tiles_by_plane(image, self.leading)
             rows, columns, samples = box
             left, top = image.bbox[0] + columns.start, image.bbox[1] + rows.start
             width, height = columns.stop - columns.start, rows.stop - rows.start
             tiles = tuple(
                 tile
-                for tile in opened.known[self._scene].get(index, ())
+                for tile in opened.cache[self._scene].get(index, ())
                 if tile.start[-2] < left + width and tile.stop[-2] > left
                 if tile.start[-3] < top + height and tile.stop[-3] > top
             )

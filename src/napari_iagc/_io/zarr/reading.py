@@ -73,6 +73,10 @@ def first_axes(path: Path) -> tuple[str, tuple[int, ...]]:
     return series.axes, series.shape
 
 
+def records(path: Path) -> list[Any]:
+    return [part.attributes.get(PROVENANCE_KEY) for part in parts_of(path) if part.kind == "image"]
+
+
 def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
     if not is_store(path):
         raise FileError("it is not a Zarr store: it has no zarr.json or .zgroup.")
