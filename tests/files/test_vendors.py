@@ -200,8 +200,10 @@ def test_a_missing_reader_is_named_with_its_command(cli, monkeypatch, name, star
     result = cli("enhance", "in", "-o", "out/")
     assert result.exit_code == 1
     assert f"reading {title} files needs" in result.output
-    assert 'pip install "napari-iagc[formats]"' in result.output
-    assert ("Python 3.12" in result.output) == (name == "a.czi" and sys.version_info < (3, 12))
+    too_old = name == "a.czi" and sys.version_info < (3, 12)
+    assert (
+        "Python 3.12" if too_old else f"pip install -U {library.split('.')[0]}"
+    ) in result.output
 
 
 def test_an_image_of_another_format_fails_and_is_not_passed_over(cli):

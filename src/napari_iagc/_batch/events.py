@@ -13,7 +13,7 @@ class Item(NamedTuple):
 
 
 class Started(NamedTuple):
-    """Work on an item begins. For shared curves, all are first gone through for `measuring`."""
+    """Work on an item begins. If it is `measuring`, it is only opened for a joint fit."""
 
     item: Item
     finished: int
@@ -33,7 +33,7 @@ class Outcome(NamedTuple):
 
 
 BatchEvent: TypeAlias = Started | Outcome | str
-"""A string is a remark on the batch as a whole."""
+"""A string is a warning on the batch as a whole."""
 
 
 class BatchError(Exception):
@@ -49,7 +49,7 @@ class Stopped(BaseException):
 
 
 def cause(error: BaseException) -> str:
-    """Return why something failed, without Python's wrapping."""
+    """Return an error's reason as a sentence for the user, without its number or class."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}{f' ({error.filename})' if error.filename else ''}."
     if isinstance(error, MemoryError):

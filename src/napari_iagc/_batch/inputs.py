@@ -31,6 +31,7 @@ def real_path(path: Path) -> Path:
 
 
 def is_stray(path: Path) -> bool:
+    """Tell whether a file is hidden, or is one that the operating system leaves in folders."""
     return path.name.startswith(".") or path.name.lower() in _STRAY
 
 
@@ -68,7 +69,7 @@ def images_in(text: str, output: Path, warn: Warn) -> list[tuple[Path, Path]]:
 
 
 def _missing_suffix(file: Path) -> str | None:
-    """Return what an image's name lacks in order to say its format, or None if it is no image."""
+    """Return the suffix that an image's name lacks, "" if none, or None if it is no image."""
     if is_image_name(file) or file.is_dir():
         return ""
     if not file.is_file():  # opening a pipe would wait for ever
@@ -119,7 +120,7 @@ def _matches(pattern: Path) -> tuple[Path, set[Path]]:
 
 
 def _outermost(matches: set[Path], base: Path, output: Path) -> list[Path]:
-    """Leave out what lies in another match, or among earlier results."""
+    """Return the matches that lie neither in another match nor in the output folder."""
     results = real_path(output) if real_path(base) in real_path(output).parents else None
     return [
         path

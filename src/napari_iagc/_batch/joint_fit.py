@@ -25,20 +25,20 @@ T = TypeVar("T")
 
 
 class Pixels(NamedTuple):
-    """One series of a file, which is read when it is sliced."""
+    """One series of a file: a lazy array, and its axes."""
 
     array: Any
     axes: str
 
 
 Gathered: TypeAlias = dict[Item, list[Pixels]]
-"""Of the files of one data set, which all stand for the same images, only the first has any."""
+"""Each item's series. In a multi-file data set, the first file has them all."""
 
 
 def gather(
     items: Sequence[Item], request: Request, check: Callable[[list[Pixels]], None]
 ) -> Generator[BatchEvent, None, Gathered]:
-    """Open each item, yielding the failures. `check` raises for one that cannot take part."""
+    """Open the items, and return their series. Yield a failure for each that `check` rejects."""
     images: Gathered = {}
     counted: set[Path] = set()
     for finished, item in enumerate(items):
@@ -65,7 +65,7 @@ def _read_again(request: Request, path: Path, index: int) -> Any:
     return measurable(request.read(path)[index], None)[0]
 
 
-def fit_the_sound(images: Gathered, fit: Callable[[], T]) -> Generator[BatchEvent, None, T | None]:
+def fit_undamaged(images: Gathered, fit: Callable[[], T]) -> Generator[BatchEvent, None, T | None]:
     """Return `fit()`, after taking out of `images` the damaged ones that make it fail."""
     while any(images.values()):
         try:
@@ -95,7 +95,7 @@ def _damaged(images: Gathered) -> Iterator[Outcome]:
 def fit_shared(
     items: Sequence[Item], request: Request, options: Options
 ) -> Generator[BatchEvent, None, tuple[list[Item], Model | None]]:
-    """Yield the failures on the way. Return the items that took part, and their curves."""
+    """Fit curves to all items. Yield the failures; return the other items, and the curves."""
     kinds: set[tuple[str, int]] = set()
 
     def as_given(found: list[Pixels]) -> list[Pixels]:
@@ -114,7 +114,7 @@ def fit_shared(
         return replace(Enhancement.pooled_model(pool, options), origin=origin)
 
     images = yield from gather(items, request, check)
-    model = yield from fit_the_sound(images, fit)
+    model = yield from fit_undamaged(images, fit)
     return list(images), model
 
 

@@ -23,7 +23,7 @@ from .resuming import FIT_KEY, fit_id
 from .sequence import FileSequence
 
 _NEED_FRAMES = ("smooth", "correct_fading", "correct_flicker")
-_MOST_SERIES = 8
+_MOST_SERIES = 8  # summarised one by one: a whole plate would fill pages
 
 
 @dataclass(frozen=True)
@@ -48,10 +48,13 @@ class Treatment:
             return [self.sequence.as_one(sources[0], notes.append)]
         return sources
 
-    def give(
+    def write(
         self, item: Item, sources: Sequence[Series], notes: list[str], expected: Stamp
     ) -> tuple[Outcome, Model | None]:
-        """Write the item's output, over nothing but what is `expected`. Return its first fit."""
+        """Enhance an item and write it, replacing only what is `expected`.
+
+        Return its outcome, and the curves of its first series.
+        """
         request = self.request
         if request.save_curves and not request.shared and len(sources) > 1:
             needs = f"{control('save_curves')} needs {control('shared')}"
@@ -94,7 +97,7 @@ class Treatment:
         return [Enhanced.of(series, fitted)._replace(axes=axes, is_stack=is_stack)]
 
     def _without_effect(self, sources: Sequence[Series], results: Sequence[Enhanced]) -> list[str]:
-        """Return a note if options that work across frames met only single ones."""
+        """Return a warning if options that work across frames were given only single frames."""
         options, request = self.options, self.request
         if request.shared or any(result.is_stack for result in results):
             return []
@@ -130,7 +133,7 @@ def _frames(results: Sequence[Enhanced]) -> Counter[str]:
 
 
 def _decision(results: Sequence[Enhanced]) -> str:
-    """Return what was done, series by series. Of a whole plate, that would fill pages."""
+    """Return the summaries of a file's series. Beyond the first few, only counts are given."""
     summaries = [result.summary for result in results]
     if len(set(summaries)) == 1:
         return f"{len(results)} series: " * (len(results) > 1) + summaries[0]

@@ -128,7 +128,7 @@ def _items(request: Request, warn: Warn) -> list[Item]:
             "End a folder's name with /."
         )
     items = [Item(source, target / _renamed(name, wanted)) for source, name in images]
-    check_distinct(items)
+    _check_distinct(items)
     return items
 
 
@@ -145,7 +145,8 @@ def _spelling(path: Path) -> str:
     return unicodedata.normalize("NFC", str(real_path(path))).casefold()
 
 
-def check_distinct(items: Sequence[Item]) -> None:
+def _check_distinct(items: Sequence[Item]) -> None:
+    """Refuse two items that would be written to the same output."""
     taken: dict[str, Item] = {}
     for item in items:
         if (other := taken.setdefault(_spelling(item.target), item)) is not item:

@@ -33,7 +33,7 @@ class Batch:
         self._stopping = threading.Event()
 
     def cancel(self) -> None:
-        """End `run` at its next step, from any thread. A file in hand is whole, or not there."""
+        """End `run` at its next step, from any thread. No output is left half written."""
         self._stopping.set()
 
     @property
@@ -43,7 +43,7 @@ class Batch:
     def run(
         self, on_step: Callable[[int, int], None] | None = None
     ) -> Generator[BatchEvent, None, None]:
-        """Work as events are taken. Within a file, call `on_step(done, total)` from any thread."""
+        """Do the work, yielding its events. `on_step(done, total)` hears of progress in a file."""
 
         def step(done: int, total: int) -> None:
             if self.cancelled:
@@ -112,7 +112,7 @@ class Batch:
         return items, treatment
 
     def _stacked(self, items: Sequence[Item], each: EachItem) -> Iterator[BatchEvent]:
-        """Write a sequence as one stack. What becomes of that is every item's outcome."""
+        """Write a sequence as one stack, and yield that outcome for each of its files."""
         if len(items) < len(self.items):
             reason = f"{self.items[0].target} is not written, since the stack would lack frames."
             yield from (Outcome(item, "failed", [reason]) for item in items)

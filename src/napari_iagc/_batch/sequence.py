@@ -16,7 +16,7 @@ from .._io.formats import split_name
 from .._io.pixels import Joined
 from .._io.series import FileError, Series, Warn
 from .events import BatchEvent, Item, Outcome
-from .joint_fit import Gathered, Pixels, fit_the_sound, gather
+from .joint_fit import Gathered, Pixels, fit_undamaged, gather
 from .plan import Request
 
 
@@ -56,7 +56,7 @@ class FileSequence:
         return replace(self._enhancement.model(frames), origin=self.model.origin)
 
     def as_part(self, series: Series) -> Series:
-        """Return one file's picture with the stack's axes."""
+        """Return one file's series with the stack's axes."""
         alpha = series.axes.index("S") if series.length("S") == 2 else None
         axes = self.axes
         if alpha is not None:  # the stack has only the grey
@@ -65,7 +65,7 @@ class FileSequence:
         return replace(series, levels=levels, axes=axes)
 
     def as_file(self, part: Series, own_axes: str) -> tuple[Series, str]:
-        """Undo `as_part`. Also return the axes that the file's picture was taken to have."""
+        """Undo `as_part`. Also return the axes that the file's series was taken to have."""
         levels = [level[0] if self._added else level for level in part.levels]
         return replace(part, levels=levels, axes=own_axes), part.axes[self._added :]
 
@@ -83,7 +83,7 @@ class FileSequence:
 def fit_sequence(
     items: Sequence[Item], request: Request, options: Options, curves: Model | None
 ) -> Generator[BatchEvent, None, tuple[list[Item], FileSequence | None]]:
-    """Yield the failures on the way. Return the items that took part, and their sequence."""
+    """Fit the items as one stack. Yield the failures; return the other items, and the stack."""
 
     def check(found: list[Pixels]) -> None:
         if len(found) > 1:
@@ -96,7 +96,7 @@ def fit_sequence(
     for outcome in list(_unlike_the_rest(images, options.axes)):
         del images[outcome.item]
         yield outcome
-    sequence = yield from fit_the_sound(images, lambda: FileSequence(images, options, curves))
+    sequence = yield from fit_undamaged(images, lambda: FileSequence(images, options, curves))
     if sequence:
         frames = [item for item, found in images.items() if found]
         without = f", without the {len(items) - len(images)} that failed" * (
@@ -129,7 +129,7 @@ def _unlike_the_rest(images: Gathered, given: str | None) -> Iterator[Outcome]:
 
 
 def _name_warnings(items: Sequence[Item]) -> Iterator[str]:
-    """Tell if the names look like those of several sequences, as of channels or positions."""
+    """Yield a warning if the names look like those of several channels or positions."""
     names = [str(item.source.with_name(split_name(item.source)[0])) for item in items]
     words = {re.sub(r"\d+", "0", name).casefold() for name in names}
     numbers = zip(*(re.findall(r"\d+", name) for name in names), strict=False)

@@ -93,6 +93,7 @@ def curves_of(request: Request) -> Model | None:
 def save_curves(
     request: Request, curves: Model | None, found: Mapping[Path, Stamp]
 ) -> Iterator[str]:
+    """Save the curves if that was asked for. Yield a warning if earlier ones are kept instead."""
     if not (curves and (path := request.save_curves)):
         return
     if request.skip_existing and path.exists():

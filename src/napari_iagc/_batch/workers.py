@@ -161,7 +161,7 @@ class EachItem:
     def _here(self, item: Item, sources: list[Series], notes: list[str]) -> list[BatchEvent]:
         if self._stopping.is_set():
             raise Stopped
-        outcome, fitted = self._treatment.give(item, sources, notes, self._found[item.target])
+        outcome, fitted = self._treatment.write(item, sources, notes, self._found[item.target])
         self._full_disk_failures = 0
         # Each file of a multi-file OME-TIFF stands for the whole set, which needs one output.
         self._written_with |= dict.fromkeys(data_set(sources), item.target)
@@ -176,7 +176,7 @@ class EachItem:
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
         if self._processes and not self._stopping.is_set():
             with suppress(BrokenExecutor):  # a worker was killed, as for lack of memory
-                outcome = self._processes.submit(_give, item, self._found[item.target]).result()
+                outcome = self._processes.submit(_write, item, self._found[item.target]).result()
                 self._full_disk_failures = 0
                 return [outcome]
         notes: list[str] = []
@@ -217,11 +217,11 @@ def _end_with_parent() -> None:
         os._exit(1)
 
 
-def _give(item: Item, expected: Stamp) -> Outcome:
+def _write(item: Item, expected: Stamp) -> Outcome:
     (treatment, names), notes = _in_worker, list[str]()
     with spelled(lambda name: names.get(name, name)):
         try:
-            return treatment.give(item, treatment.read(item, notes), notes, expected)[0]
+            return treatment.write(item, treatment.read(item, notes), notes, expected)[0]
         except OSError:
             raise  # for the batch to tell a full disk by
         except Exception as error:  # not all of which can be sent

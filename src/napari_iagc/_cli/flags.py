@@ -68,7 +68,7 @@ class ShadingSource(TypedPath):
 
 
 class FileOrNumber(TypedPath):
-    """An image, or the one value of all its pixels."""
+    """An image's file, or a number that stands for an image of that one value."""
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if re.fullmatch(r"-?\d+(\.\d*)?", str(value)):
@@ -172,6 +172,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def option_flag(name: str) -> click.Option:
+    """Return the flag of one of the `OPTIONS`, with its help."""
     default = _DEFAULTS[name]
     if name not in _SETTINGS and isinstance(default, bool):  # it can be off, whatever --auto finds
         names = f"{flag(name)}/{negated_flag(name)}"

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """Load libraries without searching their objects for garbage: not now, later or at exit."""
+    """Pause the garbage collector for imports, and exempt their objects from later passes."""
     was_enabled, modules = gc.isenabled(), len(sys.modules)
     gc.disable()
     try:

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from .._batch.run import Batch
 
 _BAR = "{desc} {bar} {n_fmt}/{total_fmt} [{elapsed}<{remaining}{postfix}]"
-_MOST_NAMED = 5
+_MOST_NAMED = 5  # failures, in the last line
 
 
 @contextmanager
 def on_command_line() -> Iterator[None]:
-    """Let messages name flags, and a batch's errors end the command."""
+    """Make messages name options by their flags, and turn a batch's errors into click's."""
     try:
         with spelled(flag):
             yield
@@ -31,7 +31,7 @@ def on_command_line() -> Iterator[None]:
 
 
 def say(line: str, *, error: bool = False) -> None:
-    """Print a line, whatever of it the terminal's encoding lacks."""
+    """Print a line, escaping the characters that the terminal's encoding lacks."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
     click.echo(line.encode(encoding, "backslashreplace").decode(encoding), stream)

@@ -1,1 +1,1 @@
-"""Image files: each format reads to, and writes from, the same `Picture`."""
+"""Image files: each format reads to, and writes from, the same `Series`."""

@@ -1,4 +1,4 @@
-"""From an acquisition with any dimensions to pictures that have only T, Z and C besides the frame.
+"""From an acquisition with any dimensions to series that have only T, Z and C besides the frame.
 
 Stage positions, tiles, angles and the like become series, so that none is taken for a Z slice.
 """
@@ -31,6 +31,8 @@ _SPECTRUM = {380: "blue", 470: "cyan", 500: "green", 565: "yellow", 590: "red", 
 
 
 class Scene(NamedTuple):
+    """One stage position, tile or view of an acquisition."""
+
     series: Series
     at: dict[str, int]
     """Its index along each dimension that was taken apart."""
@@ -39,7 +41,7 @@ class Scene(NamedTuple):
 def scenes(
     pixels: Any, dims: Sequence[str], name: str, warn: Warn, acquired: Array | None = None
 ) -> Iterator[Scene]:
-    """Yield a scene for each position along the `dims` that are words, and not our letters.
+    """Split `pixels` into a scene for each index along `dims` such as "position" or "tile".
 
     `acquired` says, along the first dimensions, which planes the file holds.
     """
@@ -75,6 +77,7 @@ def scenes(
 
 
 def never_acquired(planes: int) -> str:
+    """Return the warning for planes that a file declares but does not hold."""
     return (
         f"{planes:,} of its planes were never acquired, and count as 0. "
         f"{control('nodata', 0)} leaves them out of the range and the curves."
@@ -103,7 +106,7 @@ def frame_rows(dims: Sequence[str], warn: Warn) -> tuple[list[str], dict[str, st
 
 
 def time_step(times: Any, warn: Warn) -> float:
-    """Return the usual step between time stamps, or 0 if they tell none."""
+    """Return the median step between time stamps, or 0 if there is none. Warn if it varies."""
     steps = np.diff(np.asarray(times, float))
     usual = float(np.median(steps)) if steps.size else 0.0
     if usual > 0 and np.abs(steps / usual - 1).max() > _UNEVEN_STEP:

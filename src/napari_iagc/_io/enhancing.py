@@ -30,7 +30,7 @@ def _is_grey_and_alpha(series: Series) -> bool:
 
 
 def measurable(series: Series, axes: str | None) -> tuple[Any, str]:
-    """Return the array to take statistics from, and its axes. That leaves out a grey's alpha."""
+    """Return the array to take statistics from, and its axes: all but a grey image's alpha."""
     if _is_grey_and_alpha(series):
         return _samples(series.levels[0], series, 0), series.axes.replace("S", "")
     return series.levels[0], axes or series.axes
@@ -42,7 +42,7 @@ def is_small(all_series: Sequence[Series]) -> bool:
 
 
 def most_held_bytes() -> int:
-    """Return how much of several files may be in memory at once: not two large ones."""
+    """Return the bytes that files in hand may hold together: less than two large ones do."""
     return 3 * _IN_MEMORY_BYTES // 2
 
 

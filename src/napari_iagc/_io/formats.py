@@ -21,26 +21,27 @@ _PHOTOGRAPHS = ("label", "macro", "label image", "macro image")  # names, in a s
 
 
 class Reader(NamedTuple):
-    """Its `function(path, limit_mb, notify)` returns a `Series` for each series."""
+    """How a format is read. `function(path, limit_mb, warn)` returns a list of `Series`."""
 
     function: str
     signature: bytes | None = None
     """A regular expression for how its files start."""
     first_axes: str | None = None
-    """Tells the first series' axes and shape, for a layer that another plugin opened."""
+    """The function that returns the first series' axes and shape, for another plugin's layer."""
     library: str | None = None
-    """What it imports from the extra `formats`."""
+    """The package that it needs, if it is a vendor's format."""
     python: tuple[int, int] = (3, 11)
     """The oldest for which there is that library."""
 
 
 class Writer(NamedTuple):
-    """Its `function(pictures, path, notify)` keeps those `Series.features` that it `holds`."""
+    """How a format is written: by `function(all_series, path, warn)`."""
 
     function: str
     holds: set[str]
+    """Which of `Series.features` the format can keep."""
     records: str
-    """Yields the provenance of each series in what it wrote."""
+    """The function that returns the provenance of each series in a written file."""
 
 
 class Format(NamedTuple):
@@ -222,14 +223,13 @@ def _format_of(path: Path) -> str:
 
 def _how_to_install(format_name: str) -> str:
     title, _, reader, _ = FORMATS[format_name]
-    command = 'pip install "napari-iagc[formats]"'
     if sys.version_info < reader.python:
         needed, running = ("{}.{}".format(*v) for v in (reader.python, sys.version_info))
         return (
             f"reading {title} files needs Python {needed} or later, and this is {running}. "
-            f"In a newer Python, run: {command}"
+            "Install napari-iagc in a newer Python, or export the file as OME-TIFF first."
         )
-    return f"reading {title} files needs a current {reader.library}. To install it, run: {command}"
+    return f"reading {title} files needs a current library. Run: pip install -U {reader.library}"
 
 
 def read(path: Path, warn: Warn, limit_mb: float = DECODE_LIMIT_MB) -> list[Series]:
@@ -254,7 +254,7 @@ def read(path: Path, warn: Warn, limit_mb: float = DECODE_LIMIT_MB) -> list[Seri
         for series in all_series:
             series.origin_format = format_name
             series.native_only.append(f"further {title} metadata")
-    return without_those_set_aside(all_series)
+    return _without_those_set_aside(all_series)
 
 
 def provenance_of(path: Path) -> list[dict[str, Any]]:
@@ -275,7 +275,7 @@ def write(
     expected: Stamp = ANYTHING,
     publishing: AbstractContextManager[Any] | None = None,
 ) -> None:
-    """Write whole or not at all, and tell of any metadata that the format cannot hold.
+    """Write whole or not at all, and warn of any metadata that the format cannot hold.
 
     `expected` and `publishing` are as `replacing` takes them.
     """
@@ -283,7 +283,7 @@ def write(
         format_name != "ome-zarr" or (not is_store(path) and any(path.iterdir()))
     ):
         raise FileError(f"{path} is a folder of other things, so it is not replaced.")
-    all_series = with_those_set_aside(all_series, format_name, warn)
+    all_series = _with_those_set_aside(all_series, format_name, warn)
     sources = {file for series in all_series for file in series.files}
     if path.exists() and identity(path) in map(identity, sources):
         raise FileError(f"{path} holds part of this input. Choose another output.")
@@ -320,8 +320,8 @@ def _reason(series: Series) -> str | None:
     return None
 
 
-def without_those_set_aside(all_series: list[Series]) -> list[Series]:
-    """Return the series to enhance, of which the first carries the others.
+def _without_those_set_aside(all_series: list[Series]) -> list[Series]:
+    """Return the series to enhance. The others, such as labels, go in the first's `set_aside`.
 
     If there are none, all are returned, to be enhanced or refused for what they are.
     """
@@ -335,10 +335,10 @@ def without_those_set_aside(all_series: list[Series]) -> list[Series]:
     return kept
 
 
-def with_those_set_aside(
+def _with_those_set_aside(
     all_series: Sequence[Series], format_name: str, warn: Warn
 ) -> list[Series]:
-    """Return all series in their old order, as far as the format can hold them, and name them."""
+    """Put the series that were set aside back in their places, or warn that they are left out."""
     everything = list(all_series)
     for i, other in all_series[0].set_aside.items():
         what = f"Its series {f'“{other.name}”' if other.name else i + 1} is not enhanced"

@@ -1,4 +1,4 @@
-"""What axes given by the user do to a file's own account of its images."""
+"""Axes that the user gives, in place of those that a file declares."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def stacked(all_series: list[Series], axes: str | None) -> list[Series]:
 
 
 def with_axes(series: Series, axes: str, format_name: str, warn: Warn) -> Series:
-    """Return it with the axes that it was enhanced by, as far as the output can take them."""
+    """Return a series with the `axes` that the user gave. In its own format, it keeps its own."""
     pairs = list(zip(series.axes, axes, strict=True))
     renamed = {own for own, told in pairs if own not in (told, "Q")}
     if series.origin_format == format_name:  # written back with its own metadata and layout

@@ -58,7 +58,7 @@ def _drop(element: Any, attribute: str) -> None:
 
 
 def declared_size(xml: str | None) -> tuple[int, int]:
-    """Return how many planes, and how many values, all its images declare. It need not be sound."""
+    """Return how many planes, and how many values, its images declare, even in broken XML."""
 
     def total(element: str, attribute: str) -> int:
         tags = re.findall(rf"<(?:\w+:)?{element}\b[^>]*>", xml or "")
@@ -78,7 +78,7 @@ def metadata_file(xml: str | None) -> str | None:
 
 
 class Claim(NamedTuple):
-    """What an image says that the TIFF files hold for it."""
+    """How many planes an image's TiffData lists, and the names of the files that hold them."""
 
     planes: int
     files: set[str]
@@ -144,7 +144,7 @@ def fits(xml: str, all_series: Sequence[Series]) -> bool:
 
 
 def _skeleton(all_series: Sequence[Series]) -> str:
-    """Return the bare XML of pictures whose axes end in YX or YXS."""
+    """Return the bare XML of series whose axes end in YX or YXS."""
     xml = tifffile.OmeXml()
     for series in all_series:
         frame = [series.length(letter) for letter in "YXS"]
@@ -190,7 +190,7 @@ def _set_type(pixels: Any, series: Series) -> None:
 
 
 def retyped(xml: bytes, all_series: Sequence[Series]) -> bytes:
-    """Return `xml` with each image declared to be of its picture's type."""
+    """Return `xml` with each image declared to be of its series' type."""
     document = minidom.parseString(xml)
     for (_, pixels), series in zip(_images(document), all_series, strict=False):
         _set_type(pixels, series)

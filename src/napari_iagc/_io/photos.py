@@ -23,8 +23,8 @@ from .quiet import no_warnings
 from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_decodable
 from .streaming import load
 
-JPEG_QUALITY = 95
-_JPEG_COMMENT_BYTES = 65_000
+JPEG_QUALITY = 95  # above this, files grow much and gain little
+_JPEG_COMMENT_BYTES = 65_000  # a segment holds 64 kB
 _LONGEST_SIDES = {"JPEG": 65_500, "PNG": 1_000_000}  # that their libraries write
 _JPEG_APP13 = 0xFFED  # the marker of the segments that hold IPTC captions
 _JPEG_COMMENT = 0xFFFE
@@ -40,12 +40,12 @@ def _series(pixels: Array, info: dict[Any, Any], origin_format: str) -> Series:
     for letter, dots in zip("XY", info.get("dpi", ()), strict=False):
         if dots > 0:
             series.scale[letter], series.units[letter] = 1 / float(dots), "inch"
-    series.tell_dpi_from_scale()
+    series.separate_dpi()
     return series
 
 
 def _dots(series: Series, metres: float, most: int) -> list[int] | None:
-    """Return the pixels in so many `metres`, if whole numbers can tell that to 0.1%."""
+    """Return X's and Y's pixels per `metres`, if integers up to `most` give them to 0.1%."""
     if series.dpi:
         return [round(dots * metres / _INCH) for dots in series.dpi]
     if not all(letter in series.scale and letter in series.units for letter in "XY"):

@@ -46,4 +46,5 @@ def symbol(name: str) -> str:
 
 
 def converted(amount: float, unit: str, new_unit: str) -> float:
+    """Return an amount in another unit. Both are given by OME-Zarr's names."""
     return amount * (_UNITS[unit][0] / _UNITS[new_unit][0])

@@ -78,7 +78,7 @@ def lengths(box: Box) -> list[int]:
 
 
 def grouped(chunks: Sequence[int], shape: Sequence[int], axes: Sequence[str]) -> list[int]:
-    """Return `chunks` with small frames taken several at a time, since each task has its cost."""
+    """Return `chunks` enlarged to several frames each if frames are small, for fewer tasks."""
     chunks = [min(size, length) for size, length in zip(chunks, shape, strict=True)]
     stacked = [i for i, letter in enumerate(axes) if letter not in ("Y", "X", "S")]
     for axis in reversed(stacked):
@@ -288,7 +288,7 @@ class Decoded(OnDisk):
 
 
 class Planes(Decoded):
-    """Its first `leading` axes pick a plane, and the others lie within one."""
+    """An array decoded plane by plane. Its first `leading` axes pick a plane."""
 
     leading: int
 

@@ -21,9 +21,9 @@ from .physical_units import converted, is_time, is_unknown, unit_name
 from .quiet import no_warnings
 
 Warn: TypeAlias = Callable[[str], None]
-"""Tells the user of something that could not be kept as it was."""
+"""Takes a warning for the user, as a sentence."""
 
-DECODE_LIMIT_MB = 1024
+DECODE_LIMIT_MB = 1024  # by default: more than any camera's frame, and safe on a laptop
 _MOST_PLANES = 10_000_000  # readers keep a list of them, which takes seconds to go through
 _MOST_EXPANSION = 10_000  # pixel bytes for each stored byte: ten times what Deflate makes of zeros
 _DPI_TOLERANCE = 0.013  # JPEG counts whole dots per centimetre, so 72 dpi comes back as 71.1
@@ -62,9 +62,9 @@ class Series:
     provenance: dict[str, Any] | None = None
 
     set_aside: dict[int, Series] = field(default_factory=dict)
-    """On a file's first picture: its series that are not for enhancing, by their place."""
+    """On a file's first series: its series that are not for enhancing, by their place."""
     as_is: str | None = None
-    """On one of those: why."""
+    """Why it is not enhanced, if it is one of those."""
     files: set[Path] = field(default_factory=set)
     """Where its pixels lie, in a format that can spread them over several files."""
     stored_zero: int = 0
@@ -121,13 +121,13 @@ class Series:
             self.native_only.append(lost)
 
     def set_steps(self, steps: Mapping[str, Any], unit: str) -> None:
-        """Calibrate those of its axes for which `steps` has a size that is known."""
+        """Calibrate each axis that has a positive, finite size in `steps`, all in one `unit`."""
         for letter, step in steps.items():
             if letter in self.axes and isinstance(step, Real) and 0 < float(step) < math.inf:
                 self.calibrate(letter, float(f"{step:.12g}"), unit)
 
-    def tell_dpi_from_scale(self) -> None:
-        """Keep the 72 or 300 dots per inch that programs write from passing for a scale."""
+    def separate_dpi(self) -> None:
+        """Move a scale that is only a screen's or a printer's usual resolution to `dpi`."""
         if not all(self.units.get(letter) in ("inch", "centimeter") for letter in "XY"):
             return
         dpi = tuple(1 / converted(self.scale[a], self.units[a], "inch") for a in "XY")
@@ -137,6 +137,7 @@ class Series:
                 del self.scale[letter], self.units[letter]
 
     def set_position(self, micrometres: Mapping[str, float]) -> None:
+        """Set the origin from a stage position, along those axes that have a unit."""
         for letter in micrometres.keys() & self.units.keys():
             self.origin[letter] = converted(micrometres[letter], "micrometer", self.units[letter])
 
@@ -151,6 +152,7 @@ class Series:
             ]
 
     def native_for(self, format_name: str) -> Any:
+        """Return `native` if the series was read from this format, or else None."""
         return self.native if self.origin_format == format_name else None
 
     def with_named_axes(self) -> Series:

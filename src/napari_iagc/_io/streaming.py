@@ -15,7 +15,7 @@ from .._methods.curve import Array
 from .._tasks.graph import Graph, Task
 from .._tasks.running import compute, on_dask
 
-SLAB_BYTES = 64 << 20
+SLAB_BYTES = 64 << 20  # in memory at once: enough chunks for every core
 
 
 def load(array: Any) -> Array:

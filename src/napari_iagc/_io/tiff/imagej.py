@@ -36,7 +36,7 @@ def _unescaped(text: str) -> str:
 
 
 def describe(series: Series, metadata: dict[str, Any], page: Any) -> None:
-    """Fill in a picture's calibration and channels."""
+    """Fill in a series' calibration and channels."""
     series.axes = series.with_named_axes().axes  # to ImageJ, a plain stack is of slices
     unit = metadata.get("unit")
     steps = {

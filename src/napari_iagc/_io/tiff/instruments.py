@@ -91,7 +91,7 @@ def _qpi(series: Series, pages: Any) -> None:
 
 
 def _zeiss_metres(metadata: dict[str, Any], page: Any) -> float:
-    """Return the pixel size. That in the numbers at the top is for an image 1024 pixels wide."""
+    """Return a Zeiss SEM's pixel size. Its unlabelled numbers assume a width of 1024 pixels."""
     numbers = metadata.get("", ())
     exact = numbers[3] * 1024 / page.imagewidth if len(numbers) > 3 else 0.0
     if "ap_image_pixel_size" not in metadata:
@@ -102,7 +102,7 @@ def _zeiss_metres(metadata: dict[str, Any], page: Any) -> float:
 
 
 def acquisition(file: Any, kind: str, pages: Any, pixels: Any, warn: Warn) -> list[Series]:
-    """Return a picture for each stage position or tile of one of the `ACQUISITIONS`."""
+    """Return a series for each stage position or tile of one of the `ACQUISITIONS`."""
     if kind == "scanimage":
         return [scanimage.series_of(pages, pixels, warn)]
     dims = [_DIMS.get(a, a if a in "TZCYXS" else "Q") for a in pages.axes]

@@ -1,4 +1,8 @@
-"""Opening a TIFF so that tifffile finds all of it, and no more than there is."""
+"""Opening a TIFF, and checking by its own structure that it is whole.
+
+tifffile reads what it can of a damaged file and logs the rest, in words that change between
+releases and that sound the same for harmless flaws.
+"""
 
 from __future__ import annotations
 
@@ -20,6 +24,13 @@ from ..series import FileError, Warn, check_claimed_size, check_plane_count
 
 _INDEXED = ("mmstack", "ndtiff")  # an index says where their planes lie, and the chain may dangle
 _COUNTED = ("ome", "imagej", "lsm", "stk")  # these declare how many planes there must be
+_MOST_TAGS = 4096  # in a page. A greater count is noise, as tifffile also assumes.
+_PADDING = 32  # bytes that writers may leave at the end of a file
+_LONG_DESCRIPTION = 200  # bytes. A shorter one may be blank on purpose.
+_XML_END = 2000  # characters at each end of a description, in which to look for OME's tags
+_DESCRIPTION = 270  # the tag that holds the axes, which OME-TIFF often has last in the file
+_ESSENTIAL = {256, 257, 258, 259, _DESCRIPTION, 273, 277, 279, 284, 320, 324, 325, 330, 347}
+"""The tags for size, type, compression, layout, palette and pyramid."""
 
 
 @dataclass(frozen=True)
@@ -45,23 +56,23 @@ class Opener:
 
 @contextmanager
 def checked(path: Path, limit_mb: float, warn: Warn) -> Iterator[tuple[Any, Opener]]:
-    """Open the file, or the data set that it is a part of, unless it has lost something."""
+    """Yield the open file, or its data set, and how to open it again. Refuse a damaged one."""
     with ExitStack() as stack:
         file = stack.enter_context(Opener()(path))
         if not file.pages:
             raise FileError("it is damaged, or holds no image.")
         _check_claims(file, limit_mb)
-        check_tags(file, warn)
+        _check_tags(file, warn)
         # tifffile shapes a ScanImage file by its plan, and misses the last page of an old one.
         # But past 2 GB old files' offsets overflow, and only it can work out where pages lie.
         overflows = file.is_scanimage and not file.is_bigtiff and file.filehandle.size >= 2**31
-        chain = Chain([], "whole") if overflows else chain_of(file)
+        chain = Chain([], "whole") if overflows else _chain_of(file)
         if file.is_scanimage and not overflows:
             opener = Opener(("scanimage",))
         elif file.is_ome:
             opener = _for_ome(file, path)
         else:
-            opener = _for_counts(file, chain, warn)
+            opener = _for_stale_counts(file, chain, warn)
         if opener != Opener():
             file = stack.enter_context(opener(path))
             _check_claims(file, limit_mb)
@@ -107,6 +118,7 @@ def _indexed_planes(file: Any) -> int:
 
 
 def _for_ome(file: Any, path: Path) -> Opener:
+    """Return an opener that finds the data set's OME-XML, and prefers it if it is complete."""
     name = ome_xml.metadata_file(file.ome_metadata)
     opener = Opener(
         holder=path.with_name(name) if name and path.with_name(name).is_file() else None
@@ -124,8 +136,8 @@ def _for_ome(file: Any, path: Path) -> Opener:
     return opener if sound else Opener()
 
 
-def _for_counts(file: Any, chain: Chain, warn: Warn) -> Opener:
-    """Believe a whole file's pages where its description was kept from another number of them."""
+def _for_stale_counts(file: Any, chain: Chain, warn: Warn) -> Opener:
+    """Return an opener that goes by a whole file's pages if its description miscounts them."""
     page, pages = file.pages.first, len(chain.offsets)
     if chain.end != "whole" or not pages or file.is_micromanager:
         return Opener()
@@ -142,7 +154,7 @@ def _for_counts(file: Any, chain: Chain, warn: Warn) -> Opener:
         return Opener()
     if stale and pages < declared and page.is_final:  # frames may lie there without directories
         room = chain.offsets[1] - page.dataoffsets[0] if pages > 1 else 0
-        stale = room < declared * page.nbytes if pages > 1 else not has_bytes_beyond(page)
+        stale = room < declared * page.nbytes if pages > 1 else not _has_bytes_beyond(page)
     if not stale:
         return Opener()
     warn(
@@ -174,7 +186,7 @@ def _check_whole(file: Any, chain: Chain, warn: Warn) -> None:
     if chain.end == "broken" and kind not in _COUNTED:
         raise cut_short(f"its list of pages breaks off after {len(chain.offsets):,}")
     given_up = kind == "generic" and (file.is_imagej or file.is_shaped)  # by tifffile
-    if given_up and len(chain.offsets) == 1 and has_bytes_beyond(file.pages.first):
+    if given_up and len(chain.offsets) == 1 and _has_bytes_beyond(file.pages.first):
         raise cut_short("it ends among the frames that its description declares")
     if not file.series:
         raise FileError("it holds no image.")
@@ -198,15 +210,9 @@ def _check_ome(file: Any, warn: Warn) -> None:
 def _is_whole(path: Path) -> bool:
     try:
         with tifffile.TiffFile(path) as file:
-            return chain_of(file).end == "whole"
+            return _chain_of(file).end == "whole"
     except (OSError, ValueError, IndexError, struct.error):
         return False
-
-
-_MOST_TAGS = 4096
-_PADDING = 32
-_DESCRIPTION = 270  # it holds the axes, and OME-TIFF often has it last in the file
-_ESSENTIAL = {256, 257, 258, 259, _DESCRIPTION, 273, 277, 279, 284, 320, 324, 325, 330, 347}
 
 
 class Chain(NamedTuple):
@@ -230,7 +236,8 @@ def _directory(file: Any, offset: int) -> tuple[bytes, int] | None:
     return data[:size], struct.unpack(layout.offsetformat, data[size:])[0]
 
 
-def chain_of(file: Any) -> Chain:
+def _chain_of(file: Any) -> Chain:
+    """Follow the list of pages by its own offsets. tifffile only logs where it breaks off."""
     offsets: dict[int, None] = {}
     offset = file.pages.first.offset
     while offset:
@@ -247,7 +254,7 @@ def chain_of(file: Any) -> Chain:
     return Chain(list(offsets), "whole")
 
 
-def has_bytes_beyond(page: Any) -> bool:
+def _has_bytes_beyond(page: Any) -> bool:
     """Tell whether a file goes on after its only page, as when further frames lie there."""
     file = page.parent
     ends = [
@@ -262,7 +269,7 @@ def cut_short(why: str) -> FileError:
     return FileError(f"it is damaged or cut short: {why}.")
 
 
-def check_tags(file: Any, warn: Warn) -> None:
+def _check_tags(file: Any, warn: Warn) -> None:
     """Refuse a first page that has lost a tag without which it would be misread."""
     page, handle = file.pages.first, file.filehandle
     entries = (_directory(file, page.offset) or (b"", 0))[0]
@@ -276,7 +283,8 @@ def check_tags(file: Any, warn: Warn) -> None:
 
     if tag := page.tags.get(_DESCRIPTION):
         last = tag.valueoffset + tag.count + _PADDING >= handle.size
-        wiped = last and tag.count > 200 and not tag.value
-        unfinished = "<OME" in page.description[:2000] and "OME>" not in page.description[-2000:]
+        wiped = last and tag.count > _LONG_DESCRIPTION and not tag.value
+        text = page.description
+        unfinished = "<OME" in text[:_XML_END] and "OME>" not in text[-_XML_END:]
         if wiped or unfinished:
             raise cut_short("the end of its description is missing")

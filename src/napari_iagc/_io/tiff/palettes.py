@@ -14,6 +14,8 @@ from ..pixels import Box, OnDisk
 from ..series import FileError, Series, Warn
 from .storage import Storage
 
+_RAMP_TOLERANCE = 1.5 / 255  # of white: what rounding to 8 bits does to a straight ramp
+
 
 def invert(series: Series, storage: Storage, top: int, warn: Warn) -> None:
     """Turn min-is-white values into those that are seen."""
@@ -35,12 +37,12 @@ def resolve_palette(series: Series, storage: Storage, colormap: Any, warn: Warn)
     if colormap is None or colormap.ndim != 2:
         options |= {"photometric": "minisblack", "colormap": None}
         return
-    colours = _as_made(colormap.T)
+    colours = _narrowed(colormap.T)
     full = np.iinfo(colours.dtype).max
     ramp = np.outer(np.linspace(0, 1, len(colours)), colours[-1])
     grey = bool((colours == colours[:, :1]).all())
     fills_type = len(colours) >= 256 and colours[-1].max() > full / 2
-    if fills_type and np.abs(colours - ramp).max() < 1.5 * full / 255:
+    if fills_type and np.abs(colours - ramp).max() < _RAMP_TOLERANCE * full:
         # From black to one colour: the values are the measurement, and this only tints them.
         if not grey:
             series.set_channels([], [np.round(colours[-1] / full * 255)])
@@ -61,7 +63,7 @@ def resolve_palette(series: Series, storage: Storage, colormap: Any, warn: Warn)
     options["planarconfig"] = "contig" if "S" in series.axes else None
 
 
-def _as_made(colours: Array) -> Array:
+def _narrowed(colours: Array) -> Array:
     """Return a palette (entries, 3) in 8 bits if that is all it has. TIFF stores 16."""
     if colours.max() < 256:
         return colours.astype(np.uint8)

@@ -48,6 +48,7 @@ class Address(NamedTuple):
 
 
 def pixels_of(file: Any, address: Address, limit_mb: float) -> OnDisk:
+    """Return a lazy array of one resolution, after checking that its pixels are in the file."""
     pages = address.within(file)
     page, dtype = pages.keyframe, pages.dtype
     if page.dtype is None:
@@ -100,7 +101,7 @@ def _leading(pages: Any) -> int | None:
 
 
 def _frame_letters(pages: Any) -> list[str]:
-    """Return its axes, with samples that lie in planes of their own counted among the frames."""
+    """Return the axes for chunking, in which planar colour counts as channels."""
     axes = str(pages.axes)
     return ["C" if a == "S" and "Y" in axes[i:] else a for i, a in enumerate(axes)]
 

@@ -174,7 +174,7 @@ def _describe(series: Series, file: Any, pages: Any, index: int, warn: Warn) -> 
         palettes.resolve_palette(series, storage, page.colormap, warn)
     elif page.photometric == PHOTOMETRIC.MINISWHITE and series.dtype.kind == "u":
         palettes.invert(series, storage, 2**page.bitspersample - 1, warn)
-    series.tell_dpi_from_scale()
+    series.separate_dpi()
     before = dict(series.scale)
     if storage.imagej is None and pages.kind != "ome":
         instruments.describe(series, file, pages)

@@ -33,24 +33,24 @@ class Storage:
     file_options: dict[str, Any]
     write_options: dict[str, Any]
     inverted: bool
-    """Whether the picture holds the negative of the stored, min-is-white values."""
+    """Whether the series holds the negative of the stored, min-is-white values."""
     description: dict[str, Any]
     imagej: dict[str, Any] | None
     ome_xml: str | None
 
 
-def _points(tag: Any) -> bool:
+def _is_pointer(tag: Any) -> bool:
     """Tell whether a tag would point to nothing, or to something else, in another file."""
     return tag.code != 330 and (tag.code in _POINTERS or tag.dtype in (DATATYPE.IFD, DATATYPE.IFD8))
 
 
 def _own_tags(page: Any) -> list[Any]:
-    kept = (tag for tag in page.tags if tag.code not in _REWRITTEN and not _points(tag))
+    kept = (tag for tag in page.tags if tag.code not in _REWRITTEN and not _is_pointer(tag))
     return [_as_stored(tag) for tag in kept if tag.count]
 
 
 def _as_stored(tag: Any) -> tuple[int, int, int, bytes, bool]:
-    """Return a tag with its very bytes, which tifffile may have parsed beyond recall."""
+    """Return a tag for `extratags`, with its raw bytes, since tifffile's parsing loses some."""
     handle = tag.parent.filehandle
     handle.seek(tag.valueoffset)
     return tag.code, int(tag.dtype), tag.count, handle.read(tag.valuebytecount), True
@@ -71,13 +71,14 @@ def _has_tags_per_page(pages: Any) -> bool:
 
 
 def storage_of(file: Any, pages: Any, index: int, warn: Warn) -> Storage:
+    """Return how to write a series as it was stored, and warn of what cannot be kept."""
     page, description = pages.keyframe, {}
     if pages.kind == "shaped":
         description = {k: v for k, v in file.shaped_metadata[index].items() if k != "truncated"}
     elif pages.kind not in ("imagej", "ome") and page.description and not page.is_metaseries:
         description = {"description": page.description}
 
-    pointers = [tag.name for tag in page.tags if _points(tag)]
+    pointers = [tag.name for tag in page.tags if _is_pointer(tag)]
     plain = pages.kind in ("shaped", "generic", "uniform", "imagej", "ome")
     if pointers or not plain:
         warn(f"Its {', '.join(pointers) or pages.kind} metadata cannot be carried over.")

@@ -25,11 +25,13 @@ from . import imagej
 from .storage import Storage, resolution_tags
 
 _CLASSIC_BYTES = 2**32 - 2**28  # with room for tags, and for compression that gains nothing
-_TILE = (512, 512)
+_TILE = (512, 512)  # a usual size, small enough for viewers to pan by
 
 
 def write_tiff(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
-    pairs = [(p, p.native) if p.native_for("tiff") else _fresh(p, warn) for p in all_series]
+    pairs = [
+        (p, p.native) if p.native_for("tiff") else _with_new_storage(p, warn) for p in all_series
+    ]
     if pairs[0][1].imagej is not None:
         _write_imagej(pairs[0][0], pairs[0][1], path)
         return
@@ -47,7 +49,7 @@ def write_ome_tiff(all_series: Sequence[Series], path: Path, warn: Warn) -> None
     else:
         if kept:
             warn("Its OME-XML is kept elsewhere or lists other images; only calibration is kept.")
-        pairs = [_fresh(_as_ome(series, warn), warn) for series in all_series]
+        pairs = [_with_new_storage(_as_ome(series, warn), warn) for series in all_series]
         original = None
     pages = [math.prod(series.shape[: _page_axis(storage)]) for series, storage in pairs]
     xml = ome_xml.for_result([series for series, _ in pairs], pages, original)
@@ -68,8 +70,8 @@ def _as_ome(series: Series, warn: Warn) -> Series:
     return replace(series.with_named_axes(), dpi=())
 
 
-def _fresh(series: Series, warn: Warn) -> tuple[Series, Storage]:
-    """Choose how to store a picture that comes from another format."""
+def _with_new_storage(series: Series, warn: Warn) -> tuple[Series, Storage]:
+    """Choose how to store a series that comes from another format."""
     series = series.arranged("YXS")
     y = series.axes.index("Y")
     levels = [level for level in series.levels if level.shape[:y] == series.shape[:y]]

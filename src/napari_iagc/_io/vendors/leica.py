@@ -93,7 +93,7 @@ def _all_series(path: Path, image: Any, warn: Warn) -> Iterator[Series]:
         raise _Unreadable("its channels are not of one type")
     scanned = sorted(_dimensions(image), key=lambda dim: -dim.stride)
     if len(scanned) < 2 or scanned[-1].name != "X":
-        raise _Unreadable("it is a line or a point, not a picture")
+        raise _Unreadable("it is a line or a point, not an image")
     names, _ = frame_rows([dim.name for dim in scanned], warn)
     rows_are_far = scanned[-2].name in ("Y", "Z")
     scanned = [dim._replace(name=name) for dim, name in zip(scanned, names, strict=True)]

@@ -22,7 +22,7 @@ _TIME_STAMPS = 32  # each takes a millisecond or so to parse
 
 
 class _Nd2Pixels(Planes):
-    """The experiment's loops, and then a plane of (C, Y, X, S)."""
+    """An ND2's pixels. The axes are the experiment's loops, and then (C, Y, X, S)."""
 
     def __init__(self, path: Path, file: Any, limit_mb: float) -> None:
         sizes = file.sizes
@@ -47,7 +47,7 @@ class _Nd2Pixels(Planes):
             stored = opened.file.read_frame(number)
         whole = stored.reshape(self.shape[-4:])
         pixels = np.array((whole[..., ::-1] if self._blue_first else whole)[box])
-        _let_go(stored)
+        _release_mapped_pages(stored)
         return pixels
 
 
@@ -63,7 +63,7 @@ def _acquired(path: Path, file: Any, shape: list[int]) -> Array:
     return held.reshape(shape[:-4])
 
 
-def _let_go(view: Any) -> None:
+def _release_mapped_pages(view: Any) -> None:
     """Keep the parts of a mapped file that were read from adding up in this process's memory."""
     while isinstance(view, np.ndarray):
         view = view.base
@@ -106,7 +106,7 @@ def _steps(file: Any, channels: list[Any], loops: dict[str, Any]) -> dict[str, f
 
 
 def _seconds(file: Any, pixels: _Nd2Pixels, warn: Warn) -> float:
-    """Return the time step: as it was set, unless the microscope did not keep to that."""
+    """Return the planned time step in seconds, or the measured one if that was slower."""
     if "T" not in pixels.dims:
         return 0.0
     settings = next(loop.parameters for loop in file.experiment if "Time" in loop.type)

@@ -27,7 +27,7 @@ def _open(path: Path) -> Any:
 
 
 def _tiles_by_plane(image: Any, leading: int) -> dict[tuple[int, ...], list[Any]]:
-    """Sort a scene's subblocks once. czifile would search them all again for each plane."""
+    """Return a scene's subblocks by their plane's index. czifile would search all for each."""
     tiles = defaultdict(list)
     firsts = list(zip(image.dims, image.start, strict=True))[:leading]
     for entry in image.directory_entries:

@@ -26,7 +26,9 @@ from ..pixels import WHOLE_FRAME_BYTES, Box, OnDisk, grouped
 from ..quiet import no_warnings
 from ..series import FileError, Series, Warn, check_decodable
 
-_MOST_CHUNKS = 50_000_000
+_MOST_CHUNKS = 50_000_000  # each is a task, and a file to write
+_NAMED = 5  # of a longer list, in a warning
+_CHUNK_NAME = re.compile(r"(c|\d+)(\.\d+)*")
 OME_XML = "OME/METADATA.ome.xml"  # where bioformats2raw keeps the rest of the metadata
 _CARRIED = {"ome", "version", "multiscales", "omero", "_creator", PROVENANCE_KEY}
 _TYPES = {"channel": "C", "time": "T"}
@@ -87,15 +89,15 @@ def read(path: Path, limit_mb: float, warn: Warn) -> list[Series]:
         warn(f"It is a plain Zarr array, without OME metadata, and looks like {series.axes}.")
         if lost := sorted(root.attributes.keys() - {"_ARRAY_DIMENSIONS"}):
             warn(f"Its attributes are not carried over: {', '.join(lost)}.")
-        name_absent_chunks(path, [("", array)], warn)
+        _warn_of_absent_chunks(path, [("", array)], warn)
         return [series]
 
     all_series = [_named_on_failure(path, part, limit_mb) for part in parts if part.kind == "image"]
     if not all_series:
         raise FileError("it holds no OME-Zarr image. Labels are never enhanced.")
     arrays = [array for series in all_series for array in series.native.arrays]
-    name_missing_images(parts, warn)
-    name_absent_chunks(path, arrays, warn)
+    _warn_of_missing_images(parts, warn)
+    _warn_of_absent_chunks(path, arrays, warn)
     resolutions = {inside for inside, _ in arrays}
     others = [part.path for part in parts if part.kind == "array" and part.path not in resolutions]
     annotations = sorted({PurePosixPath(p.path).name for p in parts if p.kind == "annotation"})
@@ -121,7 +123,7 @@ def _plain(array: Any) -> Series:
 
 
 def _named_on_failure(store: Path, part: Part, limit_mb: float) -> Series:
-    """Return an image, or say which of a plate's hundreds is at fault."""
+    """Return an image's series. If that fails, the error names its path in the store."""
     try:
         return _series(store, part, limit_mb)
     except (ValueError, LookupError, TypeError) as error:
@@ -202,10 +204,6 @@ def _colour(text: str | None) -> tuple[int, int, int] | None:
     return red, green, blue
 
 
-_NAMED = 5  # of a longer list
-_CHUNK_NAME = re.compile(r"(c|\d+)(\.\d+)*")
-
-
 class Part(NamedTuple):
     """A group or an array. Labels and tables count as one part each, whatever they hold."""
 
@@ -252,13 +250,13 @@ def parts_of(store: Path, path: str = "", above: tuple[Path, ...] = ()) -> Itera
 
 
 def listing(names: Sequence[str], count: int = 0) -> str:
-    """Return the first few of `count` names."""
+    """Return the first few names, and how many more of `count` there are."""
     more = max(count, len(names)) - len(names[:_NAMED])
     return ", ".join(names[:_NAMED]) + (f" and {more:,} more" if more else "")
 
 
-def name_missing_images(parts: Sequence[Part], warn: Warn) -> None:
-    """Tell of wells, fields and series that are listed, but are no images."""
+def _warn_of_missing_images(parts: Sequence[Part], warn: Warn) -> None:
+    """Warn of wells, fields and series that the store lists but does not hold."""
     images = {part.path for part in parts if part.kind == "image"}
     wells = {str(PurePosixPath(path).parent) for path in images}
     missing = []
@@ -279,14 +277,14 @@ def _chunk_grid(array: Any) -> list[int]:
 
 
 def _absent_chunks(folder: Path, array: Any) -> tuple[int, Iterator[str]]:
-    """Return how many chunks, or shards, have no file; and their names, found as they are taken."""
+    """Return how many chunks or shards have no file, and a lazy iterator of their names."""
     files = (name for _, _, names in os.walk(folder, followlinks=True) for name in names)
     count = math.prod(_chunk_grid(array)) - sum(bool(_CHUNK_NAME.fullmatch(n)) for n in files)
     keys = map(array.metadata.encode_chunk_key, itertools.product(*map(range, _chunk_grid(array))))
     return max(count, 0), (key for key in keys if not (folder / key).exists())
 
 
-def name_absent_chunks(store: Path, arrays: Sequence[tuple[str, Any]], warn: Warn) -> None:
+def _warn_of_absent_chunks(store: Path, arrays: Sequence[tuple[str, Any]], warn: Warn) -> None:
     total, fill = 0, 0
     names: list[str] = []
     for path, array in arrays:
