@@ -274,3 +274,16 @@ def test_outputs_of_another_release_are_named_and_so_is_a_fit_that_it_made_other
     )
     result = cli(*COMMAND, "--scope", "stack", "--skip-existing")
     assert (result.exit_code, "made by an earlier release" in result.output) == (0, True)
+
+
+@pytest.mark.parametrize("shading", [False, "frame"])
+def test_a_shared_auto_batch_resumes_only_if_auto_chooses_as_it_did(cli, shading):
+    cli("enhance", "in", "-o", "first", "--shared", "--auto")
+    record = json.loads(tifffile.tiffcomment("first/t0.tif"))["napari_iagc"] | {"format_version": 1}
+    options = record["options"]
+    for name in ("correct_fading", "correct_flicker"):  # which 0218d5b left to auto
+        options.pop(name, None)
+    options["auto"][0]["options"]["correct_shading"] = shading
+    begun_with(record)
+    result = cli(*COMMAND, "--shared", "--auto", "--skip-existing")
+    assert (result.exit_code, "earlier release" in result.output) == (2 if shading else 0, True)

@@ -40,7 +40,10 @@ class Report:
         try:
             earlier = _rows_in(path)
             if earlier is None and not replace:
-                raise RequestError(f"{path} exists, and is no report to resume. Name another.")
+                raise RequestError(
+                    f"{path} exists, and is no report to resume: its first row is not a report's "
+                    "header. Name another."
+                )
             self._earlier = earlier or []
             path.parent.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=path.parent).close()

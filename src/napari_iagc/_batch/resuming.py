@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .._engine import PROVENANCE_VERSION, Model, Options
+from .._engine import OPTIONS, PROVENANCE_VERSION, Model, Options
 from .._io import formats
 from .._io.controls import control
 from .._methods.curve import Array
@@ -115,13 +115,17 @@ def _difference(
     if theirs["auto"] and (theirs["dtype"], ours["dtype"]) == ("uint8", None):
         theirs["dtype"] = None if _is_8_bit(item, request) else "uint8"  # auto fills those anyway
     for name in ours | theirs:
-        if (then := theirs.get(name, _LEFT_TO_AUTO)) != (now := ours.get(name, _LEFT_TO_AUTO)):
+        then, now = theirs.get(name, _LEFT_TO_AUTO), ours.get(name, _LEFT_TO_AUTO)
+        # What auto chose for a joint fit is compared below, whoever is recorded as choosing it.
+        if then != now and not (curves and _LEFT_TO_AUTO in (then, now)):
             return _contrast(name, then, now)
     if bool(record.get("curves")) != bool(curves):
         return f"curves from other files ({record['curves']})" if record.get("curves") else _OWN_FIT
     if curves is None:
         source = record.get("source")
         return None if source == item.source.name else f"another input, {source}"
+    if _switched_on(record["options"]) != _switched_on(wanted.to_json()):
+        return _OTHER_FIT
     if FIT_KEY in record:
         return None if record[FIT_KEY] == fit_id(curves) else _OTHER_FIT
     return None if record.get("intensity_range") == curves.ranges.tolist() else _OTHER_FIT
@@ -137,6 +141,16 @@ def _settings(recorded: Mapping[str, Any]) -> dict[str, Any]:
     parameters = settings.pop("method", {"name": _LEFT_TO_AUTO})
     own = {name: parameters.pop(name) * settings[name] for name in parameters.keys() & settings}
     return {"auto": auto, "method": parameters.pop("name"), **parameters, **settings, **own}
+
+
+def _switched_on(recorded: Mapping[str, Any]) -> list[set[str]]:
+    """Return the options that auto left on in each channel, of which `fit_id` sees only some."""
+    decisions = recorded["auto"] if isinstance(recorded.get("auto"), list) else []
+    channels = (_settings({**one["options"], **recorded, "auto": False}) for one in decisions)
+    return [
+        {name for name in own if own[name] and name in OPTIONS} - {"axes", "dtype"}
+        for own in channels
+    ]
 
 
 def _is_8_bit(item: Item, request: Request) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import tifffile
@@ -23,6 +24,7 @@ _REWRITTEN |= {341, 347, *range(512, 533), 34675, 50838, 50839, *tifffile.TIFF.T
 _POINTERS = {400, 33471, 33560, *range(33628, 33632), 34361, 34362, 34412, 34665, 34853, 37500}
 _POINTERS |= {37706, 40965, 43314, 50740, 65420, 65426, 65432}
 _PAGE_NUMBER = 297
+_LARGEST_LONG = 2**32 - 1
 
 
 @dataclass
@@ -151,4 +153,8 @@ def resolution_tags(series: Series) -> dict[str, Any]:
         dots, unit = list(series.dpi), "inch"
     else:
         dots, unit = [1 / series.scale.get(a, 1) for a in "XY"], "none"
-    return {"resolution": dots, "resolutionunit": unit} if max(dots) < 2**32 else {}
+    if max(dots) >= _LARGEST_LONG:
+        return {}
+    # Older releases of tifffile make poor fractions of large numbers.
+    exact = (Fraction(n).limit_denominator(int(_LARGEST_LONG / max(n, 1))) for n in dots)
+    return {"resolution": [n.as_integer_ratio() for n in exact], "resolutionunit": unit}
