@@ -123,7 +123,7 @@ contributions:
   readers:
     - command: napari-iagc.get_reader
       filename_patterns:
-        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "zarr.json",
+        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "zarr.json", ".zattrs",
          "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mrc.gz", "*.map.gz"]
 
   # napari has no graph layers. Allowing one ranks these after napari's own image writers,

@@ -46,6 +46,12 @@ def test_files_open_as_a_stack_if_they_are_alike(tmp_path):
         ViewerModel().open(paths, stack=True, plugin="napari-iagc")
 
 
+def test_an_ome_zarr_opens_by_the_file_that_describes_it(real):
+    path = real / "transmitted_tczyx_multiscale_v04.ome.zarr" / ".zattrs"
+    (layer,) = ViewerModel().open(path, plugin=None)
+    assert (layer.multiscale, layer.axis_labels) == (True, ("t", "z", "y", "x"))
+
+
 def test_a_script_gets_every_image_of_a_file(data_folder):
     layers = ViewerModel().open(data_folder("files") / "xz-example.lif", plugin=None)
     assert {layer.metadata["napari_iagc_file"]["series"] for layer in layers} == {0, 1, 2}

@@ -17,6 +17,14 @@ REFERENCE = paper.pattern()
 DIMMED = paper.distort(REFERENCE, 2)
 
 
+@pytest.fixture(autouse=True)
+def _steady_canvas(viewer, qtbot):
+    """Under Qt 5 the first layer's controls widen their dock, which crops that image."""
+    viewer.add_image(DIMMED)
+    qtbot.wait(50)
+    viewer.layers.clear()
+
+
 @pytest.fixture
 def widget(viewer, until):
     widget = viewer.window.add_plugin_dock_widget("napari-iagc", "Compare")[1]

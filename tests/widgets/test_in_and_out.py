@@ -212,7 +212,7 @@ def folder(viewer, answer, tmp_path):
 
 
 def statuses(dialog):
-    return [dialog.rows.cells(row)[1] for row in range(dialog.rows.rowCount())]
+    return [row.text(1) for row in dialog.table.rows.values()]
 
 
 def test_a_folder_takes_the_widget_s_settings(viewer, folder, click, until, tmp_path):
@@ -308,7 +308,7 @@ def test_closing_the_viewer_stops_a_folder(viewer, folder, click, until, until_i
     for index in range(4, 400):
         tifffile.imwrite(tmp_path / "in [1]" / f"{index}.tif", DIM)
     click(folder.start)
-    until(lambda: folder.rows.outcomes)
+    until(lambda: folder.table.outcomes)
     viewer.close()
     until_idle()
     assert len(list((tmp_path / "in [1] enhanced").iterdir())) < 400

@@ -18,12 +18,11 @@ _CHANNEL_WORD = re.compile(
     r"|(?:c|ch|w|channel ?)\d{1,2}|405|488|561|594|640|647|bf|brightfield|dic|phase)"
     r"(?![a-z0-9])"
 )
-_OPENED_CHANNEL = "napari_iagc_channel"  # what "Open with calibration" leaves in the metadata
 
 
 @dataclass(frozen=True)
 class ChannelSigns:
-    """The signs of which channel a layer shows, and of what."""
+    """A layer's name, colour and shape, from which its channel and its sample are guessed."""
 
     layer: Image
     word: str = field(compare=False)
@@ -37,11 +36,8 @@ class ChannelSigns:
 
     @classmethod
     def of(cls, layer: Image) -> ChannelSigns:
-        name, opened = layer.name.lower(), layer.metadata.get(_OPENED_CHANNEL)
-        if isinstance(opened, dict) and opened.get("name"):
-            word = str(opened["name"]).lower()
-        else:
-            word = next(reversed(_CHANNEL_WORD.findall(name)), "")
+        name = layer.name.lower()
+        word = next(reversed(_CHANNEL_WORD.findall(name)), "")
         stem = "".join(name.rsplit(word, 1)) if word else name
         colour = "rgb" if layer.rgb else layer.colormap.name
         adds = layer.blending == "additive"

@@ -115,7 +115,7 @@ class FrameSample:
         return np.array([frame[..., ::step, ::step].ravel() for frame in frames])
 
     def display(self, source: Source, *, may_read: bool = True) -> Display:
-        """Return how to show the result alone."""
+        """Return the result's limits and gamma, before any balancing against other channels."""
         options, look = self._enhancement.options, source.look
         limits = tuple(options.display_ranges(self._enhancement.ranges))
         if source.reference:  # take its limits too, or the two could not be compared
@@ -128,7 +128,7 @@ class FrameSample:
         ranges = {tuple(pair) for pair in self._enhancement.ranges.tolist()}
         automatic = options.intensity_range == "auto" and not options.auto
         guessed = automatic and ranges <= _OF_THE_TYPE
-        # Someone has stretched the source, so the whole range would be the flatter picture.
+        # If the user has stretched the source, the type's whole range would look flatter.
         stretched = np.ptp(look["contrast_limits"]) < np.ptp(self._enhancement.ranges[0])
         if guessed and stretched and (may_read or options.scope == "frame"):
             fitted = zip(self.values, limits, strict=True)
@@ -195,7 +195,7 @@ def follow_channels(layer: Image, axis: int, limits: Sequence[Range]) -> Callabl
 def shown_together(
     sources: Sequence[Source], frame_samples: Sequence[FrameSample], displays: Sequence[Display]
 ) -> list[Display]:
-    """Raise the white of channels that add up, until their sum no longer burns out."""
+    """Return `displays` with the upper limits of added channels raised, against saturation."""
     composites = _composites(sources)
     headrooms = [
         _headroom([(sources[i], frame_samples[i], displays[i]) for i in members])

@@ -59,6 +59,8 @@ class LayerRecord:
     """Of a preview: the layer that it previews."""
     preview: ref[Any] | None = None
     """Of a source: the preview that it has now."""
+    preview_look: dict[str, Any] = field(default_factory=dict)
+    """Of a source: what the user changed in the look of its last preview."""
     full_scan: bool = False
     """Whether the user has asked for its range to come from all of its lazy data."""
     warned_of_own_curve: bool = False

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,21 +11,7 @@ from napari.layers import Image, Layer
 from .._engine import Enhancement, Model, Options, provenance_in
 from .channels import ChannelSigns, counterpart, same_channels, samples
 from .records import preview_source, record_of, results_of, source_of
-from .source import Source, unwrapped
-
-
-class _Shared:
-    """Curves that are fitted once, by whichever thread first needs them."""
-
-    def __init__(self, fit: Callable[[], Model], look: Mapping[str, Any] | None = None) -> None:
-        self._fit, self.look = fit, look or {}
-        self._lock = threading.Lock()
-        self._model: Model | None = None
-
-    def model_for(self, source: Source) -> Model:
-        with self._lock:
-            self._model = self._model or self._fit()
-            return self._model
+from .source import Reference, Source, unwrapped
 
 
 def share_curves(sources: Sequence[Source], layers: Iterable[Layer] = ()) -> None:
@@ -75,7 +60,7 @@ def _matching(
     if len(given) == 1:
         original = source_of(given[0], layers)
         heads = _sample_of(original or given[0], layers)
-        if all(each.channel in heads for each in targets):  # asked for between its own channels
+        if all(each.channel in heads for each in targets):  # it is a channel of their image
             return given
         groups = [[head.layer] for head in heads]
         if original:  # a result stands for the results of all its channels
@@ -101,7 +86,7 @@ def _matching(
     )
 
 
-def _reference(group: Sequence[Image], members: Sequence[Source], layers: list[Layer]) -> _Shared:
+def _reference(group: Sequence[Image], members: Sequence[Source], layers: list[Layer]) -> Reference:
     """Return the curves for `members`: those of the one layer in `group`, or of all, pooled."""
     options = {name: value for name, value in members[0].given.items() if name != "like"}
     names = ", ".join(f"“{layer.name}”" for layer in group)
@@ -114,10 +99,10 @@ def _reference(group: Sequence[Image], members: Sequence[Source], layers: list[L
     for each in (*sources, *members):
         _check_alike(sources[0], each)
     if len(sources) > 1:
-        return _Shared(lambda: replace(_pooled(sources), origin=f"shared by {names}"))
+        return Reference(lambda: replace(_pooled(sources), origin=f"shared by {names}"))
     if any(member.frames != sources[0].frames for member in members):
-        sources = [Source(group[0], {**options, "scope": "stack"})]  # no frame has a partner
-    return _Shared(
+        sources = [Source(group[0], {**options, "scope": "stack"})]  # the frames do not pair up
+    return Reference(
         lambda: replace(sources[0].open(lazy=True).model(), origin=f"taken from {names}")
     )
 
@@ -145,8 +130,8 @@ def _pooled(sources: Sequence[Source]) -> Model:
     return Enhancement.pooled_model([(s.measured, s.layout.axes) for s in sources], options)
 
 
-def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) -> _Shared:
-    """Return the very curves that made `result`, and its contrast limits."""
+def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) -> Reference:
+    """Return the curves that made `result`, and its contrast limits."""
     record = provenance_in(result.metadata)
     assert record
     for name in members[0].given.keys() - {"like", "axes", "mask"}:
@@ -174,7 +159,7 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
         )
     look = {"contrast_limits": tuple(map(float, result.contrast_limits)), "gamma": result.gamma}
     origin = f"taken from “{result.name}”"
-    return _Shared(lambda: replace(fit(), origin=origin), look)
+    return Reference(lambda: replace(fit(), origin=origin), look)
 
 
 def _share_saved(model: Model, targets: Sequence[Source], layers: list[Layer]) -> None:
@@ -192,7 +177,7 @@ def _share_saved(model: Model, targets: Sequence[Source], layers: list[Layer]) -
         part = model
         if whole and saved > 1 and target.frames[0] == 1:
             part = model.channel(whole.index(target.channel))
-        target.reference = _Shared(lambda part=part: part)  # type: ignore[misc]
+        target.reference = Reference(lambda part=part: part)  # type: ignore[misc]
 
 
 def channels_to_save(sources: Sequence[Source]) -> list[Source]:

@@ -16,7 +16,8 @@ from .._arrays.axes import Layout
 from .._arrays.masks import resample
 from .._methods.curve import Array
 
-_MOST_DRAWN_PIXELS = 1 << 30
+_MOST_DRAWN_PIXELS = 1 << 30  # a gigabyte, since Pillow draws the whole mask at once
+_ELLIPSE_CORNERS = 128  # within a pixel of the true outline up to a radius of 3,000
 
 
 def region_of(
@@ -94,7 +95,7 @@ def _sample_labels(data: Any, positions: list[Array], ndim: int, rgb: bool) -> A
 def _from_shapes(
     shapes: Shapes, image: Image, layout: Layout, shape: tuple[int, ...], shrink: Array
 ) -> Callable[[], Any]:
-    """Shapes apply to every frame, whichever they were drawn on."""
+    """Return what draws the shapes' mask. It applies to every frame, whichever they are on."""
     plane = sorted(layout.axes.index(letter) for letter in "YX")
     outlines = [
         (_outline(kind, _convert(vertices, shapes, image)) / shrink)[:, plane]
@@ -125,9 +126,10 @@ def _from_shapes(
 
 
 def _outline(kind: str, vertices: Array) -> Array:
+    """Return a shape as a polygon. The vertices of an ellipse are its bounding box."""
     if kind != "ellipse":
         return vertices
-    angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)[:, None]  # vertices are its box
+    angles = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)[:, None]
     across, along = (vertices[1] - vertices[0]) / 2, (vertices[3] - vertices[0]) / 2
     return np.asarray(vertices.mean(axis=0) + np.cos(angles) * across + np.sin(angles) * along)
 

@@ -1,4 +1,4 @@
-"""Enhancing one layer: the slow part, for any thread, and the layer, for the main one."""
+"""Enhancing one layer: a worker computes a `Result`, and the main thread makes its layer."""
 
 from __future__ import annotations
 
@@ -101,7 +101,7 @@ class Result:
         return bool(layer.data.shape == source.data.shape and layer.multiscale == source.multiscale)
 
     def update(self, layer: Image) -> None:
-        """Put it into an earlier result, which keeps its look unless a preview showed another."""
+        """Replace an earlier result's data. It keeps its look, unless a preview had another."""
         layer.data = self._data
         for name in TRANSFORMS:
             assign(layer, name, getattr(self.source.layer, name))
@@ -169,7 +169,7 @@ class Result:
 def _range_watcher(
     alarm: RangeAlarm, measure_again: Callable[[Image], None] | None
 ) -> Callable[[Image], None]:
-    """Return what warns, at the first slice that a layer shows after the `alarm`."""
+    """Return a callback for each slice of a layer. It warns once, after `alarm` is raised."""
     warned = False
 
     def on_slice(layer: Image) -> None:

@@ -12,7 +12,7 @@ from .._methods.curve import Array
 
 LayerData = list[tuple[Array, dict[str, Any], str]]
 
-_CELL_SPACING, _OFFSET = 96, 400
+_CELL_SPACING, _OFFSET = 96, 400  # pixels; and the simulated camera's counts with no light
 
 
 def dim_photograph() -> LayerData:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence, Set
+import threading
+from collections.abc import Callable, Hashable, Mapping, Sequence, Set
 from dataclasses import replace
-from typing import Any, Protocol
+from functools import cache
+from typing import Any
 
 import numpy as np
 from napari.components import LayerList
@@ -42,6 +44,11 @@ def layer_axes(layer: Image) -> str:
     return axes_of(shape, layer.rgb, layer.axis_labels, layer.metadata, _from_file(layer, shape))
 
 
+def has_sequence(layout: Layout, layer: Image) -> bool:
+    """Tell whether the layer has several frames along time or depth."""
+    return bool(layout.sequence and layout.arrange(layer.data.shape, 1)[layout.sequence] > 1)
+
+
 def axes_of(
     shape: tuple[int, ...],
     rgb: bool,
@@ -49,7 +56,7 @@ def axes_of(
     metadata: Mapping[str, Any],
     in_file: str | None = None,
 ) -> str:
-    # An enhanced layer has no file, but remembers what its source's said.
+    # An enhanced layer has no file, but its provenance has its source's axes.
     record = provenance_in(metadata)
     earlier = record["options"]["axes"] if record else ""
     known = in_file or (earlier if len(earlier) == len(shape) else "")
@@ -70,10 +77,10 @@ def _file_of(layer: Layer) -> str | None:
 
 def _from_file(layer: Image, shape: tuple[int, ...]) -> str | None:
     """Return the axes that the layer's file declares, if they can be matched to `shape`."""
-    cache = record_of(layer).cache  # the widget asks at every step of a slider
-    if "axes" not in cache:
-        cache["axes"] = axes_in_file(path) if (path := _file_of(layer)) else None
-    found = cache["axes"]
+    known = record_of(layer).cache  # the widget asks at every step of a slider
+    if "axes" not in known:
+        known["axes"] = axes_in_file(path) if (path := _file_of(layer)) else None
+    found = known["axes"]
     if found is None:
         return None
     # Readers split channels into layers, drop axes of length 1, and stack several files.
@@ -99,10 +106,10 @@ def _read_once(shading: Any) -> Any:
     data = resolutions_of(layer)[0]
     if not is_lazy(data) or math.prod(data.shape) > _MOST_FLAT_PIXELS:
         return data
-    cache = record_of(layer).cache
-    if "pixels" not in cache:
-        cache["pixels"] = load(data)
-    return cache["pixels"]
+    known = record_of(layer).cache
+    if "pixels" not in known:
+        known["pixels"] = load(data)
+    return known["pixels"]
 
 
 def _key(value: Any) -> Hashable:
@@ -115,21 +122,22 @@ def _key(value: Any) -> Hashable:
     return value if isinstance(value, Hashable) else id(value)
 
 
-class Reference(Protocol):
-    """Where a layer's curves come from, if not from itself."""
+class Reference:
+    """Curves from elsewhere, with the `look` that their results must have to be comparable."""
 
-    @property
-    def look(self) -> Mapping[str, Any]:
-        """The display settings that whatever has these curves must have too."""
+    def __init__(self, fit: Callable[[], Model], look: Mapping[str, Any] | None = None) -> None:
+        self._fit, self._lock, self.look = cache(fit), threading.Lock(), look or {}
 
-    def model_for(self, source: Source) -> Model:
-        """Return the curves. This may read data."""
+    def model(self) -> Model:
+        """Return the curves. Whichever thread first asks fits them, which may read data."""
+        with self._lock:
+            return self._fit()
 
 
 class Source:
     """An image layer as it is now, with checked options.
 
-    The option `like` involves other layers, so `sharing.references` turns it into `reference`.
+    The option `like` involves other layers, so `references` turns it into `reference`.
     """
 
     def __init__(
@@ -143,7 +151,9 @@ class Source:
             )
         self.name: str = layer.name
         self.given = {name: unwrapped(value) for name, value in options.items()}
-        if isinstance(like := self.given.get("like"), Set | tuple | LayerList):  # these change
+        if isinstance(
+            like := self.given.get("like"), Set | tuple | LayerList
+        ):  # a selection is live
             self.given["like"] = list(like)
         self._full_scan = full_scan
         self.reference: Reference | None = None
@@ -165,7 +175,7 @@ class Source:
         parsed = Options.parse(plain)
         self.options = replace(parsed, axes=parsed.axes or layer_axes(layer))
         self.layout = Layout.of(str(self.options.axes), self.resolutions[0].shape)
-        # NaN along the axes on display, which then stands for their middle.
+        # The point is NaN along the axes on display. Take their middle.
         point = np.array([*layer._data_slice.point, *[0] * layer.rgb], float)
         point = np.where(np.isnan(point), np.floor_divide(layer.data.shape, 2), point.round())
         self.position: list[int] = (
@@ -209,6 +219,6 @@ class Source:
 
     def open(self, *, lazy: bool) -> Enhancement:
         """Return its enhancement. Finding the range reads data, so this may be slow."""
-        model = self.reference.model_for(self) if self.reference else None
+        model = self.reference.model() if self.reference else None
         options = self.options_with_mask()
         return Enhancement(self.resolutions, options, model, lazy=lazy, full_scan=self._full_scan)

@@ -67,12 +67,13 @@ def enhance_sources(
         balance(results)
         yield results
 
-    def show(results: list[Result]) -> Iterator[Image]:
+    def show(results: list[Result]) -> Iterator[object]:
         progress.cancel_button.setEnabled(False)
         yield from show_results(viewer, results, selected, update=update)
         for layer, error in failures.items():
             _complain_of(layer, error)
         then()
+        yield None
 
     def is_wanted() -> bool:
         return any(source.layer in viewer.layers for source in sources)

@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 from .._layers.layer_functions import enhance_selected
 from .enhance import EnhanceWidget
 
-_MOST_SECONDS = 60
+_MOST_SECONDS = 60  # long enough for a first run, which compiles the kernels
 
 
 def settle(widget: EnhanceWidget) -> None:

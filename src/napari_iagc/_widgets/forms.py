@@ -32,7 +32,7 @@ def row(*parts: Any, beside: Any = None, within: QWidget | None = None) -> QWidg
     return holder
 
 
-def column(*parts: QWidget, within: QWidget, spacing: int = 4) -> QVBoxLayout:
+def column(*parts: QWidget, within: QWidget, spacing: int = 2) -> QVBoxLayout:
     """Lay out Qt widgets from top to bottom, with no margins."""
     layout = QVBoxLayout(within)
     layout.setContentsMargins(0, 0, 0, 0)
@@ -66,7 +66,7 @@ class Form(QWidget):  # type: ignore[misc]
         # A grid, since Qt 5's QFormLayout cannot hide a row.
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
-        self._grid.setVerticalSpacing(4)
+        self._grid.setVerticalSpacing(3)
         self._grid.setColumnStretch(1, 1)
         self._rows: dict[QWidget, tuple[QWidget, QWidget]] = {}
 

@@ -13,7 +13,7 @@ from napari.layers import Image, Layer, Shapes
 from ..._arrays.axes import Layout, parse_axes
 from ..._engine import OPTIONS, Model, Options
 from ..._methods import METHODS, method_of
-from ..source import layer_axes
+from ..source import has_sequence, layer_axes
 from ..wording import LABELS
 
 FROM_LIMITS, PERCENTILES, TYPED, TOGETHER = "limits", "percentiles", "typed", "together"
@@ -49,7 +49,7 @@ class Kept:
 
 
 def parameters_of(method: str) -> dict[str, Any]:
-    """Return the fields of a method that get a control. The front's Strength serves all."""
+    """Return the fields of a method that get a control. One Strength slider serves all."""
     return {
         each.name: each for each in fields(METHODS[method].parameters) if each.name != "strength"
     }
@@ -82,7 +82,7 @@ def _parameter_controls(parameters: Any) -> dict[str, Any]:
 
 
 def _controls_for(options: Options) -> dict[str, Any]:
-    """Return the values of the controls that stand for what `auto` can choose."""
+    """Return the controls' values for those of `options` that `auto` can choose."""
     controls = {name: getattr(options, name) for name in ALONG_THE_STACK}
     controls |= {"method": method_of(options.method).name, **_parameter_controls(options.method)}
     controls["strength"] = options.strength
@@ -134,6 +134,7 @@ class Choices:
         return _option_of(control) in self.locked
 
     def set(self, control: str, value: Any) -> None:
+        """Set a control. With Auto on, that overrules Auto's choice of its option."""
         option = _option_of(control)
         if control == "auto" and value:
             # Auto takes back every control, except those that are only ever set on purpose.
@@ -201,12 +202,8 @@ class Choices:
 
     def idle(self, layers: Sequence[Image]) -> frozenset[str]:
         """Return the controls that cannot apply to `layers`, or beside the other settings."""
-        layouts = [(self.layout_of(layer), layer.data.shape) for layer in layers]
-        sequences = [
-            layout
-            for layout, shape in layouts
-            if layout.sequence and layout.arrange(shape, 1)[layout.sequence] > 1
-        ]
+        layouts = {layer: self.layout_of(layer) for layer in layers}
+        sequences = [layout for layer, layout in layouts.items() if has_sequence(layout, layer)]
         smoothable = any(each.sequence not in each.shared(self["scope"]) for each in sequences)
         shading, estimated = self["correct_shading"], isinstance(self["light"], str)
         applies = {
@@ -226,12 +223,12 @@ class Choices:
         return frozenset(others | {name for name, does in applies.items() if not does})
 
     def options(self, layer: Image | None) -> dict[str, Any]:
-        """Return the options for one layer, or for any image, but for `like`."""
+        """Return the options for one layer, or for any image, without `like`."""
         own = self.copy()
-        own.suggested = {}  # they come and go with the preview, so must decide nothing
+        own.suggested = {}  # these depend on the last preview, and the options must not
         names = {name for name in OPTIONS if name in self.values} - self.locked
         idle = own.idle([layer] if layer else [])
-        if self.values["auto"]:  # which may make an idle control count
+        if self.values["auto"]:  # Auto may choose a setting under which an idle one applies
             names &= self.overruled | _NEVER_DECIDED
             idle &= {"correct_fading", "correct_flicker"}
         return {name: own._option(name, layer) for name in sorted(names - idle)}

@@ -16,7 +16,7 @@ from ..wording import in_widget_words, shortened
 from .choices import TOGETHER
 from .state import Panel
 
-_SMOOTHING_AGAINST_JUMPS = 5.0
+_SMOOTHING_AGAINST_JUMPS = 5.0  # frames: spreads a jump over about a second of playback
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from ..source import Source
 
 
 class Illumination:
-    """Making it reads data, in any thread. `layer` is for the main one."""
+    """A source's flat field. Construct it in a worker, and call `layer` in the main thread."""
 
     def __init__(self, source: Source) -> None:
         enhancement = source.open(lazy=True)

@@ -144,7 +144,7 @@ class Panel:
         return like or None
 
     def _lock(self) -> None:
-        """Grey out the options that shared or borrowed curves leave no say."""
+        """Grey out the options that can have no effect on shared or borrowed curves."""
         like = self.like
         if isinstance(like, list):
             self.choices.locked = ALONG_THE_STACK
@@ -170,7 +170,7 @@ class Panel:
         return choices.options(layer) | ({} if like is None else {"like": like})
 
     def try_method(self, method: str) -> None:
-        if self.choices.locked == _ALL_BUT_AXES:  # no method has a say in borrowed curves
+        if self.choices.locked == _ALL_BUT_AXES:  # borrowed curves would ignore the method
             self.choices.set("like", "")
         self.choices.choose(method)
 

@@ -141,7 +141,7 @@ class _Tuned:
 
 
 class Inspector:
-    """Inspects one layer. It keeps its measurements while only the method and the like change."""
+    """Keeps a layer's measurements, to reuse when only tuning options change."""
 
     def __init__(self, source: Source) -> None:
         self._source = source

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet, ref
+from weakref import ref
 
 import numpy as np
 from napari.components import ViewerModel
@@ -49,6 +49,8 @@ class Preview(Image):  # type: ignore[misc]
     """
 
     _type_string = "image"  # napari would take it from the class's name
+    is_suspended = False
+    """Whether it is hidden for being out of date, and not by the user."""
 
     def __init__(self, data: Any, picture: Array, **state: Any) -> None:
         self.picture = picture
@@ -84,8 +86,6 @@ class Previews:
         self._layers: dict[Image, Preview] = {}
         self._sources: list[Image] = []
         self._hidden: dict[Image, list[Image]] = {}  # for each source, what its preview hid
-        self._chosen: WeakKeyDictionary[Image, dict[str, Any]] = WeakKeyDictionary()
-        self._suspended: WeakSet[Preview] = WeakSet()
         self._withheld = False
         self._was_visible: dict[Image, bool] = {}  # before the previews were withheld
 
@@ -121,9 +121,8 @@ class Previews:
             preview.data = data
             _match_source(preview, inspection)
         if not self._withheld:
-            if preview in self._suspended:  # and not hidden by the user
-                self._suspended.remove(preview)
-                preview.visible = True
+            if preview.is_suspended:
+                preview.is_suspended, preview.visible = False, True
             self._hide_beneath(source)
 
     def _add(self, inspection: Inspection, data: Any) -> Preview:
@@ -141,7 +140,7 @@ class Previews:
         # The look that the user gave an earlier preview, or the result that this may replace.
         earlier = results_of(source, layers)[-1:]
         looks = {name: getattr(result, name) for result in earlier for name in LOOKS}
-        for name, value in (looks or self._chosen.get(source, {})).items():
+        for name, value in (looks or record_of(source).preview_look).items():
             assign(preview, name, value)
         with same_selection(self._viewer):
             layers.insert(just_above(layers, self._sources), preview)
@@ -187,8 +186,7 @@ class Previews:
         """Show what is beneath the previews, until they are up to date again."""
         for source, preview in self._layers.items():
             if preview.visible:
-                self._suspended.add(preview)
-                preview.visible = False
+                preview.is_suspended, preview.visible = True, False
                 self._restore(source)
 
     def keep(self, sources: Sequence[Image]) -> None:
@@ -221,7 +219,7 @@ class Previews:
     def _remove(self, source: Image) -> None:
         if not (preview := self._layers.pop(source, None)):
             return
-        self._chosen[source] = {k: v for k, v in preview.changes().items() if k in LOOKS}
+        record_of(source).preview_look = {k: v for k, v in preview.changes().items() if k in LOOKS}
         record_of(source).preview = None
         self._restore(source)
         if preview in self._viewer.layers:

@@ -22,7 +22,6 @@ from ..._io.physical_units import converted, symbol
 from ..._io.series import Series
 from ..._io.streaming import load
 from ..records import record_of
-from . import channel_records
 
 FILE_KEY = "napari_iagc_file"
 """In a layer's metadata: its "series" and "channel" in its file, and the stage's "position"."""
@@ -151,10 +150,26 @@ def _with_overviews(resolutions: list[Any], axes: str) -> list[Any]:
     return resolutions
 
 
+def display_ranges(record: dict[str, Any]) -> list[Range]:
+    """Return black and white of each channel of the result that a record describes."""
+    options = Options(dtype=record["options"].get("dtype"))
+    return options.display_ranges(np.array(record["intensity_range"], float))
+
+
+def _channel_record(record: dict[str, Any], channel: int, axes: str) -> dict[str, Any]:
+    """Return the record of one channel, as a layer with these `axes`."""
+    options = record["options"] | {"axes": axes}
+    if isinstance(options.get("auto"), list):
+        options["auto"] = [options["auto"][channel]]
+    if np.ndim(options.get("intensity_range")) == 2:
+        options["intensity_range"] = options["intensity_range"][channel]
+    return record | {"options": options, "intensity_range": [record["intensity_range"][channel]]}
+
+
 def _limits(series: FileSeries, channel: int, coarsest: Any, axes: str) -> Range:
     """Return black and white: a result's own, so that those of one curve stay comparable."""
     if series.record:
-        return channel_records.display_ranges(series.record)[channel]
+        return display_ranges(series.record)[channel]
     if coarsest.dtype == bool:
         return 0, 1
     low, high = Enhancement([coarsest], Options(axes=axes), lazy=True).ranges[0].tolist()
@@ -181,7 +196,7 @@ def layers_of(series: FileSeries) -> Iterator[LayerData]:
             FILE_KEY: {"series": series.index, "channel": channel, "position": position}
         }
         if series.record:
-            metadata[PROVENANCE_KEY] = channel_records.of_channel(series.record, channel, axes)
+            metadata[PROVENANCE_KEY] = _channel_record(series.record, channel, axes)
         suffix = f": {name or f'channel {channel + 1}'}" if channels > 1 else ""
         settings = common | {
             "name": series.name + suffix,

@@ -15,8 +15,7 @@ from ..._engine import provenance_in
 from ..._io import formats
 from ..._io.series import Series, Warn
 from ..source import axes_of
-from . import channel_records
-from .opening import FILE_KEY, LayerData
+from .opening import FILE_KEY, LayerData, display_ranges
 
 
 def _picture(data: Any, state: dict[str, Any]) -> Series:
@@ -37,7 +36,7 @@ def _picture(data: Any, state: dict[str, Any]) -> Series:
     picture.display_ranges = [state["contrast_limits"]]
     picture.provenance = record = provenance_in(state["metadata"])
     if picture.length("C") > 1 and record and len(record["intensity_range"]) == picture.length("C"):
-        picture.display_ranges = channel_records.display_ranges(record)
+        picture.display_ranges = display_ranges(record)
     if picture.length("C") == 1 and not state["rgb"]:
         red, green, blue = (round(255 * float(v)) for v in state["colormap"]["colors"][-1][:3])
         picture.channel_names, picture.channel_colours = [state["name"]], [(red, green, blue)]
@@ -49,8 +48,38 @@ def _picture(data: Any, state: dict[str, Any]) -> Series:
     return picture
 
 
+def _joined_record(records: Sequence[dict[str, Any]], axes: str) -> dict[str, Any] | None:
+    """Return one record for layers stacked as channels, or None if their settings differ."""
+
+    def per_channel(option: str) -> list[Any]:
+        return [record["options"].get(option) for record in records]
+
+    options = records[0]["options"] | {"axes": axes}
+    joined = {"axes"}
+    if all(isinstance(each, list) for each in per_channel("auto")):
+        options["auto"] = [decisions[0] for decisions in per_channel("auto")]
+        joined.add("auto")
+    if all(isinstance(each, list) for each in per_channel("intensity_range")):
+        options["intensity_range"] = per_channel("intensity_range")
+        joined.add("intensity_range")
+    names = {name for record in records for name in record["options"]} - joined
+    if any(value != options.get(name) for name in names for value in per_channel(name)):
+        return None
+
+    def listed(key: str) -> str | None:
+        return "; ".join(dict.fromkeys(filter(None, (r.get(key) for r in records)))) or None
+
+    ranges = [record["intensity_range"][0] for record in records]
+    return records[0] | {
+        "source": listed("source"),
+        "options": options,
+        "intensity_range": ranges,
+        "curves": listed("curves"),
+    }
+
+
 def _as_channels(pictures: Sequence[Series], notify: Warn) -> Sequence[Series]:
-    """Return one picture with a channel for each, if they are alike. Or else them all."""
+    """Return one series with a channel for each if they are alike, and else all unchanged."""
     first = pictures[0]
 
     def form(picture: Series) -> object:
@@ -61,7 +90,7 @@ def _as_channels(pictures: Sequence[Series], notify: Warn) -> Sequence[Series]:
     if len(pictures) == 1 or not alike or set(first.axes) & set("CS"):
         return pictures
     axes, records = f"C{first.axes}", [p.provenance for p in pictures if p.provenance]
-    record = channel_records.of_channels(records, axes) if len(records) == len(pictures) else None
+    record = _joined_record(records, axes) if len(records) == len(pictures) else None
     if records and not record:
         notify("The channels were not enhanced alike, so the file does not record their settings.")
     resolutions = zip(*(picture.levels for picture in pictures), strict=True)

@@ -204,17 +204,15 @@ class CompareWidget(Docked):
         )
 
     def _describe(self, view: View) -> None:
+        """Shape the tiles like the view, and say what they show if that is not all of it."""
         height, width = np.multiply(_shape(view), self.layers[-1].scale[list(view.displayed)])
         self.gallery.arrange(abs(height / width), 1 + self.metrics.value)
-        self._caveats = [
-            text
-            for text, applies in (
-                ("Below each name: EMEG, GMSD and PCQI of that region.", self.metrics.value),
-                ("These are of the volume's middle plane.", self.viewer.dims.ndisplay == 3),
-                (f"These are of the central {LONGEST_SIDE} pixels.", LONGEST_SIDE in _shape(view)),
-            )
-            if applies
-        ]
+        caveats = {
+            "Below each name: EMEG, GMSD and PCQI of that region.": self.metrics.value,
+            "These are of the volume's middle plane.": self.viewer.dims.ndisplay == 3,
+            f"These are of the central {LONGEST_SIDE} pixels.": LONGEST_SIDE in _shape(view),
+        }
+        self._caveats = [text for text, applies in caveats.items() if applies]
         self.status.say(" ".join(self._caveats))
 
     def _show(self, item: tuple[str, Thumbnail | Row | ValueError]) -> None:
@@ -269,6 +267,7 @@ class CompareWidget(Docked):
 
 
 def _all_in_sight(viewer: Viewer) -> bool:
+    """Tell whether the 2D canvas shows all of the images."""
     images = [layer for layer in viewer.layers if isinstance(layer, Image)]
     if not images or viewer.dims.ndisplay == 3:
         return False

@@ -15,6 +15,7 @@ from ..forms import pixmap_of
 
 _PICTURE, _NOTE, _STALE = (Qt.ItemDataRole.UserRole + i for i in range(3))
 _GAP = 3
+_ASPECTS = 0.4, 1.4  # a flatter or taller picture gets black bars, so that several fit the dock
 _LEAST_SIDE = 220  # pixels; a wider dock gets a third column only if tiles stay this large
 _KEPT = QSize(640, 640)  # sharp in any tile, on a dense screen too
 _CHOSEN = QColor("#1c9be6")
@@ -112,14 +113,13 @@ class Gallery(QListWidget):  # type: ignore[misc]
     def outdate(self, name: str) -> None:
         """Mark a picture as about to be replaced."""
         self.tile(name).setData(_STALE, True)
-        self.set_note(name, "")
 
     def arrange(self, aspect: float, lines: int) -> None:
         """Fit the tiles to pictures of this height over width, with so many lines of caption."""
         self.aspect, self.lines = aspect, lines
         width = self.viewport().width() - 2
         side = width // max(width // _LEAST_SIDE, 2)
-        height = round((side - 2 * _GAP) * min(max(aspect, 0.4), 1.4))
+        height = round((side - 2 * _GAP) * min(max(aspect, _ASPECTS[0]), _ASPECTS[1]))
         self.tile_size = QSize(side, height + 2 * _GAP + lines * self.fontMetrics().height())
         self.scheduleDelayedItemsLayout()
         self.verticalScrollBar().setSingleStep(side // 6)

@@ -6,6 +6,7 @@ import pkgutil
 from collections.abc import Callable, Mapping
 
 from napari import Viewer
+from napari.layers import Layer
 from npe2 import PluginManager
 from qtpy.QtWidgets import QApplication, QFileDialog, QPushButton, QWidget
 
@@ -77,6 +78,9 @@ class Reuse(_Buttons):
                 getattr(self, f"_{name}")()
 
     def _copy_python(self) -> None:
+        choices, layers = self._panel.choices, self._panel.viewer.layers
+        if any(isinstance(v, Layer) and v not in layers for v in choices.values.values()):
+            raise ValueError("Not copied: a flat field or dark frame was deleted. Open it again.")
         QApplication.clipboard().setText(console_line(self._panel.sources()))
         inform("Copied. Paste it into napari's console.")
 

@@ -84,7 +84,7 @@ class EnhanceWidget(Docked):
         self.keep_both = PushButton(
             text="Keep both", tooltip="Apply as a new layer, and keep the last result too."
         )
-        self.progress = Progress(self._enable)
+        self.progress = Progress(self._on_progress)
         self._buttons = QStackedWidget()  # progress takes their place, so nothing shifts
         self._buttons.addWidget(row(self.apply, self.keep_both))
         self._buttons.addWidget(self.progress)
@@ -141,11 +141,9 @@ class EnhanceWidget(Docked):
         if any(layer.multiscale and not layer.visible for layer in self.layers):
             # Drawing chooses its resolution, which a hidden layer does not announce.
             emitters.append(viewer.window._qt_viewer.canvas.events.draw)
-        others: list[Connection] = [
-            (viewer.layers.events, self._on_layers_event)
-        ]  # which has each layer's too
-        others += [(viewer.cursor.events.position, self._cursor_moved)]
-        self.listen([*((emitter, self.schedule) for emitter in emitters), *others])
+        connections: list[Connection] = [(emitter, self.schedule) for emitter in emitters]
+        connections.append((viewer.layers.events, self._on_layers_event))  # and each layer's
+        self.listen([*connections, (viewer.cursor.events.position, self._cursor_moved)])
 
     def refresh(self) -> None:
         self.panel.follow_selection()
@@ -171,7 +169,10 @@ class EnhanceWidget(Docked):
         except (TypeError, ValueError) as error:
             self.live.clear(in_widget_words(error))
             return
-        self.live.update_for(sources, self.preview.value and not self.panel.is_applied(sources))
+        # Removing previews is slow, so after Apply it waits for a turn of its own.
+        applying = self.progress.job and self.live.previews.layers
+        needed = bool(applying) or not self.panel.is_applied(sources)
+        self.live.update_for(sources, self.preview.value and needed)
 
     def closed(self) -> None:
         self.live.clear()
@@ -189,6 +190,10 @@ class EnhanceWidget(Docked):
     def _unfold(self) -> None:
         self._folded.setVisible(self._folded.isHidden())
         self.more.text = f"{'►' if self._folded.isHidden() else '▼'} More settings"
+
+    def _on_progress(self) -> None:
+        self._enable()
+        self.schedule()
 
     def _enable(self) -> None:
         busy = self.progress.job is not None

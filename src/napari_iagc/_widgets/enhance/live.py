@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QWidget
+from qtpy.QtCore import QEvent, Qt, QTimer
+from qtpy.QtWidgets import QFrame, QPushButton, QScrollArea, QWidget
 
 from ..._engine import Brightness, Findings
 from ..._layers.panel.hints import Evidence, Hint, hint_for, verdict_of
@@ -15,25 +15,89 @@ from ..._layers.preview.previews import Previews
 from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
 from ..files.opening import reopen
-from ..forms import column
+from ..forms import Text, column, row
 from ..jobs import Latest
-from .plots import Plots
-from .verdict import HintLine, Lines
+from .plots import ACCENT, Plots
 
 _SLOW_MS = 300  # after this long, say so, and stop showing the last preview
-_PATIENCE = 0.04  # seconds; a preview that is ready by then shares a repaint with its cause
+_QUICK_SECONDS = 0.04  # a preview that is ready by then shares a repaint with its cause
 _SURVEY_DELAY_MS = 200  # the preview goes first
 
 
+class Lines(QScrollArea):  # type: ignore[misc]
+    """Room for so many lines of plain text. More can be scrolled to."""
+
+    def __init__(self, count: int, *, centred: bool = False) -> None:
+        super().__init__(widgetResizable=True, focusPolicy=Qt.FocusPolicy.NoFocus)
+        self._count, self._label = count, Text()
+        self._label.setAlignment(
+            Qt.AlignmentFlag.AlignVCenter if centred else Qt.AlignmentFlag.AlignTop
+        )
+        self._label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setWidget(self._label)
+        self._fit()
+
+    def _fit(self) -> None:
+        """Fix the height. The label is measured, since napari's style sets its font and padding."""
+        label, text = self._label, self.text()
+        label.ensurePolished()
+        label.setText("\n".join("X" * self._count))
+        self.setFixedHeight(label.sizeHint().height() + 2 * self.frameWidth())
+        label.setText(text)
+
+    def changeEvent(self, event: QEvent) -> None:
+        super().changeEvent(event)
+        if event.type() == QEvent.Type.FontChange:
+            self._fit()
+
+    def showEvent(self, event: QEvent) -> None:
+        super().showEvent(event)
+        self._fit()  # napari's style arrives with the dock
+
+    def say(self, text: str) -> None:
+        self._label.say(text)
+
+    def text(self) -> str:
+        return str(self._label.text())
+
+
+class HintLine(QWidget):  # type: ignore[misc]
+    """A hint and its button, or as much empty room."""
+
+    def __init__(self, follow: Callable[[Hint], None]) -> None:
+        super().__init__()
+        self._follow = follow
+        self.hint: Hint | None = None
+        self.words = Lines(2, centred=True)
+        self.words.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.words.setStyleSheet(f"QLabel {{ border-left: 3px solid {ACCENT}; padding-left: 2px }}")
+        self.button = QPushButton(toolTip="Change the settings to see to this.")
+        self.button.clicked.connect(self._clicked)
+        row(self.words, beside=self.button, within=self)
+        self.offer(None)
+
+    def offer(self, hint: Hint | None) -> None:
+        self.hint = hint
+        self.words.say(hint.text if hint else "")
+        self.button.setText(hint.button if hint else "")
+        self.button.setVisible(hint is not None)
+
+    def _clicked(self) -> None:
+        if self.hint:
+            self._follow(self.hint)
+
+
 class Live(QWidget):  # type: ignore[misc]
-    """Shows what the settings do. It calls `on_news` when it has changed the panel or layers.
+    """Shows what the settings do. It calls `on_change` when it has changed the panel or layers.
 
     Two jobs feed it: one inspects what is on screen, and then one surveys the stack.
     """
 
-    def __init__(self, panel: Panel, on_news: Callable[[], None]) -> None:
+    def __init__(self, panel: Panel, on_change: Callable[[], None]) -> None:
         super().__init__()
-        self._panel, self._on_news, self._viewer = panel, on_news, panel.viewer
+        self._panel, self._on_change, self._viewer = panel, on_change, panel.viewer
         self.previews, self._previewing = Previews(panel.viewer), False
         self._tasks: list[Task] = []
         self._inspected: object = None
@@ -42,7 +106,7 @@ class Live(QWidget):  # type: ignore[misc]
 
         self.verdict, self.hint, self.plots = Lines(5), HintLine(self._follow), Plots()
         self.histogram, self.profile = self.plots.histogram, self.plots.profile
-        column(self.verdict, self.hint, self.plots, within=self, spacing=2)
+        column(self.verdict, self.hint, self.plots, within=self)
 
         self._inspections = Latest(self, self._show, self._inspection_ended)
         self._surveys = Latest(self, self._show_survey, lambda error: None)
@@ -77,7 +141,7 @@ class Live(QWidget):  # type: ignore[misc]
             self._inspections.request(lambda: [inspect(tasks)], shares=tuple(keys))
             self._slow.start()
             if previewing and self._inspections.job:
-                self._inspections.job.wait(_PATIENCE)
+                self._inspections.job.wait(_QUICK_SECONDS)
 
     @property
     def _focus(self) -> Task:
@@ -131,7 +195,7 @@ class Live(QWidget):  # type: ignore[misc]
         if hint.reopens:
             reopen(self._viewer, self._panel.layers)
         hint.follow(self._panel)
-        self._on_news()
+        self._on_change()
 
     def _show(self, inspections: list[Inspection]) -> None:
         self.verdict.say(verdict_of(inspections))
@@ -154,7 +218,7 @@ class Live(QWidget):  # type: ignore[misc]
             self.clear(in_widget_words(error))
             self._inspected = inspected
         else:
-            self._on_news()
+            self._on_change()
 
     def _still_working(self) -> None:
         fraction = self._inspections.job and self._inspections.job.worker.fraction
@@ -177,10 +241,10 @@ class Live(QWidget):  # type: ignore[misc]
 
             self._surveys.request(survey)
 
-    def _show_survey(self, news: list[Findings] | Brightness) -> None:
-        if isinstance(news, list):
-            self._evidence.findings = news
+    def _show_survey(self, found: list[Findings] | Brightness) -> None:
+        if isinstance(found, list):
+            self._evidence.findings = found
         elif inspection := self._evidence.inspection:
-            self._evidence.classes = news.classes
-            self.profile.draw(news, inspection.black_and_white)
+            self._evidence.classes = found.classes
+            self.profile.draw(found, inspection.black_and_white)
         self.hint.offer(hint_for(self._panel, self._evidence))

@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from pathlib import Path
 
 from magicgui.widgets import ComboBox, LineEdit
 from napari import Viewer
 from qtpy.QtCore import QModelIndex, QTimer, QUrl
 from qtpy.QtGui import QDesktopServices
-from qtpy.QtWidgets import (
-    QAbstractItemView,
-    QDialog,
-    QHBoxLayout,
-    QHeaderView,
-    QProgressBar,
-    QPushButton,
-    QTableView,
-    QVBoxLayout,
-)
+from qtpy.QtWidgets import QDialog, QProgressBar, QPushButton, QTreeWidgetItem
 
 from ..._batch.events import BatchEvent, Item, Outcome, Started, cause
 from ..._io.formats import FORMATS, WRITERS
@@ -28,7 +20,7 @@ from ..._layers.wording import in_widget_words
 from ..enhance import EnhanceWidget
 from ..files.opening import open_paths
 from ..files.places import ask_for_folder, starting_folder
-from ..forms import Form, Text
+from ..forms import Form, Text, column, row
 from ..jobs import Job
 from .request import FolderRun, FolderSettings, default_output, request_for
 from .table import FolderTable
@@ -64,43 +56,25 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         self._run: FolderRun | None = None
         self._warnings: list[str] = []
         self._suggested = ""
+        self._described: object = ()
         self._add_controls()
 
-        self.settings, self.status, self.warnings = Text(), Text(), Text()
-        self.rows, self.table = FolderTable(self), QTableView(wordWrap=False)
-        self.table.setModel(self.rows)
-        self.table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.table.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.table.verticalHeader().hide()
-        self.table.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
-        self.table.setColumnWidth(0, 220)
-        self.table.setColumnWidth(1, 80)
-        self.detail = Text()
+        self.settings, self.detail, self.warnings, self.status = (Text() for _ in range(4))
+        self.table = FolderTable()
         self.bar = QProgressBar(textVisible=False)
         self.start = QPushButton("Start", default=True, minimumWidth=80)
         self.cancel = QPushButton("Cancel", toolTip="Stop. Finished files stay, to resume from.")
         self.show_results = QPushButton("Show results", toolTip="Open the folder of results.")
-        buttons, column = QHBoxLayout(), QVBoxLayout(self)
-        buttons.addWidget(self.bar, 1)
-        for button in (self.show_results, self.cancel, self.start):
-            buttons.addWidget(button)
-        for part in (
-            self._form,
-            self.settings,
-            self.table,
-            self.detail,
-            self.warnings,
-            self.status,
-        ):
-            column.addWidget(part)
-        column.addLayout(buttons)
+        buttons = row(self.bar, beside=row(self.show_results, self.cancel, self.start))
+        parts = self._form, self.settings, self.table, self.detail, self.warnings, self.status
+        column(*parts, buttons, within=self, spacing=6).setContentsMargins(9, 9, 9, 9)
         self.resize(680, 520)
 
         self.start.clicked.connect(self._start)
         self.cancel.clicked.connect(self._cancel)
         self.show_results.clicked.connect(self._show_results)
         self.table.doubleClicked.connect(self._open_result)
-        self.table.selectionModel().currentRowChanged.connect(self._show_detail)
+        self.table.currentItemChanged.connect(self._show_detail)
         self._timer = QTimer(self, interval=200)
         self._timer.timeout.connect(self._tick)
         self._timer.start()
@@ -108,13 +82,11 @@ class FolderDialog(QDialog):  # type: ignore[misc]
 
     def _add_controls(self) -> None:
         self._form = form = Form(self._changed)
-        self.choosers = [QPushButton("Choose…", autoDefault=False) for _ in range(2)]
-        tooltip = "Its images are enhanced, with those in its subfolders."
-        self.folder = form.add("Folder", LineEdit(), tooltip, self.choosers[0])
-        tooltip = "Another folder. It is made if need be."
-        self.output = form.add("Results to", LineEdit(), tooltip, self.choosers[1])
-        self.choosers[0].clicked.connect(self.choose_folder)
-        self.choosers[1].clicked.connect(self._choose_output)
+        choosers = [QPushButton("Choose…", autoDefault=False) for _ in range(2)]
+        choosers[0].clicked.connect(self.choose_folder)
+        choosers[1].clicked.connect(self._choose_output)
+        self.folder = form.add("Folder", LineEdit(), "Its subfolders are included.", choosers[0])
+        self.output = form.add("Results to", LineEdit(), "It is made if need be.", choosers[1])
         formats = [("Each file's own format; OME-TIFF for a microscope's", "")]
         formats += [(FORMATS[name].title, name) for name in WRITERS]
         self.format = form.add(
@@ -145,9 +117,8 @@ class FolderDialog(QDialog):  # type: ignore[misc]
 
     def _changed(self) -> None:
         self.start.setText("Start")
-        if self.output.value == self._suggested and (
-            folder := self.folder.value.strip().strip('"')
-        ):
+        folder = self.folder.value.strip().strip('"')
+        if folder and self.output.value == self._suggested:
             self._suggested = str(default_output(Path(folder).expanduser()))
             self.output.value = self._suggested
 
@@ -156,28 +127,19 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         return FolderSettings() if widget is None else FolderSettings.of(widget.panel)
 
     def _tick(self) -> None:
-        if self.job:
-            self._show_progress()
-        elif self.isVisible() and self._controls() != self._described:
-            self._describe_settings()
-
-    def _show_progress(self) -> None:
-        done, total = len(self.rows.outcomes), len(self.rows.items)
+        done, total = len(self.table.outcomes), len(self.table.rows)
         self.bar.setMaximum(max(total, 1) if done or not self.job else 0)  # 0: busy
         self.bar.setValue(done)
-
-    def _controls(self) -> object:
-        """Return what the Enhance widget's controls hold, which is quicker than its options."""
-        if (widget := EnhanceWidget.find(self._viewer)) is None:
-            return None
-        return dict(widget.panel.choices.values), set(widget.panel.choices.overruled)
-
-    def _describe_settings(self) -> None:
-        self._described = self._controls()
-        try:
-            self.settings.say(f"From the Enhance widget: {self._settings()}")
-        except (TypeError, ValueError) as error:
-            self.settings.say(in_widget_words(error))
+        # The settings are parsed only after a change, since a flat field makes that slow.
+        widget = EnhanceWidget.find(self._viewer)
+        choices = None if widget is None else widget.panel.choices
+        state = choices and (dict(choices.values), set(choices.overruled))
+        if not self.job and state != self._described:
+            self._described = state
+            try:
+                self.settings.say(f"From the Enhance widget: {self._settings()}")
+            except (TypeError, ValueError) as error:
+                self.settings.say(in_widget_words(error))
 
     def _enable(self) -> None:
         busy = self.job is not None
@@ -185,27 +147,23 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         self.start.setEnabled(not busy)
         self.cancel.setEnabled(busy)
         self.show_results.setEnabled(bool(self._run and Path(self._run.request.output).is_dir()))
-        self._describe_settings()
+        self._tick()
 
     def _start(self) -> None:
+        folders = self.folder.value, self.output.value
         choices = self.format.value, self.relation.value
         try:
             settings = self._settings()
-            request = request_for(
-                self.folder.value,
-                self.output.value,
-                settings.options,
-                *choices,
-                overwrite=self.replace.value,
-            )
+            request = request_for(*folders, settings.options, *choices, self.replace.value)
         except (OSError, TypeError, ValueError) as error:
             self.status.say(in_widget_words(error))
             return
         self._run, self._warnings = FolderRun(request, settings.curves), []
-        self.rows.list_items(Path(), [])
+        self.table.list_items(Path(), [])
         for text in (self.warnings, self.detail):
             text.say("")
         self.status.say("Looking for images…")
+        self._tick()
         self.job = Job(self, self._run.events, self._show, self._ended)
         self._enable()
 
@@ -219,16 +177,14 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         assert self._run
         match event:
             case list():
-                self.rows.list_items(Path(self._run.request.inputs[0]), event)
+                self.table.list_items(Path(self._run.request.inputs[0]), event)
             case Started(item, finished, total, measuring) if not self._run.stopped.is_set():
                 doing = "Measuring" if measuring else "Enhancing"
                 self.status.say(f"{doing} file {finished + 1:,} of {total:,}…")
                 if not measuring:
-                    place = self.rows.activate(item)
-                    if not self.table.underMouse():
-                        self.table.scrollTo(place)
+                    self.table.start(item)
             case Outcome():
-                self.rows.record(event)
+                self.table.record(event)
             case str():
                 self._warnings.append(event.replace(self._run.request.inputs[0] + os.sep, ""))
                 others = len(self._warnings) - _MOST_WARNINGS
@@ -238,10 +194,10 @@ class FolderDialog(QDialog):  # type: ignore[misc]
     def _ended(self, error: Exception | None) -> None:
         assert self._run
         self.job = None
-        self.rows.stop()
-        done, total = len(self.rows.outcomes), len(self.rows.items)
-        self._show_progress()
-        tally = ", ".join(f"{count:,} {status}" for status, count in self.rows.statuses.items())
+        self.table.stop()
+        done, total = len(self.table.outcomes), len(self.table.rows)
+        statuses = Counter(outcome.status for outcome in self.table.outcomes.values())
+        tally = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         if error:
             message = in_widget_words(cause(error))
         elif done < total:
@@ -256,11 +212,11 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         if not self.isVisible():
             inform(f"Process folder: {message if error else tally}")
 
-    def _show_detail(self, index: QModelIndex) -> None:
-        self.detail.say(self.rows.cells(index.row())[-1] if index.isValid() else "")
+    def _show_detail(self, row: QTreeWidgetItem | None) -> None:
+        self.detail.say("" if row is None else row.text(2))
 
     def _open_result(self, index: QModelIndex) -> None:
-        if (target := self.rows.items[index.row()].target).exists():
+        if (target := list(self.table.rows)[index.row()].target).exists():
             open_paths(self._viewer, [target])
 
     def _show_results(self) -> None:

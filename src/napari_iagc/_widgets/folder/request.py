@@ -92,7 +92,7 @@ def default_output(folder: Path) -> Path:
 
 
 def request_for(
-    folder: str, output: str, options: Options, format_name: str, relation: str, *, overwrite: bool
+    folder: str, output: str, options: Options, format_name: str, relation: str, overwrite: bool
 ) -> Request:
     """Return the request. `relation` is "", "shared" or "sequence"."""
     source, target = (Path(text.strip().strip('"')).expanduser() for text in (folder, output))

@@ -1,88 +1,54 @@
-"""What happened to each file of a batch, as a table of any length."""
+"""What happened to each file of a batch, as a table."""
 
 from __future__ import annotations
 
 import html
 import os
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from ..._batch.events import Item, Outcome
 
-_HEADINGS = ("File", "Status", "What happened")
 _FAILURE = QColor("#e8590c")  # reads on napari's dark and light themes
 
 
-class FolderTable(QAbstractTableModel):  # type: ignore[misc]
+class FolderTable(QTreeWidget):  # type: ignore[misc]
     """A row for each item, which waits, is worked on, and then has an outcome."""
 
-    def __init__(self, parent: Any) -> None:
-        super().__init__(parent)
+    def __init__(self) -> None:
+        super().__init__(rootIsDecorated=False, uniformRowHeights=True)
+        self.setHeaderLabels(["File", "Status", "What happened"])
+        self.setColumnWidth(0, 220)
         self.list_items(Path(), [])
 
     def list_items(self, folder: Path, items: Sequence[Item]) -> None:
-        self.beginResetModel()
-        self._folder, self.items = folder, items
-        self._rows = {item: row for row, item in enumerate(items)}
+        self.clear()
+        names = (str(item.source).removeprefix(f"{folder}{os.sep}") for item in items)
+        self.rows = {i: QTreeWidgetItem([n, "To do"]) for i, n in zip(items, names, strict=True)}
         self.outcomes: dict[Item, Outcome] = {}
-        self._active: set[Item] = set()
-        self.endResetModel()
+        self.addTopLevelItems(list(self.rows.values()))
 
-    @property
-    def statuses(self) -> Counter[str]:
-        return Counter(outcome.status for outcome in self.outcomes.values())
-
-    def activate(self, item: Item) -> QModelIndex:
-        """Mark an item as being worked on, and return its place."""
-        self._active.add(item)
-        self._changed(item)
-        return self.index(self._rows[item], 0)
+    def start(self, item: Item) -> None:
+        self.rows[item].setText(1, "Working…")
+        if not self.underMouse():
+            self.scrollToItem(self.rows[item])
 
     def stop(self) -> None:
         """Show the items that were being worked on as still to do."""
-        while self._active:
-            self._changed(self._active.pop())
+        for item in self.rows.keys() - self.outcomes.keys():
+            self.rows[item].setText(1, "To do")
 
     def record(self, outcome: Outcome) -> None:
-        self.outcomes[outcome.item] = outcome
-        self._active.discard(outcome.item)
-        self._changed(outcome.item)
-
-    def _changed(self, item: Item) -> None:
-        row = self._rows[item]
-        self.dataChanged.emit(self.index(row, 0), self.index(row, len(_HEADINGS) - 1))
-
-    def cells(self, row: int) -> tuple[str, str, str]:
-        item = self.items[row]
-        name = str(item.source).removeprefix(f"{self._folder}{os.sep}")
-        if not (outcome := self.outcomes.get(item)):
-            return name, "Working…" if item in self._active else "To do", ""
-        text = " ".join(filter(None, [_sentence(outcome.decision), *map(_sentence, outcome.notes)]))
-        return name, outcome.status.capitalize(), text
-
-    def rowCount(self, parent: QModelIndex | None = None) -> int:
-        return len(self.items)
-
-    def columnCount(self, parent: QModelIndex | None = None) -> int:
-        return len(_HEADINGS)
-
-    def headerData(self, section: int, orientation: Any, role: int = 0) -> str | None:
-        wanted = orientation == Qt.Orientation.Horizontal and role == Qt.ItemDataRole.DisplayRole
-        return _HEADINGS[section] if wanted else None
-
-    def data(self, index: QModelIndex, role: int = 0) -> Any:
-        if role == Qt.ItemDataRole.DisplayRole:
-            return self.cells(index.row())[index.column()]
-        if role == Qt.ItemDataRole.ToolTipRole:
-            return f"<p>{html.escape(self.cells(index.row())[index.column()])}</p>"
-        outcome = self.outcomes.get(self.items[index.row()])
-        failed = outcome and outcome.status == "failed"
-        return _FAILURE if failed and role == Qt.ItemDataRole.ForegroundRole else None
+        self.outcomes[outcome.item], row = outcome, self.rows[outcome.item]
+        row.setText(1, outcome.status.capitalize())
+        row.setText(2, " ".join(filter(None, map(_sentence, (outcome.decision, *outcome.notes)))))
+        for column in range(self.columnCount()):
+            row.setToolTip(column, f"<p>{html.escape(row.text(column))}</p>")
+            if outcome.status == "failed":
+                row.setForeground(column, _FAILURE)
 
 
 def _sentence(text: str) -> str:
