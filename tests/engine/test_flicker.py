@@ -182,3 +182,26 @@ def test_a_flickering_lamp_on_the_real_bleaching_movie(real):
     lit, plain = (steadied(frames).mean(axis=(1, 2)) for frames in (movie * LAMP, movie))
     brightness = np.log(lit / plain)
     assert np.abs(np.diff(brightness)).mean() < np.abs(np.diff(np.log(LAMP.ravel()))).mean() / 4
+
+
+def test_a_jittering_white_balance_is_no_flicker_of_the_lamp():
+    balance = np.random.default_rng(2).uniform(0.9, 1.1, (FRAMES, 1, 1, 3))
+    balance[..., 1] = 1
+    slide = camera(balance * SCENES["texture"][..., None] * [1, 0.6, 0.9], 0)
+    assert jitter(steadied(slide)[..., 1]) < 1
+    lit = camera(LAMP[..., None] * balance * SCENES["texture"][..., None] * [1, 0.6, 0.9], 0)
+    assert jitter(steadied(lit)[..., 1]) < jitter(lit[..., 1]) / 8
+
+
+@pytest.mark.filterwarnings("ignore:.*flicker")
+def test_real_z_stacks_keep_their_planes(real):
+    cells3d = tifffile.imread(real / "cells3d_crop_czyx.ome.tif")
+    for stack in (*cells3d, tifffile.imread(real / "zstack_8bit_drosophila.tif")):
+        result = steadied(stack.astype(np.float32), axes="ZYX")
+        assert_allclose(result.std(axis=(1, 2)), stack.std(axis=(1, 2)), rtol=0.02)
+
+
+def test_a_lamp_s_jitter_goes_from_a_z_stack_too():
+    profile = np.exp(-(((TIME - 16) / 14) ** 2))
+    result = steadied(camera(LAMP * profile * SCENES["fluorescence"]), axes="ZYX")
+    assert jitter((result - 400.0) / profile) < jitter(LAMP * SCENES["fluorescence"]) / 3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_iagc._engine.light.from_frame import DARK, FILLED, estimate_shading, kind_of
+from napari_iagc._engine.light.shading import DARK, FILLED, Shading, kind_of
 
 Y, X = np.mgrid[:256, :256]
 LIGHTS = {
@@ -23,9 +23,14 @@ def camera(photons, offset=100, seed=0):
     return rng.poisson(photons) + rng.normal(offset, 2, np.shape(photons))
 
 
+def field_for(thumbnail, size, black, kind):
+    shading = Shading(None, (-np.inf, np.inf), kind or kind_of([thumbnail]), black, size)
+    return shading.estimate(thumbnail, 1)
+
+
 def corrected(frame, size=None, kind=None):
     sample = np.atleast_3d(frame).astype(np.float32)
-    grids = estimate_shading(sample, size, float(np.nanmin(frame)), kind)
+    grids = field_for(sample, size, float(np.nanmin(frame)), kind)
     gain, offset = (
         ndimage.zoom(grid, (*np.divide(frame.shape[:2], grid.shape[:2]), 1), order=1)
         for grid in grids
@@ -136,6 +141,6 @@ def test_any_sample_gives_finite_grids(kind, size):
         holes = np.where(rng.random(shape) < 0.3, np.nan, noise)
         corner = np.where(np.arange(shape[1])[:, None] < 3, noise, np.nan)
         for sample in [noise, 0 * noise, noise > 2, 1e30 * noise, 1e-30 * noise, holes, corner]:
-            gain, offset = estimate_shading(sample.astype(np.float32), size, 0.0, kind)
+            gain, offset = field_for(sample.astype(np.float32), size, 0.0, kind)
             assert np.isfinite(offset).all()
             assert ((gain > 0.19) & (gain < 5.01)).all()

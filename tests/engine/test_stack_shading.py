@@ -132,3 +132,12 @@ def test_a_real_z_stack_is_too_alike(real):
 def test_odd_stacks_stay_finite(shape, scale):
     frames = scale * np.random.default_rng(0).gamma(0.3, 100, shape)
     assert np.isfinite(evened(frames, axes="TYX")).all()
+
+
+def test_dust_does_not_make_different_fields_alike():
+    specks = sum(
+        np.exp(-((Y - y) ** 2 + (X - x) ** 2) / 0.003)
+        for y, x in [(0.5, 0), (-0.3, 0.6), (0, -0.7)]
+    )
+    frames = camera((3000 - 300 * objects(40, 10)) * LIGHTS["spot"] * (1 - 0.4 * specks), 0)
+    assert unevenness(fitted(frames.astype(np.float32)), LIGHTS["spot"], 0, 3000) < 0.02

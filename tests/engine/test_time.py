@@ -1,5 +1,6 @@
 """Smoothing and the correction of fading."""
 
+import dask.array as da
 import numpy as np
 import paper
 import pytest
@@ -197,3 +198,35 @@ def test_dark_objects_under_a_fading_lamp_keep_their_contrast():
     objects = SPECIMEN > 0.3
     kept = contrasts(corrected(photographed(2000 - 1200 * objects, 0.3), method="none"), ~objects)
     assert kept.min() > 0.9 * kept.max()
+
+
+@pytest.mark.parametrize("speed", [0, 3])
+@pytest.mark.parametrize("onset", [1, 8])
+def test_a_cell_that_turns_bright_does_not_dim_the_others(speed, onset):
+    y, x = np.mgrid[:192, :192]
+    discs = (y % 48 - 24) ** 2 + (x % 48 - 24) ** 2 < 64
+    one = discs & (y < 48) & (x < 48)
+    rise = 2000 * ((np.arange(40) - 15) / onset).clip(0, 1)[:, None, None]
+    scene, others = (
+        np.array([np.roll(frame, speed * t, axis=1) for t, frame in enumerate(frames)])
+        for frames in (20 + 600 * discs + rise * one, [discs & ~one] * 40)
+    )
+    result = iagc.enhance(photographed(scene, 0.5, 40), method="none", correct_fading=True)
+    kept = result.mean(axis=(1, 2), where=others) - np.median(result, axis=(1, 2))
+    np.testing.assert_allclose(kept, kept[0], rtol=0.15)
+
+
+@pytest.mark.parametrize("axes", ["TZYX", None])
+@pytest.mark.parametrize("drift", [0, 2])
+def test_a_volume_gets_one_gain(axes, drift):
+    focus = np.linspace(5 - drift, 5 + drift, 12)[:, None]
+    profiles = np.exp(-(((np.arange(11) - focus) / 2) ** 2))
+    cell = SPECIMEN > 0.2
+    movie = camera((np.geomspace(1, 0.4, 12)[:, None] * profiles)[..., None, None] * 900 * cell)
+    options = {"axes": axes, "method": "none", "correct_fading": True}
+    result = iagc.enhance(movie, **options)
+    signal = result[..., cell].mean(axis=-1) - result[..., ~cell].mean(axis=-1)
+    shapes = (each / each.max(axis=1, keepdims=True) for each in (signal, profiles))
+    np.testing.assert_allclose(*shapes, atol=0.02)
+    np.testing.assert_allclose(signal.max(axis=1), signal[0].max(), rtol=0.1)
+    assert_array_equal(iagc.enhance(da.from_array(movie, (5, 4, 50, 128)), **options), result)

@@ -61,6 +61,7 @@ class Corrected(Blocks):
         self.raw, self._steps = raw, _Steps()
         self._shading = None if shading is None or shading.is_idle else shading
         self.fields: Any = self._shading and Fields(raw, self._shading)
+        self.is_corrected = self._shading is not None
         self._positions = raw.frames.all_positions()
 
     def on(self, raw: Blocks, frames: Sequence[Array]) -> Corrected:

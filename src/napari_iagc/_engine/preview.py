@@ -32,7 +32,7 @@ from .options import OPTIONS, Options
 from .plan.fitting import Channel
 from .plan.model import Model
 from .sample import Sample
-from .statistics.search import estimate_ranges
+from .statistics.channel import ChannelStatistics
 from .tones.counting import count_levels
 from .tones.fitter import Fitter
 from .tones.histograms import Histograms
@@ -145,7 +145,7 @@ def warm_up(enhancement: Enhancement, model: Model) -> None:
 def findings(enhancement: Enhancement, channel: int) -> Findings:
     """Return what `auto` would see in a channel, such as fading. This reads a sample."""
     sample = Sample([enhancement.channels[channel].blocks.raw], full_scan=False)
-    return findings_of(sample, estimate_ranges([sample])[0])
+    return findings_of(ChannelStatistics(sample))
 
 
 class Brightness(NamedTuple):

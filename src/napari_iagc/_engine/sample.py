@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from itertools import islice, product
+from itertools import chain, islice, product
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -33,6 +33,7 @@ _FROM_END_TO_END, _IN_A_ROW = 9, 7  # frames that show fading, and flicker
 _WHOLE_FRAME = 1 << 24  # pixels; of a larger frame, only windows are read
 _WINDOW_SIDE = 512
 _MOST_IMAGES = 8  # more than these share their pixels, so that the sample stays bounded
+_TILED_FRAMES, _TILED_PIXELS = 4, 1 << 18  # in which noise is measured
 _GLANCE = 1 << 14  # pixels of a frame that tell how much it varies
 _SPARSE = 8  # if fewer than one sampled pixel in so many counts, more rows are read,
 _MOST_DENSER = 16  # up to so many times as many
@@ -108,6 +109,29 @@ class Sample:
         ranked = [frame for frame in ranked if spreads[frame] >= spreads[ranked[0]] / 2]
         return [ranked[i] for i in spread(len(ranked), count)]
 
+    def tiles(self, side: int, valid_range: Range) -> Array:
+        """Return (n, side, side, 1 or 3) squares of neighbouring pixels, NaN where none counts.
+
+        They lie all over the fullest frames, which show every brightness, and over the first.
+        """
+        frames = self.fullest(_TILED_FRAMES - 1, valid_range)
+        frames = list(dict.fromkeys([*frames, self.windows[0].frame]))
+        windows = list(
+            dict.fromkeys(w for w in chain(*self.first_looks, self.found) if w.frame in frames)
+        )
+        graph, tasks = Graph(), []
+        for frame, rows, columns in windows:
+            each_way = math.ceil(math.sqrt(_TILED_PIXELS / len(windows)) / side)
+            starts = (
+                part.start + spread(len(part) // side, each_way) * side for part in (rows, columns)
+            )
+            down, across = ((first[:, None] + np.arange(side)).ravel() for first in starts)
+            if down.size and across.size:
+                block = frame.image.pick(graph, frame.position, down, across)
+                tasks.append(Task(None, _as_tiles, block, side, valid_range))
+        none = np.empty((0, side, side, min(self.images[0].components, 3)), np.float32)
+        return np.concatenate([none, *compute(graph, tasks, light=True)])
+
     def thumbnails(self, frames: Iterable[Frame], valid_range: Range) -> list[Array]:
         """Return each frame's `thumbnail`, with NaN beyond the range. None is read twice."""
         frames, graph = list(frames), Graph()
@@ -115,6 +139,15 @@ class Sample:
         found = compute(graph, [refer_to_thumbnail(graph, frame) for frame in new], light=True)
         self._thumbnails |= zip(new, found, strict=True)
         return [_within(self._thumbnails[frame], valid_range) for frame in frames]
+
+
+def _as_tiles(block: Block, side: int, valid_range: Range) -> Array:
+    values = _within(
+        thumbnail(replace(block, mask=None), as_floats(block.pixels[:0]).dtype), valid_range
+    )
+    rows, columns, components = values.shape
+    tiles = values.reshape(rows // side, side, columns // side, side, components).swapaxes(1, 2)
+    return tiles.reshape(-1, side, side, components)
 
 
 def _within(thumbnail: Array, valid_range: Range) -> Array:
@@ -281,14 +314,14 @@ def refer_to_thumbnail(graph: Graph, frame: Frame, pass_: str = "") -> Task:
     return Task(None, thumbnail, image.pick(graph, frame.position, rows, columns, pass_))
 
 
-def thumbnail(block: Block) -> Array:
+def thumbnail(block: Block, dtype: Any = np.float32) -> Array:
     """Return one frame's picked pixels as float32 (y, x, 1 or 3), NaN where they do not count.
 
     They are single pixels from the first to the last, not means, so they have the frame's noise.
     """
     shape = block.pixels.shape[-3:]
     with np.errstate(over="ignore"):
-        values = block.pixels.reshape(shape)[..., :3].astype(np.float32)
+        values = block.pixels.reshape(shape)[..., :3].astype(dtype)
     valid = Pixels(replace(block, mask=None)).valid
     counts = np.ones(shape[:2], bool) if valid is None else valid.reshape(shape[:2])
     if block.mask is not None:

@@ -37,6 +37,9 @@ class Blocks:
     pixels in memory until the last of those tasks has run.
     """
 
+    is_corrected = False
+    """Whether pixels are changed as they are read, as by a subclass."""
+
     def __init__(
         self,
         array: Any,

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._methods.curve import Array
-from ..light.from_frame import details
-from ..statistics.patches import patches_of
+from ..statistics.background import details_of
+from ..statistics.noise import local_noise
+from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
 from .subject import correlation
 
@@ -33,12 +34,12 @@ class Content(NamedTuple):
 
 def content_of(sample: Array) -> Content:
     """Measure a sample of (y, x, samples)."""
-    patches = patches_of(sample, 32)
+    patches = Patches.of(sample, 32)
     seen = patches.filled > 0
     if not seen.any():
         return Content(0, 0, patches.mean, 0)
-    pattern, level = details(patches) * seen, float(patches.mean[seen].mean())
-    noise = quantiles(patches.grain[seen], 0.25)[0]
+    pattern, level = details_of(patches) * seen, float(patches.mean[seen].mean())
+    noise = quantiles(local_noise(sample, patches)[seen], 0.25)[0]
     heights = (np.abs(pattern) + patches.brightest - patches.mean)[seen]
     heights = heights[heights > 4.5 * noise] - 2 * noise
     if heights.size < 3:
@@ -79,7 +80,7 @@ def flickers(neighbours: Sequence[Array], *, is_dark: bool) -> bool:
     """Tell whether most of the picture jumps up and down together, in most of these frames."""
     if len(neighbours) < _FEWEST_FRAMES:
         return False
-    patches = [patches_of(sample, 16) for sample in neighbours]
+    patches = [Patches.of(sample, 16) for sample in neighbours]
     seen = np.all([each.filled > 0 for each in patches], axis=0)
     if not seen.any():
         return False

@@ -12,17 +12,16 @@ from ..._methods.curve import ramp
 from ..._tasks.blocks import Blocks
 from ..option_checks import MEASURED
 from ..options import Decision, Options
-from ..sample import Sample
-from ..statistics.range_estimate import RangeEstimate
+from ..statistics.channel import ChannelStatistics
 from .findings import Findings, findings_of
 from .subject import Subject
 
 _NIGHT = 26  # a photograph's mean, of 255, from which Balanced cannot reach a normal one
 
 
-def decide(sample: Sample, estimate: RangeEstimate | None, given: Options) -> Decision:
+def decide(channel: ChannelStatistics, given: Options) -> Decision:
     """Return options for a sample's channel. Those in `given.given` will win."""
-    found, blocks = findings_of(sample, estimate), sample.images[0]
+    found, blocks = findings_of(channel), channel.sample.images[0]
     options: dict[str, Any] = {
         "method": _method(found, "Z" in blocks.layout.axes),
         "scope": _scope(found, blocks),

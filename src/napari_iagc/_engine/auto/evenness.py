@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array
-from ..light.from_frame import DARK, estimate_shading
-from ..statistics.patches import Patches, patches_of
+from ..light.shading import DARK, Shading
+from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
 from ..statistics.surfaces import SOLVABLE, fit, roughness
 
 
 def evened(sample: Array, kind: str) -> Array:
     """Return a sample with its shading corrected."""
-    grids = estimate_shading(sample, None, float(np.nanmin(sample)), kind)
+    grids = Shading(None, (-np.inf, np.inf), kind, float(np.nanmin(sample))).estimate(sample, 1)
     rows, columns = (
         (1 - np.abs(np.linspace(0, nodes - 1, side)[:, None] - np.arange(nodes))).clip(0)
         for nodes, side in zip(grids[0].shape[:2], sample.shape[:2], strict=True)
@@ -24,7 +24,7 @@ def evened(sample: Array, kind: str) -> Array:
 
 def is_unevenly_lit(sample: Array, corrected: Array, kind: str) -> bool:
     """Tell whether correcting the shading made a sample plainly more even."""
-    before, after = patches_of(sample, 64), patches_of(corrected, 64)
+    before, after = Patches.of(sample, 64), Patches.of(corrected, 64)
     seen = before.filled > 0
     old, new = before.mean[seen], after.mean[seen]
     if kind != DARK:  # the estimate is flat unless it has evidence

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._methods.curve import WHITE, Array
-from ..light.from_frame import DARK, FILLED, is_telling
-from ..sample import Frame, Sample, Window, read, sequence_through, thumbnail, thumbnail_stride
+from ..light.shading import DARK, FILLED
+from ..sample import Frame, Window, read, sequence_through, thumbnail, thumbnail_stride
+from ..statistics.background import is_telling
+from ..statistics.channel import ChannelStatistics
 from ..statistics.intensity_range import find_ranges
 from ..statistics.quantiles import quantiles
-from ..statistics.range_estimate import RangeEstimate
 from .course import Content, are_one_scene, content_of, fading_of, flickers
 from .evenness import evened, is_unevenly_lit
 from .structure import confluence_of, dimness_of, fineness_of, graininess_of
@@ -45,9 +46,9 @@ class Findings:
 class _Glimpse:
     """The thumbnails of a few frames."""
 
-    def __init__(self, sample: Sample, estimate: RangeEstimate | None) -> None:
-        self._sample, self._estimate = sample, estimate
-        valid = estimate.valid_range if estimate else (-np.inf, np.inf)
+    def __init__(self, channel: ChannelStatistics) -> None:
+        self._channel, valid = channel, channel.valid_range
+        self._sample = sample = channel.sample
         self._fullest = sample.fullest(_JUDGED_FRAMES, valid)
         self.stride = thumbnail_stride(self._fullest[0].image)
         self.course, self.run = sequence_through(self._fullest[0])
@@ -73,7 +74,7 @@ class _Glimpse:
     def white(self) -> float | None:
         """Return white, if a convention sets it: for 8 bits, colour, and floats from 0 to 1."""
         blocks = self._sample.images[0]
-        black, white = find_ranges([self._sample], ["auto"], [self._estimate])[0].range
+        black, white = find_ranges([self._channel], ["auto"])[0].range
         is_float = blocks.dtype.kind == "f"
         is_conventional = (
             blocks.components > 1 or blocks.dtype == np.uint8 or (is_float and white == 1)
@@ -81,9 +82,9 @@ class _Glimpse:
         return float(white) if is_conventional and black == 0 else None
 
 
-def findings_of(sample: Sample, estimate: RangeEstimate | None) -> Findings:
+def findings_of(channel: ChannelStatistics) -> Findings:
     """Look at the sample of a channel."""
-    glimpse, blocks = _Glimpse(sample, estimate), sample.images[0]
+    glimpse, blocks = _Glimpse(channel), channel.sample.images[0]
     found = _picture(glimpse)
     if not glimpse.contents or found.subject in (Subject.NOISE, Subject.BLANK):
         return found

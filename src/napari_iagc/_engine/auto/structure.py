@@ -5,17 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array, ramp
-from ..statistics.patches import patches_of
+from ..statistics.noise import local_noise
+from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
 from ..statistics.surfaces import nearby
 
 
 def confluence_of(sample: Array) -> float:
     """Return from 0 to 0.9: how far the darker part of a frame is specimen, and not empty."""
-    patches = patches_of(sample, 64)
+    patches = Patches.of(sample, 64)
     seen = patches.filled > 0
     darkest, dark = quantiles(patches.mean[seen], 0.07, 0.45)
-    grain = np.median(patches.grain[seen & (patches.mean <= dark)])
+    grain = np.median(local_noise(sample, patches)[seen & (patches.mean <= dark)])
     by_noise = 1.35 * grain / np.sqrt(patches.pixels)  # between those quantiles of a Gaussian
     structure = np.sqrt(max((dark - darkest) ** 2 - (1.5 * by_noise) ** 2, 0))
     contrast = quantiles(patches.brightest[seen], 0.99)[0] - darkest
@@ -27,13 +28,13 @@ def dimness_of(sample: Array, uncorrected: Array) -> float:
 
     The glow around a bright object is dim too, but it is outshone by what lies next to it.
     """
-    patches = patches_of(sample, 64)
+    patches = Patches.of(sample, 64)
     seen = patches.filled > 0
     background, usual = quantiles(patches.mean[seen], 0.15, 0.3)
-    grain = np.median(patches.grain[seen & (patches.mean <= usual)])
+    grain = np.median(local_noise(sample, patches)[seen & (patches.mean <= usual)])
     heights = (patches.mean - background) * seen
     top, bottom = (nearby(extreme, heights, (3, 3)) for extreme in (np.maximum, np.minimum))
-    removed = (patches_of(uncorrected, 64).mean - patches.mean)[seen]
+    removed = (Patches.of(uncorrected, 64).mean - patches.mean)[seen]
     least = max(4 * grain, 0.25 * np.ptp(quantiles(removed, 0.1, 0.9)))  # haze leaves traces
     is_object = (heights > 0.5 * top) & (heights > 3 * bottom) & (heights > least)
     if is_object.sum() < 20:
@@ -70,8 +71,8 @@ def fineness_of(sample: Array) -> float:
 
 def graininess_of(sample: Array) -> float:
     """Return from 0 to 1: how much of a filled frame's contrast is noise."""
-    patches = patches_of(sample, 64)
-    grain = quantiles(patches.grain[patches.filled > 0], 0.25)[0]
+    patches = Patches.of(sample, 64)
+    grain = quantiles(local_noise(sample, patches)[patches.filled > 0], 0.25)[0]
     grey = sample.mean(axis=-1)
     contrast = np.ptp(quantiles(grey[np.isfinite(grey)], 0.002, 0.998))
     return float(ramp(grain / (contrast + 1e-30), 0.012, 0.03))

@@ -7,8 +7,10 @@ from enum import Enum
 import numpy as np
 
 from ..._methods.curve import Array
-from ..light.from_frame import FILLED, darkness
-from ..statistics.patches import Patches, patches_of
+from ..light.shading import FILLED
+from ..statistics.background import background_of
+from ..statistics.noise import local_noise
+from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
 from ..statistics.surfaces import SOLVABLE, blur, fit
 from .evenness import evened, has_floor
@@ -30,7 +32,7 @@ _SCENE = 0.21  # `_patchiness` is below 0.2 for most micrographs, and above 0.24
 
 def subject_of(sample: Array, may_be_photograph: bool) -> Subject:
     """Return what one frame shows, given that it is not noise."""
-    patches, dark = patches_of(sample, 64), darkness(sample)
+    patches, dark = Patches.of(sample, 64), background_of(sample).darkness
     is_dark = dark > 0
     colours = patches.colour[patches.filled > 0]
     is_colour = np.ptp(colours, axis=-1).mean() > 0.02 * np.ptp(colours)
@@ -38,7 +40,7 @@ def subject_of(sample: Array, may_be_photograph: bool) -> Subject:
         return Subject.FLUORESCENCE if is_dark else Subject.FILLED
     if not is_dark:  # shading would pass for a scene's light and shade
         sample = evened(sample, FILLED)
-        patches = patches_of(sample, 64)
+        patches = Patches.of(sample, 64)
     if is_colour:
         return _in_colour(sample, patches, is_dark)
     if _patchiness(sample) > _SCENE and not (has_floor if is_dark else _has_glass)(patches):
@@ -86,7 +88,7 @@ def is_noise(sample: Array) -> bool:
     height, width = (side // 2 * 2 for side in sample.shape[:2])
     if min(height, width) < 16:
         return False
-    halves = [patches_of(sample[i:height:2, i:width:2], 64) for i in (0, 1)]
+    halves = [Patches.of(sample[i:height:2, i:width:2], 64) for i in (0, 1)]
     seen = (halves[0].filled > 0) & (halves[1].filled > 0)
     if seen.sum() < 16:
         return False
@@ -103,10 +105,10 @@ def _patchiness(sample: Array) -> float:
 
     A scene is made of different materials. A micrograph's grain goes with its brightness.
     """
-    patches = patches_of(sample, 32)
+    patches = Patches.of(sample, 32)
     seen = patches.filled > 0
     low, high = quantiles(patches.mean[seen], 0.01, 0.99)
-    grain = np.log(patches.grain[seen] + 0.003 * (high - low) + 1e-30)
+    grain = np.log(local_noise(sample, patches)[seen] + 0.003 * (high - low) + 1e-30)
     ranks = np.argsort(np.argsort(patches.mean[seen], kind="stable")) / len(grain)
     powers = np.vander(ranks - 0.5, 5)
     left = np.zeros(seen.shape)

@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._methods.curve import Array
-from ..statistics.patches import patches_in_grid
-from .common_light import CommonLight
+from ..statistics.noise import local_noise
+from ..statistics.patches import Patches
+from ..statistics.quantiles import quantiles
+from ..statistics.range_estimate import varies
+from .flat_field_fit import FlatFieldFit
 
 FLAT_FIELD_FRAMES = 64
 
@@ -21,30 +24,34 @@ _WAVELENGTHS = (2.0, 0.9, 0.45, 0.27)  # as shares of the longer side
 
 
 class FlatField(NamedTuple):
-    """``corrected = value * gain + offset``, on (y, x, samples) grids from corner to corner."""
+    """``corrected = value * gain + offset``, on (y, x, S) grids from corner to corner."""
 
     gain: Array
     offset: Array
-    doubt: str
+    warning: str
     """Why the frames do not show the light, or nothing if they do."""
 
 
-def estimate_flat_field(samples: Sequence[Array], size: float | None, black: float) -> FlatField:
-    """Return the flat field of (y, x, samples) frames, which are NaN where they do not count.
+def estimate_flat_field(thumbnails: Sequence[Array], size: float | None, black: float) -> FlatField:
+    """Return the flat field of (y, x, S) frames, which are NaN where they do not count.
 
     Nothing smaller than `size` pixels is taken for light. `black` is the darkest real value.
     """
-    frames = [_reduced(frame) for frame in samples if _varies(frame)]
+    # A dropped frame shows no light.
+    thumbnails = [each for each in thumbnails if any(map(varies, np.moveaxis(each, -1, 0)))]
+    grids = list(map(_patches, thumbnails))
+    frames = [np.where(grid.filled[..., None] > 0, grid.colour, np.nan) for grid in grids]
     too_few = "One frame is too few" if len(frames) == 1 else f"{len(frames)} frames are too few"
     if len(frames) < _FEWEST:
         return _unchanged(too_few if frames else "The frames are too empty")
 
-    stack, shape = np.stack(frames), samples[0].shape[:2]
+    stack, shape = np.stack(frames), thumbnails[0].shape[:2]
     # An object is half a wave, and the fit keeps next to nothing of one that short.
     wavelengths = _WAVELENGTHS if size is None else [np.clip(3 * size / max(shape), 0.1, 4.0)]
-    colours = [CommonLight(stack[..., s], black, wavelengths) for s in range(stack.shape[-1])]
+    colours = [FlatFieldFit(stack[..., s], black, wavelengths) for s in range(stack.shape[-1])]
     brightest = max(colours, key=lambda colour: colour.span)
-    if brightest.are_alike():
+    noise = quantiles(local_noise(thumbnails[0], grids[0])[grids[0].filled > 0], 0.9)[0]
+    if brightest.are_alike(noise / math.sqrt(grids[0].pixels)):
         return _unchanged("The frames are too alike")
     for colour in colours:
         colour.refine()
@@ -56,22 +63,14 @@ def estimate_flat_field(samples: Sequence[Array], size: float | None, black: flo
 
 
 def _unchanged(reason: str) -> FlatField:
-    doubt = (
+    warning = (
         f"{reason} to tell the light from the specimen, so the shading was left as it is. "
         "Correct it from each frame, or with a measured flat field."
     )
-    return FlatField(np.ones((2, 2, 1), np.float32), np.zeros((2, 2, 1), np.float32), doubt)
+    return FlatField(np.ones((2, 2, 1), np.float32), np.zeros((2, 2, 1), np.float32), warning)
 
 
-def _reduced(frame: Array) -> Array:
-    """Average a frame down, in even steps, over the pixels that count."""
-    step = math.ceil(max(frame.shape[:2]) / _SIDE)
-    rows, columns = (-(-side // step) for side in frame.shape[:2])
-    patches = patches_in_grid(frame, (rows, columns))
-    return np.where(patches.filled[..., None] > 0, patches.colour, np.nan)
-
-
-def _varies(frame: Array) -> bool:
-    """Tell whether a frame is more than blank: a dropped one shows no light."""
-    planes = np.moveaxis(frame, -1, 0)
-    return any(np.fmin.reduce(plane, None) < np.fmax.reduce(plane, None) for plane in planes)
+def _patches(thumbnail: Array) -> Patches:
+    """Average a frame down, in even steps."""
+    step = math.ceil(max(thumbnail.shape[:2]) / _SIDE)
+    return Patches(thumbnail, tuple(math.ceil(side / step) for side in thumbnail.shape[:2]))

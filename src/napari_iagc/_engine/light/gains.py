@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._arrays.grid import Index
 from ..._arrays.units import Range
 from ..._methods.curve import WHITE, Array
 
@@ -30,6 +31,17 @@ def ranges_before(gains: Array, black_and_white: Range) -> Array:
 def line(gain: Any, levels: Any) -> Array:
     """Return `levels` after a gain, in proportion and unbounded."""
     return np.asarray(gain["target"] + gain["gain"] * (levels - gain["background"]))
+
+
+def combined(first: Array | None, then: Array, shape: Index) -> Array:
+    """Return, in this `shape`, the gains that do what `first` and `then` do in turn."""
+    result = np.array(np.broadcast_to(then, shape))
+    if first is not None:
+        result["background"] = (
+            first["background"] + (then["background"] - first["target"]) / first["gain"]
+        )
+        result["gain"] *= first["gain"]
+    return result
 
 
 def straight(factors: Array, blacks: Array, backgrounds: Array) -> Array:

@@ -14,14 +14,19 @@ from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..option_checks import FlatAndDark
 from ..options import Options
-from ..sample import Sample, thumbnail_stride
+from ..sample import thumbnail_stride
+from ..statistics.background import background_of, is_telling
+from ..statistics.channel import ChannelStatistics
 from ..statistics.intensity_range import find_ranges
-from ..statistics.range_estimate import RangeEstimate
+from .emitted import emitted_light
 from .fields import field_of
 from .flat_field import FLAT_FIELD_FRAMES, estimate_flat_field
-from .from_frame import estimate_shading, kind_of
 from .measured_flat import measured_field
+from .transmitted import transmitted_light
 
+DARK, FILLED = "dark", "filled"
+"""What lights a frame: its own bright objects, on a dark or hazy background; or a lamp."""
+_NODES = 49
 _JUDGED_FRAMES = 5
 _NOTABLE_SHARE = 0.001
 
@@ -47,14 +52,27 @@ class Shading:
         field = self.field
         return field is not None and bool((field[0] == 1).all() and not field[1].any())
 
-    def estimate(self, sample: Array, pixels_apart: float) -> Array:
+    def estimate(self, thumbnail: Array, pixels_apart: float) -> Array:
+        """Return the field of one frame, whose thumbnail's pixels lie so far apart."""
         size = self.size and self.size / pixels_apart
-        return field_of(*estimate_shading(sample, size, self.black, self.kind))
+        nodes = tuple(np.clip(thumbnail.shape[:2], 2, _NODES).tolist())
+        if not is_telling(thumbnail):
+            gain, offset = np.ones(nodes), np.zeros((*nodes, 1))
+        elif self.kind == DARK:
+            gain, offset = emitted_light(thumbnail, size, nodes)
+        else:
+            gain, offset = transmitted_light(thumbnail, size, self.black, nodes)
+        return field_of(gain[..., None], offset)
+
+
+def kind_of(thumbnails: Sequence[Array]) -> str:
+    """Tell from some of its frames whether a channel is `DARK` or `FILLED`."""
+    votes = [background_of(each).darkness for each in thumbnails if is_telling(each)]
+    return DARK if sum(votes) >= 0 else FILLED
 
 
 def find_shading(
-    sample: Sample,
-    estimate: RangeEstimate | None,
+    channel: ChannelStatistics,
     options: Options,
     frame_shape: Index,
     which: tuple[int, int],
@@ -63,12 +81,12 @@ def find_shading(
 
     `frame_shape` is that of the finest resolution, and `which` the channel and how many there are.
     """
-    mode, first = options.correct_shading, sample.images[0]
+    mode, sample, first = options.correct_shading, channel.sample, channel.sample.images[0]
     if not mode:
         return None
     if mode != "frame" and len(sizes := {(i.height, i.width) for i in sample.images}) > 1:
         raise ValueError(f"One flat field cannot serve frames of different sizes: {sorted(sizes)}.")
-    (raw,) = find_ranges([sample], ["auto"], [estimate])
+    (raw,) = find_ranges([channel], ["auto"])
     (black, _), (low, high) = raw.range, raw.valid_range
     judged = sample.thumbnails(sample.spread(_JUDGED_FRAMES), raw.valid_range)
     if mode == "frame":

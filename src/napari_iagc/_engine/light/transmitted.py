@@ -12,20 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arrays.grid import Index
 from ..._methods.curve import Array, ramp
-from ..statistics.patches import patches_of
+from ..statistics.background import opened, stiffening_for
+from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
-from ..statistics.surfaces import (
-    Design,
-    at_nodes,
-    blur,
-    floor_under,
-    on_patches,
-    roughness,
-    solve,
-    splines,
-    stiffening,
-)
+from ..statistics.surfaces import Equations, Splines, blur, roughness
 
 _PATCHES = 32
 _LAGS = (1, 3, 8)  # how many patches lie between the two of a pair
@@ -34,25 +26,30 @@ _STIFFNESS = 4e4
 _SUPPLE = 40  # strong shading is seldom a plain quadratic, so the surface may then bend more
 _UNLIT = (0.06, 0.12)  # of white: darker patches are outside the well, or opaque
 _EVIDENCE = (0.15, 0.35)  # the share of distant pairs' disagreement that the light explains
+_DEEP = (0.07, 0.09)  # a spread of the light's logarithm that is too deep to be the specimen's
+_ANCHOR = 0.3 * roughness(1) + 1e-3 * roughness(0)  # pairs say nothing of the surface's level
+_AGREEING, _LEAST_MISFIT = 0.3, 5e-4  # the share of the pairs that surely are of one material
+_SATURATED = 0.01  # of white: patches this near to the brightest may be clipped
+_MUCH_UNLIT = (0.02, 0.06)  # a share of the frame that shows the true black
 _MOST_GAIN = 5.0
 
 
 class _Pairs(NamedTuple):
     """All pairs of patches along one axis."""
 
-    design: Design
+    splines: Splines
     steps: Array
     weights: Array
     lags: Array
 
 
 def transmitted_light(
-    sample: Array, size: float | None, black: float, nodes: tuple[int, int]
+    thumbnail: Array, size: float | None, black: float, nodes: Index
 ) -> tuple[Array, Array]:
     """Return the gain, (y, x), and the offset, (y, x, 1), at `nodes`."""
-    # The brightest of a pixel's samples is the one that a stain dims least.
-    brightest_sample = functools.reduce(np.maximum, np.moveaxis(sample, -1, 0))
-    patches = patches_of(brightest_sample[..., None], _PATCHES)
+    # The brightest of a pixel's components is the one that a stain dims least.
+    value = functools.reduce(np.maximum, np.moveaxis(thumbnail, -1, 0))
+    patches = Patches.of(value[..., None], _PATCHES)
     darkest, white, brightest = quantiles(patches.mean[patches.filled > 0], 0.01, 0.95, 1)
     # The darkest value may be specimen. Only where it is far from 0 must there be an offset.
     black = min(black, darkest)
@@ -63,40 +60,40 @@ def transmitted_light(
         return np.ones(nodes), np.zeros((*nodes, 1))
     # Likewise a patch's brightest pixel.
     logs = np.log(((patches.brightest - zero) / span).clip(_UNLIT[0]))
-    light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening(size, sample))
+    light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening_for(size, thumbnail))
 
-    seen = on_patches(light, lit.shape)
-    log_gain = np.average(seen, weights=lit) - at_nodes(light, nodes)
+    seen = Splines.on_patches(lit.shape).surface(light)
+    log_gain = np.average(seen, weights=lit) - Splines.on_nodes(nodes).surface(light)
     # Where the camera saturates, it saw less light than there was.
-    clipped = lit * ((patches.mean - brightest) / span + 0.01).clip(0) * 100
+    clipped = lit * ramp((brightest - patches.mean) / span, _SATURATED, 0)
     if clipped.any():
         unseen = (seen - logs + quantiles((logs - seen)[lit > 0], 0.5)).clip(0) * clipped
         log_gain += blur(unseen, 1, nodes)
     if size is not None:
-        log_gain += floor_under(seen - logs, lit, size / patches.sides, nodes)[1]
+        log_gain += opened(seen - logs, lit, size / patches.sides, nodes)[1]
     log_gain = log_gain.clip(-np.log(_MOST_GAIN), np.log(_MOST_GAIN))
     near_light = blur(lit, 1.5, nodes) / (blur(patches.filled, 1.5, nodes) + 1e-9)
     gain = np.exp(log_gain * ramp(near_light, 0, 0.1))
     # If much is unlit, it shows the true black, and must stay as it is.
     unlit = 1 - lit.sum() / patches.filled.sum()
-    zero += (darkest - zero) * ramp(unlit, 0.02, 0.06)
+    zero += (darkest - zero) * ramp(unlit, *_MUCH_UNLIT)
     return gain, (zero * (1 - gain))[..., None]
 
 
 @functools.lru_cache(maxsize=16)
-def _pairing(shape: tuple[int, ...], axis: int) -> tuple[Array, Array, Design]:
+def _pairing(shape: Index, axis: int) -> tuple[Array, Array, Splines]:
     second = np.concatenate([np.arange(lag, shape[axis]) for lag in _LAGS])
     first = np.concatenate([np.arange(shape[axis] - lag) for lag in _LAGS])
-    bases = [splines(count) for count in shape]
+    bases = list(Splines.on_patches(shape).bases)
     bases[axis] = bases[axis][second] - bases[axis][first]
-    return first, second, Design(*bases)
+    return first, second, Splines(*bases)
 
 
 def _pairs(logs: Array, lit: Array, axis: int) -> _Pairs:
-    first, second, design = _pairing(logs.shape, axis)
+    first, second, splines = _pairing(logs.shape, axis)
     steps = logs.take(second, axis) - logs.take(first, axis)
     lags = np.broadcast_to(np.expand_dims(second - first, 1 - axis), steps.shape)
-    return _Pairs(design, steps, lit.take(second, axis) * lit.take(first, axis), lags)
+    return _Pairs(splines, steps, lit.take(second, axis) * lit.take(first, axis), lags)
 
 
 def _typical(misfits: list[Array], chosen: list[Array], every: int = 1) -> float:
@@ -104,28 +101,26 @@ def _typical(misfits: list[Array], chosen: list[Array], every: int = 1) -> float
     sizes = np.abs(
         np.concatenate([m[where][::every] for m, where in zip(misfits, chosen, strict=True)])
     )
-    return float(quantiles(sizes, 0.3)[0] if sizes.size else 0) + 5e-4
+    return float(quantiles(sizes, _AGREEING)[0] if sizes.size else 0) + _LEAST_MISFIT
 
 
 def _fit(axes: list[_Pairs], lit: Array, stiffness: float) -> Array:
     """Return the spline coefficients of the light's logarithm."""
     steps = misfits = [pairs.steps for pairs in axes]
     counted = [pairs.weights > 0 for pairs in axes]
-    anchor, depth = 0.3 * roughness(1) + 1e-3 * roughness(0), 0.0
+    depth = 0.0
     for _ in range(_ROUNDS):
         scale = 4 * _typical(misfits, counted, 3)
-        matrix = anchor + _STIFFNESS * stiffness / (1 + (_SUPPLE * depth) ** 2) * roughness(3)
-        right = np.zeros(len(matrix))
+        parts = []
         for pairs, misfit in zip(axes, misfits, strict=True):
             weights = pairs.weights * (scale / (scale**2 + misfit**2)) ** 2
-            more_matrix, more_right = pairs.design.equations(pairs.steps, weights)
-            matrix += more_matrix
-            right += more_right
-        light = solve(matrix, right)
-        misfits = [pairs.steps - pairs.design.surface(light) for pairs in axes]
-        depth = float(on_patches(light, lit.shape)[lit > 0].std())
+            parts.append(pairs.splines.equations(weights * pairs.steps, weights))
+        bending = _STIFFNESS * stiffness / (1 + (_SUPPLE * depth) ** 2) * roughness(3)
+        light = Equations(*map(np.add, *parts)).solve(_ANCHOR + bending)
+        misfits = [pairs.steps - pairs.splines.surface(light) for pairs in axes]
+        depth = float(Splines.on_patches(lit.shape).surface(light)[lit > 0].std())
     # Any specimen is a little uneven. Leave it so, unless the light explains a good deal.
     distant = [(pairs.weights > 0) & (pairs.lags == pairs.lags.max(initial=0)) for pairs in axes]
     explained = 1 - _typical(misfits, distant) / _typical(steps, distant)
-    is_deep = ramp(depth, 0.07, 0.09) * ramp(explained, 0, 0.1)  # too deep to be the specimen's
+    is_deep = ramp(depth, *_DEEP) * ramp(explained, 0, 0.1)
     return np.asarray(light * max(ramp(explained, *_EVIDENCE), is_deep))

@@ -16,14 +16,6 @@ def neighbours(own: slice, radius: int, length: int) -> tuple[Array, Array]:
     return near.clip(0, length - 1), (near >= 0) & (near < length)
 
 
-def median(values: Array, weights: Array) -> Array:
-    """Return each row's weighted median, as a column."""
-    order = np.argsort(values, axis=1, kind="stable")
-    shares = np.take_along_axis(weights, order, axis=1).cumsum(axis=1)
-    middle = (shares >= shares[:, -1:] / 2).argmax(axis=1, keepdims=True)
-    return np.take_along_axis(values, np.take_along_axis(order, middle, axis=1), axis=1)
-
-
 def mean(values: Array, weights: Array) -> Array:
     """Return each row's weighted mean, as a column; 0 where nothing has weight."""
     total = weights.sum(axis=1, keepdims=True)

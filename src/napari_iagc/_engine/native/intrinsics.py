@@ -25,7 +25,7 @@ QUAD = 4  # float64s that are worked on at once
 _AHEAD = 4096  # bytes
 
 
-def _compiled_as(definition: Callable[..., Any]) -> Callable[[F], F]:
+def compiled_as(definition: Callable[..., Any]) -> Callable[[F], F]:
     """Replace a function by an intrinsic, unless ``NUMBA_DISABLE_JIT`` is set."""
 
     def replace(plain: F) -> F:
@@ -34,7 +34,9 @@ def _compiled_as(definition: Callable[..., Any]) -> Callable[[F], F]:
     return replace
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int = 0) -> Any:
+def pointer_to(
+    context: Any, builder: Any, kind: Any, array: Any, index: Any, count: int = 0
+) -> Any:
     """Return a pointer to ``array[index]``, or to a vector of `count` items from there."""
     item = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
@@ -44,7 +46,7 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, coun
 def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        item = builder.bitcast(_address(context, builder, array, *arguments), byte)
+        item = builder.bitcast(pointer_to(context, builder, array, *arguments), byte)
         function_type = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
         builder.call(function, [builder.gep(item, [flag(_AHEAD)]), flag(0), flag(3), flag(1)])
@@ -52,7 +54,7 @@ def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
     return numba.void(array, numba.intp), generate
 
 
-@_compiled_as(_prefetch)
+@compiled_as(_prefetch)
 def prefetch(array: Any, index: int) -> None:
     """Start loading the memory some way past ``array[index]``. It cannot fault.
 
@@ -73,12 +75,12 @@ def _gather_line(typing_context: Any, table: Any, codes: Any, out: Any, start: A
         for i in range(LINE):
             code = builder.zext(item(1, builder.add(first, first.type(i))), first.type)
             line = builder.insert_element(line, item(0, code), first.type(i))
-        builder.store(line, _address(context, builder, out, arguments[2], first, LINE), align=1)
+        builder.store(line, pointer_to(context, builder, out, arguments[2], first, LINE), align=1)
 
     return numba.void(table, codes, out, numba.intp), generate
 
 
-@_compiled_as(_gather_line)
+@compiled_as(_gather_line)
 def gather_line(table: Any, codes: Any, out: Any, start: int) -> None:
     """Look up a `LINE` of codes, with one store for them all."""
     out[start : start + LINE] = table[codes[start : start + LINE]]
@@ -102,7 +104,7 @@ def _quantise_line(
         for i in range(0, LINE, QUAD):
             source, target = (builder.add(arguments[k], arguments[k].type(i)) for k in (1, 4))
             value = builder.load(
-                _address(context, builder, values, arguments[0], source, QUAD), align=1
+                pointer_to(context, builder, values, arguments[0], source, QUAD), align=1
             )
             if isinstance(values.dtype, numba.types.Integer):
                 value = (builder.sitofp if values.dtype.signed else builder.uitofp)(value, quad)
@@ -119,13 +121,13 @@ def _quantise_line(
             ):
                 holds = builder.fcmp_unordered if relation == "!=" else builder.fcmp_ordered
                 level = builder.select(holds(relation, left or level, right), level, otherwise)
-            pointer = _address(context, builder, levels, arguments[3], target, QUAD)
+            pointer = pointer_to(context, builder, levels, arguments[3], target, QUAD)
             builder.store(builder.fptosi(level, whole), pointer, align=4)
 
     return numba.void(values, numba.intp, scale, levels, numba.intp), generate
 
 
-@_compiled_as(_quantise_line)
+@compiled_as(_quantise_line)
 def quantise_line(values: Any, start: int, scale: Any, levels: Any, to: int) -> None:
     """Write the int32 levels of a `LINE` of values from `start`, at `to`. See `kernels.Scale`."""
     low, span, lowest, highest, nodata = scale
@@ -140,7 +142,9 @@ def _cubic_quad(typing_context: Any, cells: Any, which: Any, at: Any, out: Any, 
         first = arguments[4]
 
         def address(array: int, index: Any, count: int = QUAD) -> Any:
-            return _address(context, builder, signature.args[array], arguments[array], index, count)
+            return pointer_to(
+                context, builder, signature.args[array], arguments[array], index, count
+            )
 
         def shuffled(a: Any, b: Any, order: list[int]) -> Any:
             return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), QUAD)(order))
@@ -168,7 +172,7 @@ def _cubic_quad(typing_context: Any, cells: Any, which: Any, at: Any, out: Any, 
     return numba.void(cells, which, at, out, numba.intp), generate
 
 
-@_compiled_as(_cubic_quad)
+@compiled_as(_cubic_quad)
 def cubic_quad(cells: Any, which: Any, at: Any, out: Any, start: int) -> None:
     """Evaluate a `QUAD` of float64 cubics, each fetched in one load from its row of `cells`."""
     for i in range(start, start + QUAD):

@@ -17,9 +17,8 @@ from ..._arrays.packing import pack, unpack
 from ..._atomic import replacing
 from ..._methods.curve import CLASSES, IDENTITY, LEVELS, WHITE, Array, unchanged, uses
 from ..._version import __version__
-from ..light.from_frame import DARK, FILLED
 from ..light.gains import GAIN
-from ..light.shading import Shading
+from ..light.shading import DARK, FILLED, Shading
 from ..option_checks import FlatAndDark, parse_range
 from ..options import Options
 from ..tones.tiling import MOST_TILES

@@ -14,14 +14,13 @@ from ..._methods.none import NoCurve
 from ..._tasks.blocks import FEW_FRAMES, MANY_FRAMES, Blocks
 from ..auto.deciding import decide
 from ..corrected import Corrected
-from ..light.shading import find_shading
-from ..light.time_course import TimeCourse
+from ..light.shading import Shading, find_shading
+from ..light.time_course import TimeCourse, follows_stack
 from ..options import Options
 from ..pixels import is_small
-from ..sample import Sample, counted, read
-from ..statistics.intensity_range import find_ranges, is_estimated
-from ..statistics.range_estimate import RangeEstimate, estimate_range
-from ..statistics.search import estimate_ranges
+from ..sample import Sample
+from ..statistics.channel import ChannelStatistics, read_together
+from ..statistics.intensity_range import Intensities, find_ranges, is_estimated
 from ..tones.fitter import Fitter
 from ..tones.tiling import Tiling
 from .plan import Plan
@@ -42,7 +41,9 @@ def cut_into_blocks(
     array, layout = accept(image, options.axes)
     # For small types, tables take care of a mask and of nodata.
     extras = options.mask is not None or options.nodata is not None
-    copies = bool(options.correct_shading) or (extras and not is_small(dtype_of(array)))
+    copies = bool(options.correct_shading or options.auto) or (
+        extras and not is_small(dtype_of(array))
+    )
 
     def cut(most_frames: int) -> Blocks:
         how = {"lazy": lazy, "copies": copies or most_frames < MANY_FRAMES}
@@ -64,59 +65,51 @@ def fit_channels(
     """
     count, dtype = images[0].shape[0], images[0].dtype
     _check_channels(options, count)
-    samples = [
-        Sample([image.channel(c, options.plain(c).nodata) for image in images], full_scan=full_scan)
-        for c in range(count)
-    ]
     plain = [options.plain(c) for c in range(count)]
-    estimates: list[RangeEstimate | None] = [None] * count
-    if any(
-        own.auto
-        or is_estimated("auto" if own.correct_shading else own.intensity_range, dtype)
-        or is_estimated(own.intensity_range, dtype)
-        for own in plain
-    ):
-        estimates = estimate_ranges(samples)
-    if options.auto and not options.decisions:
-        options = replace(options, decisions=tuple(map(decide, samples, estimates, plain)))
-        plain = [options.plain(c) for c in range(count)]
-
-    shadings = [
-        find_shading(samples[c], estimates[c], own, frame_shape, (c, count))
+    raw = [
+        ChannelStatistics(Sample([i.channel(c, own.nodata) for i in images], full_scan=full_scan))
         for c, own in enumerate(plain)
     ]
-    corrected = [
-        [Corrected(image, shading) for image in sample.images]
-        for sample, shading in zip(samples, shadings, strict=True)
-    ]
-    found = [list(dict.fromkeys(w.frame.position for w in sample.found)) for sample in samples]
-    for c, own in enumerate(plain):
-        if corrected[c][0].fields:  # black and white are those of even light
-            samples[c] = samples[c].through(corrected[c])
-            if is_estimated(own.intensity_range, dtype):
-                estimates[c] = estimate_range(read([samples[c].windows], counted)[0])
-    ranges = find_ranges(samples, [own.intensity_range for own in plain], estimates)
+    if any(own.auto or is_estimated(own.intensity_range, dtype) for own in plain):
+        read_together(raw)
+    if options.auto and not options.decisions:
+        options = replace(options, decisions=tuple(map(decide, raw, plain)))
+        plain = [options.plain(c) for c in range(count)]
 
-    channels = []
-    for c, (own, intensities, shading) in enumerate(zip(plain, ranges, shadings, strict=True)):
-        valid = ValidValues(*intensities.valid_range, own.nodata)
-        blocks = [image.replaced(valid=valid) for image in corrected[c]]
-        course = TimeCourse.of(blocks[0], intensities.range, own)
-        fitter = Fitter(blocks, intensities.range, own, course, found[c])
-        plan = Plan(
-            own.nodata,
-            shading,
-            intensities.range,
-            fitter,
-            is_linear=isinstance(own.method, NoCurve),
-            notes=tuple(filter(None, [intensities.note, shading.note if shading else ""])),
-            warnings=tuple(
-                part.warning for part in (shading, fitter.tiling) if part and part.warning
-            ),
-            sampled_range=intensities.valid_range if intensities.is_provisional else None,
-        )
-        channels.append(Channel(plan, blocks[0]))
-    return options, channels
+    shadings = [find_shading(raw[c], own, frame_shape, (c, count)) for c, own in enumerate(plain)]
+    even = [  # black and white are those of even light
+        statistics.through([Corrected(image, shading) for image in statistics.sample.images])
+        for statistics, shading in zip(raw, shadings, strict=True)
+    ]
+    ranges = find_ranges(even, [own.intensity_range for own in plain])
+    return options, list(map(_channel, raw, even, shadings, ranges, plain))
+
+
+def _channel(
+    raw: ChannelStatistics,
+    even: ChannelStatistics,
+    shading: Shading | None,
+    intensities: Intensities,
+    options: Options,
+) -> Channel:
+    valid = ValidValues(*intensities.valid_range, options.nodata)
+    images: list[Any] = [image.replaced(valid=valid) for image in even.sample.images]
+    course = None
+    if follows_stack(options, images[0]):
+        course = TimeCourse(images[0], intensities.range, options)
+    found = dict.fromkeys(window.frame.position for window in even.sample.found)
+    fitter = Fitter(images, intensities.range, options, course, list(found))
+    plan = Plan(
+        options.nodata,
+        shading,
+        intensities.range,
+        fitter,
+        is_linear=isinstance(options.method, NoCurve),
+        notes=tuple(filter(None, [intensities.note, shading.note if shading else ""])),
+        warnings=tuple(part.warning for part in (shading, fitter.tiling) if part and part.warning),
+        sampled_range=intensities.valid_range if intensities.is_provisional else None,
+    )
+    return Channel(plan, images[0])
 
 
 def _check_channels(options: Options, count: int) -> None:

@@ -13,9 +13,9 @@ from ..._arrays.units import Range
 from .. import sample as sampling
 from ..option_checks import MEASURED, End, RangeOption
 from ..sample import Sample
+from .channel import ChannelStatistics
 from .percentiles import all_extremes, extremes, percentiles
 from .range_estimate import RangeEstimate
-from .search import estimate_ranges
 
 _COLOUR_BITS = (8, 10, 12, 14, 16)
 _MOST_OVERSHOOT = 2  # interpolation and sharpening take 0-1 colour past 1; 0-255 would be black
@@ -42,49 +42,48 @@ def is_estimated(option: RangeOption, dtype: np.dtype[Any]) -> bool:
 
 
 def find_ranges(
-    samples: Sequence[Sample], options: Sequence[RangeOption], estimates: Sequence[Any]
+    channels: Sequence[ChannelStatistics], options: Sequence[RangeOption]
 ) -> list[Intensities]:
-    """Return the intensities of an image's channels, each with its option and any estimate."""
+    """Return the intensities of an image's channels, each with its own option."""
+    samples = [channel.sample for channel in channels]
     pairs = [option[0] for option in options if not isinstance(option, str)]
     if len(pairs) == len(options):
         ends = _given(samples, pairs)
     elif set(options) == {"image"}:
         ends = all_extremes(samples)
     elif pairs or "image" in options:  # the channels differ, so each is read alone
-        each = zip(samples, options, estimates, strict=True)
-        return [find_ranges([sample], [option], [estimate])[0] for sample, option, estimate in each]
+        return [find_ranges([channels[c]], [option])[0] for c, option in enumerate(options)]
     else:
-        ends = list(map(_named, samples, options, estimates))
-    return list(map(_intensities, samples, options, estimates, ends))
+        ends = list(map(_named, channels, options))
+    return list(map(_intensities, channels, options, ends))
 
 
 def _intensities(
-    sample: Sample, option: RangeOption, estimate: RangeEstimate | None, ends: Range | None
+    channel: ChannelStatistics, option: RangeOption, ends: Range | None
 ) -> Intensities:
-    image = sample.images[0]
+    sample, image = channel.sample, channel.sample.images[0]
     if ends is None and image.mask is not None:  # the sample missed the mask
-        images = [image.replaced(mask=None) for image in sample.images]
-        whole = [Sample(images, full_scan=sample.full_scan)]
-        return find_ranges(whole, [option], estimate_ranges(whole))[0]
+        whole = Sample(
+            [each.replaced(mask=None) for each in sample.images], full_scan=sample.full_scan
+        )
+        return find_ranges([ChannelStatistics(whole)], [option])[0]
     found = Intensities(_usable(ends, image.dtype))
     has_alpha = option in ("auto", "dtype", MEASURED) and _sees_transparency(sample)
     left_out = ["the transparent pixels"] * has_alpha
     is_partial = False
     if is_estimated(option, image.dtype):
-        is_partial = sample.is_partial
-        if estimate:
-            found = found._replace(valid_range=estimate.valid_range)
-            left_out += estimate.left_out
+        is_partial, found = sample.is_partial, found._replace(valid_range=channel.valid_range)
+        left_out += channel.range.left_out if channel.range else ()
     elif not isinstance(option, str) and any(isinstance(end, str) for end in option[0]):
         is_partial = not sampling.covers(sampling.second_look(image))
     note = f"Left out {', and '.join(left_out)}." if left_out else ""
     return found._replace(note=note, is_provisional=is_partial and not sample.full_scan)
 
 
-def _named(sample: Sample, option: RangeOption, estimate: RangeEstimate | None) -> Range | None:
-    dtype = sample.images[0].dtype
+def _named(channel: ChannelStatistics, option: RangeOption) -> Range | None:
+    dtype = channel.sample.images[0].dtype
     if is_estimated(option, dtype):
-        return _automatic(sample, estimate, by_convention=option == "auto")
+        return _automatic(channel, by_convention=option == "auto")
     bits = str(option).removeprefix("uint")
     return (0, 2 ** int(bits) - 1) if bits.isdigit() else _of_type(dtype)
 
@@ -129,16 +128,14 @@ def _usable(pair: Range | None, dtype: np.dtype[Any]) -> Range:
     return float(min(low, _of_type(dtype)[0])), float(max(high, _of_type(dtype)[1]))
 
 
-def _automatic(
-    sample: Sample, estimate: RangeEstimate | None, *, by_convention: bool
-) -> Range | None:
+def _automatic(channel: ChannelStatistics, *, by_convention: bool) -> Range | None:
     """Return the specimen's range, or a conventional one where the data suggests that."""
+    estimate, sample, image = channel.range, channel.sample, channel.sample.images[0]
 
     def utmost() -> Range | None:
         windows = [*chain(*sample.first_looks), *sample.found]
-        return extremes(windows, *[estimate.valid_range] if estimate else [], varied=True)
+        return extremes(windows, channel.valid_range, varied=True)
 
-    image = sample.images[0]
     if estimate is not None and estimate.span > 0:
         (black, white), (least, greatest) = estimate.range, estimate.pixels.ends
         brightest = _end_of_run(estimate)

@@ -128,7 +128,7 @@ def _lower_whites(
     if of_frames and black < of_frames[0] < highest:
         yield of_frames[0], _MOST_SPECKS
     # A few objects may stand out from several others, or from what most frames hold.
-    objects, most_frames = _summits(of_tiles), max(_FEW_OBJECTS, len(of_frames) // 2)
+    objects, most_frames = summits(of_tiles), max(_FEW_OBJECTS, len(of_frames) // 2)
     for heights, alike in ((objects, _FEW_OBJECTS), (of_frames, most_frames)):
         for i in range(1, min(_FEW_OBJECTS, len(heights) - alike) + 1):
             brighter, top, like_it = (heights[k] - black for k in (i - 1, i, i + alike - 1))
@@ -164,7 +164,7 @@ def _highest_in_bands(rows: Array) -> Array:
     return tops
 
 
-def _summits(peaks: Array) -> list[float]:
+def summits(peaks: Array) -> list[float]:
     """Return the heights of the tiles that stand above all around them, the highest first."""
     order = peaks.argsort(axis=None, kind="stable").argsort().reshape(peaks.shape)  # ends ties
     return sorted(peaks[order == _dilated(order)].tolist(), reverse=True)

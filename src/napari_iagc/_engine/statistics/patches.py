@@ -1,52 +1,74 @@
-"""A frame's sample, summed up in a coarse grid of patches."""
+"""A thumbnail, summed up in a coarse grid of patches."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from functools import cached_property, reduce
 
 import numpy as np
 
+from ..._arrays.grid import Index
 from ..._methods.curve import Array
-from ..native.compiler import read_only
-from ..native.patch_kernels import add_up
 
 
-class Patches(NamedTuple):
+class Patches:
     """Arrays of (y, x), which are 0 where no pixel counts. Colour is summed up by its mean."""
 
-    filled: Array
-    """The share of the patch's pixels that count."""
-    colour: Array
-    """(y, x, samples): the mean of each sample."""
-    mean: Array
-    brightest: Array
-    grain: Array
-    """The pixels' noise, as a standard deviation. Texture finer than a patch adds to it."""
-    sides: Array
-    """A patch's height and width, in pixels."""
+    def __init__(self, thumbnail: Array, shape: Index) -> None:
+        """Divide a (y, x, S) thumbnail, NaN where it does not count, evenly into a grid."""
+        sides = thumbnail.shape[:2]
+        self.sides = np.divide(sides, shape)
+        """A patch's height and width, in the thumbnail's pixels."""
+        self.pixels = float(self.sides.prod())
+        self._starts = [-(-np.arange(n) * side // n) for n, side in zip(shape, sides, strict=True)]
+        planes = np.moveaxis(thumbnail, -1, 0)
+        self._grey = planes[0] if len(planes) == 1 else reduce(np.add, planes / len(planes))
+        counts = sizes = np.outer(*map(_lengths, self._starts, sides))
+        is_counted: Array = np.isfinite(self._grey)
+        if not is_counted.all():
+            counts, planes = (
+                self._reduced(np.add, np.asarray(is_counted, float)),
+                np.where(is_counted, planes, 0),
+            )
+            self._grey = np.where(is_counted, self._grey, -np.inf)
+        self.filled = counts / sizes
+        """The share of the patch's pixels that count."""
+        sums = [self._reduced(np.add, plane.astype(float)) for plane in planes]
+        self.colour = np.stack(sums, axis=-1) / np.maximum(counts, 1)[..., None]
+        """(y, x, S): the mean of each component."""
+        self.mean = sum(sums) / np.maximum(counts, 1) / len(sums)
 
-    @property
-    def pixels(self) -> float:
-        return float(self.sides.prod())
+    @classmethod
+    def of(cls, thumbnail: Array, most: int) -> Patches:
+        """Divide a thumbnail into at most so many patches a side, of at least 2 x 2 pixels."""
+        return cls(thumbnail, tuple(min(most, max(side // 2, 1)) for side in thumbnail.shape[:2]))
+
+    @cached_property
+    def brightest(self) -> Array:
+        return np.where(self.filled > 0, self._reduced(np.maximum, self._grey), 0).astype(float)
+
+    def _reduced(self, how: np.ufunc, values: Array) -> Array:
+        for starts in self._starts:  # whole rows at a time, in a third of `reduceat`'s time
+            lengths = _lengths(starts, len(values))
+            total = values[starts]
+            for i in range(1, lengths.max()):
+                if i < lengths.min():
+                    how(total, values[starts + i], out=total)
+                else:
+                    longer = np.flatnonzero(lengths > i)
+                    total[longer] = how(total[longer], values[starts[longer] + i])
+            values = np.ascontiguousarray(total.T)
+        return values
 
 
-def patches_of(sample: Array, most: int) -> Patches:
-    """Divide a sample of (y, x, samples) evenly into at most `most` patches a side."""
-    return patches_in_grid(sample, tuple(min(most, max(side // 2, 1)) for side in sample.shape[:2]))
+def _lengths(starts: Array, end: int) -> Array:
+    return np.asarray(np.append(starts[1:], end) - starts)
 
 
-def patches_in_grid(sample: Array, shape: tuple[int, ...]) -> Patches:
-    """Divide a sample of (y, x, samples) evenly into so many patches down and across."""
-    height, width, samples = sample.shape
-    colour, sums = np.zeros((*shape, samples)), np.zeros((5, *shape))
-    add_up(read_only(np.ascontiguousarray(sample, np.float32)), colour, sums)
-    total, count, brightest, twists, squares = sums
-    colour /= np.maximum(count, 1)[..., None]
-    # The twist a - b - c + d of a square of pixels ignores slopes, and has twice their noise.
-    grain = twists / np.maximum(squares, 1) * np.sqrt(np.pi / 8)
-    sides = np.divide((height, width), shape)
-    mean = colour @ np.full(samples, 1 / samples) if samples > 1 else colour[..., 0]
-    return Patches(count / total, colour, mean, brightest, grain, sides)
+def binned(values: Array, side: int) -> Array:
+    """Return the means of a (y, x) array's whole squares of this `side`."""
+    rows, columns = (length // side * side for length in values.shape)
+    down = reduce(np.add, (values[i:rows:side, :columns] / side**2 for i in range(side)))
+    return np.asarray(reduce(np.add, (down[:, i::side] for i in range(side))))
 
 
 def mean_of(values: Array, weights: Array) -> float:

@@ -1,0 +1,62 @@
+"""`ChannelStatistics`: each estimate of one channel, made at most once and only if it is needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ..._arrays.units import Range
+from ..._methods.curve import Array
+from ..._tasks.blocks import Blocks
+from ..sample import Frame, Sample, counted, read
+from .noise import TILE, NoiseModel, estimate_noise
+from .range_estimate import RangeEstimate, estimate_range
+from .search import estimate_ranges
+
+
+class ChannelStatistics:
+    """What the `sample` of a channel shows."""
+
+    def __init__(self, sample: Sample, original: ChannelStatistics | None = None) -> None:
+        self.sample, self._original = sample, original
+
+    def through(self, images: Sequence[Blocks]) -> ChannelStatistics:
+        """Return the statistics of the same pixels in `images`, which are these corrected."""
+        return ChannelStatistics(self.sample.through(images), self)
+
+    @cached_property
+    def range(self) -> RangeEstimate | None:
+        """Black, white and what is not specimen. None if no pixel counts."""
+        if self._original is None:
+            return estimate_ranges([self.sample])[0]
+        if not self.sample.images[0].is_corrected:
+            return self._original.range
+        return estimate_range(read([self.sample.windows], counted)[0])
+
+    @property
+    def valid_range(self) -> Range:
+        return self.range.valid_range if self.range else (-np.inf, np.inf)
+
+    @cached_property
+    def noise(self) -> tuple[NoiseModel, ...]:
+        """The noise of grey, or of each of red, green and blue."""
+        tiles = self.sample.tiles(TILE, self.valid_range)
+        return tuple(map(estimate_noise, np.moveaxis(tiles, -1, 0)))
+
+    @property
+    def noisiest(self) -> NoiseModel:
+        """The noise of V, near enough."""
+        return max(self.noise, key=lambda model: model.sigma(model.black + model.span / 2))
+
+    def thumbnails(self, frames: Iterable[Frame]) -> list[Array]:
+        """Return each frame's (y, x, S) thumbnail, NaN where its pixels do not count."""
+        return self.sample.thumbnails(frames, self.valid_range)
+
+
+def read_together(channels: Sequence[ChannelStatistics]) -> None:
+    """Estimate the ranges of an image's channels at once, so that no chunk is read twice."""
+    estimates = estimate_ranges([channel.sample for channel in channels])
+    for channel, estimate in zip(channels, estimates, strict=True):
+        channel.range = estimate
