@@ -131,3 +131,8 @@ def restoration_gmsd(enhancer, originals, distortion):
     """Return the mean GMSD between photographs and their distorted, then enhanced, selves."""
     distorted = (np.floor(DISTORTIONS[distortion](a) + 0.5).astype(np.uint8) for a in originals)
     return np.mean([gmsd(enhancer(a), b) for a, b in zip(distorted, originals, strict=True)])
+
+
+def psnr(image, clean):
+    """Return the peak signal-to-noise ratio, in dB, of an image in levels of 255."""
+    return 10 * np.log10(255**2 / np.mean((np.clip(image, 0, 255) - clean.astype(float)) ** 2))

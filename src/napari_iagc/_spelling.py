@@ -61,6 +61,8 @@ def as_flags(options: Options) -> list[str]:
             words += [f"{flag(name)}={low},{high}" for low, high in value]
         elif name == "auto" or value is True:
             words += [flag(name)]
+        elif name == "denoise" and value:
+            words += [flag("denoise_amount"), _word(value)]
         elif value is False:
             words += [flag(name), "off"] if name == "correct_shading" else [negated_flag(name)]
         elif value is None:

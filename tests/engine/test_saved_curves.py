@@ -35,7 +35,7 @@ def test_a_version_2_file_with_decisions_opens_whole(tmp_path):
     assert stored["options"]["auto"][0]["summary"] in curves.summary
     curves.save(tmp_path / "again.json")
     again = json.loads((tmp_path / "again.json").read_text())
-    parts = ("ranges", "curves", "fades", "channels")
+    parts = ("ranges", "curves", "fades")
     assert [again[part] for part in parts] == [stored[part] for part in parts]
 
 
@@ -111,7 +111,7 @@ def test_a_file_saved_again_by_a_windows_editor(tmp_path, encoding):
         (lambda text: "", "damaged"),
         (lambda text: "[" * 100_000, "damaged"),
         (lambda text: "{}", "not a curves file"),
-        (lambda text: text.replace('"format_version": 1', '"format_version": 3'), "newer.*Upgrade"),
+        (lambda text: text.replace('"format_version": 1', '"format_version": 4'), "newer.*Upgrade"),
         (lambda text: text.replace('"ranges"', '"rangers"'), "'ranges' is missing"),
         (lambda text: text.replace("0.5, 0.5,", "0.5, 0.9,", 1), "not monotone"),
         (lambda text: text.replace("0.5, 0.5,", "0.5, NaN,", 1), "out of range"),

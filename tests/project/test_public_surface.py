@@ -94,6 +94,7 @@ def test_defaults():
         "nodata": None,
         "dtype": None,
         "smooth": 0,
+        "denoise": False,
         "correct_fading": False,
         "correct_flicker": False,
         "correct_shading": False,
@@ -120,7 +121,7 @@ FLAGS = {
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
     "workers scheduler decode-limit correct-flicker correct-shading shading-size auto "
     "confluence lift detail noise-limit depth midtones tile clip "
-    "sequence dark-frame",
+    "sequence dark-frame denoise denoise-amount",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",
     "demo": "screenshot",

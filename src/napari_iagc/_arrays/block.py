@@ -39,6 +39,14 @@ class Place(NamedTuple):
         top, left = self.origin
         return self._replace(rows=shifted(rows, top), columns=shifted(columns, left))
 
+    def grown(self, margin: int, within: Place) -> Place:
+        """Return this rectangle with a margin on each side, as far as it lies `within` another."""
+        rows, columns = (
+            range(max(own[0] - margin, outer[0]), min(own[-1] + margin, outer[-1]) + 1)
+            for own, outer in ((self.rows, within.rows), (self.columns, within.columns))
+        )
+        return self._replace(rows=rows, columns=columns)
+
 
 def shifted(positions: Positions, by: int) -> Positions:
     if isinstance(positions, range):

@@ -40,6 +40,8 @@ _SECTIONS = {
         "shading_size",
         "correct_fading",
         "correct_flicker",
+        "denoise",
+        "denoise_amount",
     ),
     "Choose the tone curve": ("method", "strength", "scope", "smooth"),
     "Say what the pixels are": ("axes", "intensity_range", "mask", "nodata"),

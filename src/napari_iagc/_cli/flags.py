@@ -198,7 +198,13 @@ def _parameter_flag(name: str) -> click.Option:
 
 def all_flags() -> list[click.Option]:
     names = sorted(OPTIONS, key=lambda name: name != "auto")
-    return [*map(option_flag, names), *map(_parameter_flag, _PARAMETERS)]
+    amount = click.Option(
+        ["--denoise-amount"],
+        type=float,
+        metavar="FACTOR",
+        help="Remove noise as if there were this many times as much as is found. [default: 1]",
+    )
+    return [*map(option_flag, names), amount, *map(_parameter_flag, _PARAMETERS)]
 
 
 def given_flags(values: dict[str, Any]) -> dict[str, Any]:
@@ -217,6 +223,10 @@ def to_options(given: dict[str, Any]) -> Options:
         options["method"] = _method_from(given)
         if "strength" in options["method"]:
             options["strength"] = 1  # since it is the method's own that is meant
+    if "denoise_amount" in given:
+        if given.get("denoise") is False:
+            raise click.UsageError("--denoise-amount has no effect with --no-denoise.")
+        options["denoise"] = given["denoise_amount"]
     if "intensity_range" in options:
         options["intensity_range"] = intensity_range(options["intensity_range"])
     if options.get("nodata") == NONE:

@@ -54,6 +54,9 @@ def enhance(image: Any, **options: Unpack[Keywords]) -> Any:
     smooth : float, default 0
         Sigma, in frames, for smoothing the curves along time (else along the first frame
         axis), so that they change gradually.
+    denoise : bool or float, default False
+        Remove the noise from each frame first, by a model of it that is found from the image.
+        A number scales the noise that is assumed: True is 1, and 2 smooths more.
     correct_fading : bool, default False
         Even out bleaching or depth attenuation along that same axis first.
     correct_flicker : bool, default False

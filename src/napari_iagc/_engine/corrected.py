@@ -1,9 +1,10 @@
-"""Blocks that are corrected as they are read, so that no later stage knows of shading."""
+"""Blocks that are corrected as they are read, so that no later stage knows of noise or shading."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+import uuid
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -15,13 +16,12 @@ from .._arrays.block import Block, Place, Positions, ValidValues
 from .._arrays.grid import Index
 from .._arrays.units import Range
 from .._methods.curve import Array
-from .._tasks.blocks import Blocks
+from .._tasks.blocks import MOST_HELD_BYTES, Blocks
 from .._tasks.graph import Call, Graph, List, Steps, Task, TaskRef, step
+from .denoising import MARGIN, Denoising, denoised
 from .light.fields import even_frame, keep_nodata
 from .light.shading import Shading
 from .sample import Frame, refer_to_thumbnail, thumbnail_stride
-
-_MOST_SHARED_BYTES = 128 << 20  # of a frame that waits in memory for its field
 
 
 class Fields(Steps):
@@ -29,13 +29,11 @@ class Fields(Steps):
 
     def __init__(self, measured: Blocks, shading: Shading) -> None:
         super().__init__()
-        self._shading = shading
-        self._image = measured.replaced(
-            valid=ValidValues(*shading.valid_range, measured.valid.nodata)
-        )
+        self._shading, self.valid_range = shading, shading.valid_range
+        self._image = measured.replaced(valid=ValidValues(*self.valid_range, measured.valid.nodata))
         self._pixels_apart = thumbnail_stride(measured) * measured.place.scale
         frame_bytes = math.prod(measured.shape[-3:]) * measured.dtype.itemsize
-        self._can_share = frame_bytes <= _MOST_SHARED_BYTES
+        self._can_share = frame_bytes <= MOST_HELD_BYTES
 
     def of(self, graph: Graph, frame: Index, pass_: str = "light") -> TaskRef:
         """Refer to the field of a frame, named by its position along the leading axes."""
@@ -54,60 +52,84 @@ class Fields(Steps):
 
 
 class Corrected(Blocks):
-    """The `raw` blocks of one channel, with their light evened out if there is `shading`."""
+    """The `raw` blocks of one channel, without their noise, and then with their light evened out.
 
-    def __init__(self, raw: Blocks, shading: Shading | None) -> None:
+    What is picked for a sample keeps its noise, since a few pixels cannot be denoised.
+    """
+
+    def __init__(self, raw: Blocks, denoising: Denoising | None, shading: Shading | None) -> None:
         vars(self).update(vars(raw))
-        self.raw, self._steps = raw, _Steps()
-        self._shading = None if shading is None or shading.is_idle else shading
-        self.fields: Any = self._shading and Fields(raw, self._shading)
-        self.is_corrected = self._shading is not None
-        self._positions = raw.frames.all_positions()
+        self.raw, self.denoising = raw, denoising
+        self.fields = Fields(raw, shading) if shading and not shading.is_idle else None
+        self.is_corrected = self.fields is not None
+        self.margin = 0
+        """How many pixels around a block are corrected with it, for a stage that needs them."""
+        self._positions, self._token = raw.frames.all_positions(), uuid.uuid4().hex
 
     def on(self, raw: Blocks, frames: Sequence[Array]) -> Corrected:
-        """Return the same corrections on another resolution, or on a region.
+        """Return the same corrections on another resolution.
 
         `frames` says, for each leading axis, which measured frame lies at each position.
         """
-        return self.replaced(**vars(raw), raw=raw, _steps=_Steps(), _positions=frames)
+        return self.replaced(**vars(raw), raw=raw, _token=uuid.uuid4().hex, _positions=frames)
 
     def read(self, graph: Graph, index: Index, pass_: str = "", margin: Index = (0, 0)) -> Any:
-        if not self._shading:
+        if not (self.fields or self.denoising):
             return super().read(graph, index, pass_, margin)
+        if self.denoising and 4 * math.prod(self.shape) <= MOST_HELD_BYTES:
+            pass_ = ""  # cheaper to keep than to denoise again
         # Readers that share a pass share the correction too.
-        key: Any = (*index, pass_, *margin, self.mask is None)
-        block = self._steps.once(graph, key, lambda: self._correcting(graph, index, pass_, margin))
-        return Task(None, _as_read, block, self.place.at(*self.span(index, margin)), self.valid)
+        made = [max(more, self.margin) for more in margin]
+        key: Any = (f"iagc-corrected-{pass_}-{made}-{self._token}-{self.mask is None}", *index)
+        if key not in graph.tasks:
+            covered = zip(self._positions, self.frames.slices(index), strict=True)
+            frames = product(*(positions[part].tolist() for positions, part in covered))
+            needed = tuple(more + MARGIN * bool(self.denoising) for more in made)
+            block, place = super().read(graph, index, pass_, needed), self._place(index, made)
+            fields = self._evening(graph, frames, pass_)
+            graph.tasks[key] = Task(key, corrected, block, place, self.denoising, *fields)
+        return Task(None, _as_read, TaskRef(key), self._place(index, margin), self.valid)
 
-    def _correcting(self, graph: Graph, index: Index, pass_: str, margin: Index) -> Call:
-        covered = zip(self._positions, self.frames.slices(index), strict=True)
-        frames = product(*(positions[part].tolist() for positions, part in covered))
-        return self._evening(graph, super().read(graph, index, pass_, margin), frames, pass_)
+    def _place(self, index: Index, margin: Sequence[int]) -> Place:
+        return self.place.at(*self.span(index, tuple(margin)))
 
     def pick(
         self, graph: Graph, frame: Index, rows: Positions, columns: Positions, pass_: str = ""
     ) -> Any:
         block = super().pick(graph, frame, rows, columns, pass_)
-        return Task(None, *self._evening(graph, block, [frame], pass_)) if self._shading else block
+        return (
+            Task(None, _evened, block, *self._evening(graph, [frame], pass_))
+            if self.fields
+            else block
+        )
 
-    def _evening(self, graph: Graph, block: Any, frames: Any, pass_: str) -> Call:
-        assert self._shading
-        fields = List(*(self.fields.of(graph, frame, pass_) for frame in frames))
-        return evened, block, fields, self._shading.valid_range
-
-
-class _Steps(Steps):
-    @step()
-    def once(self, graph: Graph, index: Index, describe: Any) -> Call:
-        return describe()  # type: ignore[no-any-return]
+    def _evening(self, graph: Graph, frames: Iterable[Index], pass_: str) -> tuple[Any, ...]:
+        if self.fields is None:
+            return ()
+        return List(
+            *(self.fields.of(graph, frame, pass_) for frame in frames)
+        ), self.fields.valid_range
 
 
 def _as_read(block: Block, place: Place, valid: ValidValues) -> Block:
     return replace(block.cropped(place), valid=valid)
 
 
-def evened(block: Block, fields: Sequence[Array], valid_range: Range) -> Block:
-    """Return a block corrected by `fields`, one for each frame. Values beyond the range stay."""
+def corrected(
+    block: Block,
+    place: Place,
+    denoising: Denoising | None,
+    fields: Sequence[Array] = (),
+    valid_range: Range = (-np.inf, np.inf),
+) -> Block:
+    """Return the part of a block at `place`, denoised and then evened out by each frame's field."""
+    result = denoised(block, denoising, place) if denoising else block.cropped(place)
+    if denoising and block.valid.nodata is not None:
+        keep_nodata(block.cropped(place).pixels, result.pixels, block.valid.nodata)
+    return _evened(result, fields, valid_range) if fields else result
+
+
+def _evened(block: Block, fields: Sequence[Array], valid_range: Range) -> Block:
     before, after = block.pixels, np.empty(block.pixels.shape, block.pixels.dtype)
     for frame, field in zip(np.ndindex(before.shape[LEADING]), fields, strict=True):
         even_frame(before[frame], field, block.place, valid_range, after[frame])

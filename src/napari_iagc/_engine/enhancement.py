@@ -62,9 +62,8 @@ class Enhancement:
         own = resolutions.scaled(replace(options, mask=resolutions.measured_mask(options.mask)))
         place = resolutions.place(resolutions.measured)
         blocks = cut_into_blocks(self.measured, own, place=place, lazy=self.lazy)
-        own, channels = fit_channels(
-            [blocks], own, resolutions.frame_shape, full_scan=self.full_scan
-        )
+        finest = resolutions.blocks(0, lazy=True) if resolutions.measured else blocks
+        own, channels = fit_channels([blocks], own, finest, full_scan=self.full_scan)
         return replace(options.with_output_type(blocks.dtype), decisions=own.decisions), channels
 
     def _adopt(self, model: Model, options: Options) -> tuple[Options, list[Channel]]:
@@ -77,7 +76,10 @@ class Enhancement:
                     measured, resolutions.measured_mask(mask), lazy=self.lazy
                 )
         plans = enumerate(model.matched_to(blocks, resolutions.frame_shape))
-        channels = [Channel(p, Corrected(blocks.channel(c, p.nodata), p.shading)) for c, p in plans]
+        channels = [
+            Channel(p, Corrected(blocks.channel(c, p.nodata), p.denoising, p.shading))
+            for c, p in plans
+        ]
         return replace(model.options, axes=options.axes, mask=options.mask), channels
 
     @staticmethod
@@ -96,7 +98,7 @@ class Enhancement:
         first, options = cut[0], options.overruling(scope="stack")
         if options.auto:
             options = options.overruling(correct_fading=False, correct_flicker=False)
-        options, channels = fit_channels(cut, options, first.place.frame_shape, full_scan=True)
+        options, channels = fit_channels(cut, options, first, full_scan=True)
         options = replace(options.with_output_type(first.dtype), axes=first.layout.axes, mask=None)
         plans = _computed([plan for plan, _ in channels], first.frames.all_positions())
         return Model.of(options, first.dtype, first.frames.shape, first.place.frame_shape, plans)

@@ -26,7 +26,7 @@ RANGE_NAMES = ("auto", "dtype", "image", "uint10", "uint12", "uint14")
 MEASURED = "measured"
 """As "auto", but with no regard for conventions such as 0-255. `auto` records it."""
 DTYPES = ("uint8", "uint16", "float32")
-MOST_SMOOTHING = 1000
+MOST_SMOOTHING, MOST_DENOISING = 1000, 100
 SHADING_MODES = ("frame", "stack")
 _CHOICES = "correct_shading must be False, 'frame', 'stack', a flat field, or (flat, dark frame)"
 _MOST_PIXELS = 1 << 29
@@ -104,6 +104,16 @@ def number_parser(
         return float(value)
 
     return parse
+
+
+def parse_denoise(value: object) -> bool | float:
+    """Return False, True, or an amount other than 0 and 1."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if not isinstance(value, Real):
+        raise TypeError(f"denoise must be True, False or an amount such as 1.5; got {value!r}.")
+    amount = number_parser("denoise", 0, MOST_DENOISING)(value)
+    return bool(amount) if amount in (0, 1) else amount
 
 
 def parse_shading_size(value: object) -> float | None:

@@ -20,6 +20,7 @@ from .._methods.method import Parameters
 from .._methods.none import NoCurve
 from .option_checks import (
     DTYPES,
+    MOST_DENOISING,
     MOST_SMOOTHING,
     RANGE_NAMES,
     SCOPES,
@@ -27,6 +28,7 @@ from .option_checks import (
     FlatAndDark,
     RangeOption,
     number_parser,
+    parse_denoise,
     parse_dtype,
     parse_nodata,
     parse_range,
@@ -40,7 +42,7 @@ T = TypeVar("T")
 
 DECIDED = (
     *("method", "scope", "intensity_range", "nodata", "smooth", "strength"),
-    *("correct_shading", "shading_size", "correct_fading", "correct_flicker"),
+    *("correct_shading", "shading_size", "correct_fading", "correct_flicker", "denoise"),
 )
 """The options that `auto` chooses, unless they are given."""
 
@@ -122,6 +124,12 @@ class Options:
         "Smooth the curves over this many frames (sigma), so that they change gradually.",
         most=MOST_SMOOTHING,
         tuning=True,
+    )
+    denoise: bool | float = _option(
+        False,
+        parse_denoise,
+        "Remove the noise from each frame first. How much there is, is found from the image.",
+        most=MOST_DENOISING,
     )
     correct_fading: bool = _option(
         False,

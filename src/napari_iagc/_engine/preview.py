@@ -24,7 +24,8 @@ from .._tasks.running import compute
 from .apply.one_block import apply_to_block
 from .apply.whole_image import RangeWatch
 from .auto.findings import Findings, findings_of
-from .corrected import evened
+from .corrected import corrected
+from .denoising import MARGIN
 from .enhancement import Enhancement
 from .light.fields import field_of, light_of
 from .light.gains import with_gain
@@ -113,21 +114,24 @@ def region_of(
     frames = [along[part] for along, part in measured]
     model, whole = enhancement.model(frames), resolutions.place(resolution)
     place = whole.at(whole.rows[parts[-3]], whole.columns[parts[-2]])
-    before = np.asarray(resolutions[resolution][tuple(region)])
+    around = place.grown(MARGIN * any(plan.denoising for plan in model.channels), whole)
+    plane = (slice(along[0], along[-1] + 1) for along in (around.rows, around.columns))
+    wider = layout.restore([*parts[LEADING], *plane, parts[-1]])
+    pixels = layout.canonical(np.asarray(resolutions[resolution][wider]))
+    before = Block(pixels, None, around).cropped(place).pixels
     after = np.empty(before.shape, model.options.dtype or before.dtype)
     watch = on_missed and RangeWatch(on_missed)
     for i, (c, plan) in enumerate(zip(frames[0], model.channels, strict=True)):
-        block = Block(
-            layout.canonical(before)[i : i + 1], None, place, ValidValues(nodata=plan.nodata)
-        )
-        if (fields := enhancement.channels[c].blocks.fields) and plan.shading:
+        block = Block(pixels[i : i + 1], None, around, ValidValues(nodata=plan.nodata))
+        evening: tuple[Any, ...] = ()
+        if fields := enhancement.channels[c].blocks.fields:
             graph, wanted = Graph(), product([0], *(along.tolist() for along in frames[1:]))
-            known = compute(graph, [fields.of(graph, frame) for frame in wanted])
-            block = evened(block, known, plan.shading.valid_range)
+            evening = compute(graph, [fields.of(graph, f) for f in wanted]), fields.valid_range
+        block = corrected(block, place, plan.denoising, *evening)
         if watch:
             watch.check(block, plan)
-        apply_to_block(block, plan, model.options.dtype, layout.canonical(after)[i : i + 1])
-    return Region(before, after, model, place)
+        apply_to_block(block, plan, model.dtype, model.options.dtype, after[i : i + 1])
+    return Region(layout.original(before), layout.original(after), model, place)
 
 
 def warm_up(enhancement: Enhancement, model: Model) -> None:
@@ -136,10 +140,10 @@ def warm_up(enhancement: Enhancement, model: Model) -> None:
     for plan, side in product(model.channels, (2, 1024)):  # large frames take other kernels
         shape = *[1] * len(first), side, side, enhancement.resolutions.components
         block = Block(np.zeros(shape, model.dtype), None, Place.of_frame((side, side)))
+        block = corrected(block, block.place, plan.denoising)
         out = np.empty(shape, model.options.dtype or model.dtype)
-        apply_to_block(
-            block, replace(plan, tones=plan.tones.of_frames(first)), model.options.dtype, out
-        )
+        plan = replace(plan, tones=plan.tones.of_frames(first))
+        apply_to_block(block, plan, model.dtype, model.options.dtype, out)
 
 
 def findings(enhancement: Enhancement, channel: int) -> Findings:

@@ -10,7 +10,7 @@ from .._version import __version__
 from .options import Options
 
 PROVENANCE_KEY = "napari_iagc"
-PROVENANCE_VERSION = 2
+PROVENANCE_VERSION = 3
 
 
 def record_of(

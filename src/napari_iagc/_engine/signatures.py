@@ -25,6 +25,7 @@ class Keywords(TypedDict, total=False):
     nodata: float | None
     dtype: DTypeLike | None
     smooth: float
+    denoise: bool | float
     correct_fading: bool
     correct_flicker: bool
     correct_shading: bool | str | Any

@@ -154,7 +154,7 @@ class Result:
                 "Left unchanged: it has one level only, or no valid pixels. Check “Intensity "
                 "range” and “Statistics from” in the Enhance widget."
             )
-        if not normal or (self._judged and self._judged.evens_light):
+        if not normal or (self._judged and self._judged.changes_frames):
             return None
         which = "it" if self._judged_all else "this frame"
         if normal < total and self._judged_all:

@@ -26,6 +26,7 @@ _LEAST_PIXELS = 1 << 18  # worth a task
 _MOST_BYTES = 128 << 20  # quick to cancel
 _MOST_COPIED_BYTES = 8 << 20  # where working on a block takes copies of it
 _MOST_INTERLEAVED = 8  # channels that are stored pixel by pixel, and so are best read together
+MOST_HELD_BYTES = 128 << 20  # of pixels that may wait in memory, to save reading them again
 _STORED_SIDE = 1024  # smaller chunks of a store are read several at a time
 
 

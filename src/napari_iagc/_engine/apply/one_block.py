@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._arrays.axes import LEADING
 from ..._arrays.block import Block
-from ..._arrays.units import Range, Units, compilable, full_scale
+from ..._arrays.units import Range, Units, cast, compilable, full_scale
 from ..._methods.curve import WHITE, Array
 from ..light.fields import even_frame, field_of, keep_nodata
 from ..native import kernels
@@ -70,11 +70,11 @@ def _map_colour(components: Array, tones: Tones, block: Block, units: Units, out
             kernels.recolour(colours[0], colours[1], before, read_only(after), *scalars, target)
     if result is not out:
         out[:] = result
-    if out.shape[-1] == 4:
-        alpha = components[..., 3]
-        whole = alpha.dtype.kind != "f" and is_small(alpha.dtype)
-        opaque = full_scale(alpha.dtype) if whole else max(units.high, 1.0)
-        out[..., 3] = replace(units, low=0.0, high=opaque).untouched(alpha)
+
+
+def _copy_alpha(pixels: Pixels, source: np.dtype[Any], units: Units, out: Array) -> None:
+    opaque = full_scale(source) if source.kind != "f" and is_small(source) else max(units.high, 1.0)
+    out[..., 3] = replace(units, low=0.0, high=opaque).untouched(pixels.components[..., 3])
 
 
 def _restore_nodata(pixels: Pixels, units: Units, out: Array) -> None:
@@ -99,22 +99,27 @@ def _with_linear_gains(block: Block, gains: Array, black_and_white: Range) -> Bl
     return replace(block, pixels=after)
 
 
-def apply_to_block(block: Block, plan: Plan[Tones], dtype: str | None, out: Array) -> None:
-    """Write the enhanced pixels of a block, whose light is even by now, to `out`.
+def apply_to_block(
+    block: Block, plan: Plan[Tones], source: np.dtype[Any], dtype: str | None, out: Array
+) -> None:
+    """Write the enhanced pixels of a block, which is denoised and evenly lit by now, to `out`.
 
-    The plan's tones are those of the block's frames. `dtype` is the option of that name.
+    The plan's tones are those of the block's frames. `source` is the image's type, which denoised
+    pixels are rounded to only now. `dtype` is the option of that name.
     """
-    tones, native = plan.tones, out.dtype.newbyteorder("=")
+    tones, native = plan.tones, np.dtype(dtype or block.pixels.dtype).newbyteorder("=")
     if plan.is_linear and tones.gains is not None:
         block, tones = (
             _with_linear_gains(block, tones.gains, plan.range),
             replace(tones, gains=None),
         )
     pixels, units = Pixels(block), Units(*plan.range, native, dtype is not None)
-    is_direct = out.flags.c_contiguous and out.dtype.isnative
+    is_direct = out.flags.c_contiguous and out.dtype == native
     target = (out if is_direct else np.empty(out.shape, native)).reshape(pixels.components.shape)
     if pixels.is_colour:
         _map_colour(pixels.components, tones, block, units, target)
+        if pixels.components.shape[-1] == 4:
+            _copy_alpha(pixels, source, units, target)
     else:
         values = pixels.values
         how = {"one_by_one": can_pair(values), "nodata": plan.nodata}
@@ -123,5 +128,9 @@ def apply_to_block(block: Block, plan: Plan[Tones], dtype: str | None, out: Arra
     # A table of every value keeps nodata by itself.
     if pixels.is_colour or tones.tiles is not None or not is_small(block.pixels.dtype):
         _restore_nodata(pixels, units, target)
-    if not is_direct:
+    if native != out.dtype.newbyteorder("="):
+        out[...] = cast(target, out.dtype).reshape(out.shape)
+        if plan.nodata is not None:
+            keep_nodata(block.pixels, out, plan.nodata)
+    elif not is_direct:
         out[...] = target.reshape(out.shape)

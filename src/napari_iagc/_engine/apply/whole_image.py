@@ -90,25 +90,25 @@ class Applier(Steps):
             is_own = isinstance(plan.tones, Fitter) and plan.tones.histograms.images[0] is blocks
             pass_ = plan.tones.last_pass if is_own else "apply" * isinstance(plan.tones, Fitter)
             # Without what the blocks have done already: a flat field may be large.
-            rest = replace(plan, shading=None, tones=None)
+            rest = replace(plan, denoising=None, shading=None, tones=None)
             channels.append(
                 List(blocks.read(graph, own, pass_), rest, plan.tones.at(graph, frames))
             )
-        return _apply, List(*channels), self._display, self._dtype, self._watch
+        return _apply, List(*channels), self._image.dtype, self._display, self._watch
 
 
 def _apply(
     channels: list[tuple[Block, Plan[Any], Tones]],
-    display: str | None,
-    dtype: np.dtype[Any],
+    source: np.dtype[Any],
+    dtype: str | None,
     watch: RangeWatch | None,
     out: Array | None,
 ) -> Array:
     """Return the enhanced (C, frames..., Y, X, S) pixels, in `out` if that is given."""
     if out is None:
-        out = np.empty((len(channels), *channels[0][0].pixels.shape[1:]), dtype)
+        out = np.empty((len(channels), *channels[0][0].pixels.shape[1:]), dtype or source)
     for c, (block, plan, tones) in enumerate(channels):
         if watch:
             watch.check(block, plan)
-        apply_to_block(block, replace(plan, tones=tones), display, out[c : c + 1])
+        apply_to_block(block, replace(plan, tones=tones), source, dtype, out[c : c + 1])
     return out

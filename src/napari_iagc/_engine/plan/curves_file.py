@@ -14,19 +14,22 @@ import numpy as np
 from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
 from ..._arrays.packing import pack, unpack
+from ..._arrays.units import Range
 from ..._atomic import replacing
 from ..._methods.curve import CLASSES, IDENTITY, LEVELS, WHITE, Array, unchanged, uses
 from ..._version import __version__
+from ..denoising import Denoising
 from ..light.gains import GAIN
 from ..light.shading import DARK, FILLED, Shading
-from ..option_checks import FlatAndDark, parse_range
+from ..option_checks import FlatAndDark, parse_denoise, parse_range
 from ..options import Options
+from ..statistics.noise import NoiseModel
 from ..tones.tiling import MOST_TILES
 from ..tones.tones import Tones
 from .plan import Plan
 
 FORMAT = "napari-iagc curves"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ROUNDING = 1e-9
 _START = 4096
 
@@ -64,15 +67,28 @@ def _channel_to_json(channel: Plan[Tones]) -> dict[str, Any]:
         "tiles": None if tones.tiles is None else pack(tones.tiles[0]),
         "linear": channel.is_linear,
         "nodata": channel.nodata,
-        "notes": channel.notes
-        + tuple(w for w in channel.warnings if not shading or w != shading.warning),
+        "notes": channel.notes,
+        "warnings": channel.warnings,
+        "denoising": channel.denoising and _denoising_to_json(channel.denoising),
         "shading": shading
         and {
             "field": None if shading.field is None else pack(shading.field),
-            "limits": [limit if math.isfinite(limit) else None for limit in shading.valid_range],
+            "limits": _range_to_json(shading.valid_range),
             **{name: getattr(shading, name) for name in ("kind", "black", "size")},
-            "doubt": shading.warning,
         },
+    }
+
+
+def _range_to_json(valid_range: Range) -> list[float | None]:
+    return [end if math.isfinite(end) else None for end in valid_range]
+
+
+def _denoising_to_json(denoising: Denoising) -> dict[str, Any]:
+    models = [noise._asdict() | {"spectrum": noise.spectrum.tolist()} for noise in denoising.noise]
+    return {
+        "noise": models,
+        "amount": denoising.amount,
+        "limits": _range_to_json(denoising.valid_range),
     }
 
 
@@ -136,6 +152,8 @@ def _parse(document: dict[str, Any]) -> Contents:
 
     if document["format_version"] == 1:
         document = _from_version_1(document, options, layout)
+    if document["format_version"] <= 2:
+        document = document | {"channels": list(map(_from_version_2, document["channels"]))}
     frame_shape = document["frame_shape"] and tuple(map(int, document["frame_shape"]))
     entries = document["channels"]
     _require(len(entries) == frames[0], "it does not describe each channel")
@@ -152,7 +170,6 @@ def _parse(document: dict[str, Any]) -> Contents:
     rows = _gains_from_json(document["fades"]).reshape(len(faded), *frames[1:]) if faded else None
     channels = []
     for c, entry in enumerate(entries):
-        shading = _shading_from_json(entry["shading"], frame_shape)
         tones = Tones(
             rows[[faded.index(c)]] if rows is not None and c in faded else None,
             curves[c].reshape(1, *shapes[c]),
@@ -160,12 +177,13 @@ def _parse(document: dict[str, Any]) -> Contents:
         )
         plan = Plan(
             Options.parse({"nodata": entry["nodata"]}).nodata,
-            shading,
+            _denoising_from_json(entry["denoising"]),
+            _shading_from_json(entry["shading"], frame_shape),
             tuple(ranges[c].tolist()),
             tones,
             is_linear=bool(entry["linear"]),
             notes=tuple(map(str, entry["notes"])),
-            warnings=(shading.warning,) if shading and shading.warning else (),
+            warnings=tuple(map(str, entry["warnings"])),
         )
         channels.append(plan)
     return options, dtype, frames, frame_shape, tuple(channels)
@@ -186,6 +204,37 @@ def _from_version_1(document: dict[str, Any], options: Options, layout: Layout) 
         "shading": None,
     }
     return document | {"frame_shape": None, "channels": [channel] * channels}
+
+
+def _from_version_2(channel: dict[str, Any]) -> dict[str, Any]:
+    """In version 2 nothing was denoised, and only the shading could have a warning."""
+    doubt = channel["shading"] and channel["shading"]["doubt"]
+    return {**channel, "denoising": None, "warnings": [doubt] if doubt else []}
+
+
+def _range_from_json(ends: list[float | None]) -> Range:
+    low, high = ends
+    valid_range = (
+        -math.inf if low is None else float(low),
+        math.inf if high is None else float(high),
+    )
+    _require(valid_range[0] <= valid_range[1], f"the limits {ends} are not in order")
+    return valid_range
+
+
+def _denoising_from_json(entry: dict[str, Any] | None) -> Denoising | None:
+    if entry is None:
+        return None
+    models = []
+    for noise in entry["noise"]:
+        numbers = [float(noise[name]) for name in NoiseModel._fields[:-1]]
+        model = NoiseModel._make([*numbers, np.array(noise["spectrum"], float)])
+        _require(model.is_sound, "a model of the noise is out of range")
+        models.append(model)
+    _require(len(models) in (1, 3), f"it has {len(models)} models of the noise")
+    amount = float(parse_denoise(entry["amount"]))
+    _require(amount, "the amount of denoising is 0")
+    return Denoising(tuple(models), amount, _range_from_json(entry["limits"]))
 
 
 def _claimed_shape(entry: dict[str, Any], role: str, most: Sequence[int]) -> Index:
@@ -215,14 +264,13 @@ def _shading_from_json(entry: dict[str, Any] | None, frame_shape: Any) -> Shadin
         shape = _claimed_shape(field, "a flat field", (2, *nodes, 3))
         _require(shape[0] == 2 and shape[-1] != 2, f"a flat field has the shape {list(shape)}")
         field = unpack(field, "a flat field")
-    low, high = entry["limits"]
-    limits = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    limits = _range_from_json(entry["limits"])
     black, size = float(entry["black"]), Options.parse({"shading_size": entry["size"]}).shading_size
-    _require(limits[0] <= limits[1] and math.isfinite(black), "its shading is out of range")
+    _require(math.isfinite(black), "its shading is out of range")
     _require(
         field is not None or entry["kind"] in (DARK, FILLED), "its shading is of an unknown kind"
     )
-    return Shading(field, limits, str(entry["kind"]), black, size, warning=str(entry["doubt"]))
+    return Shading(field, limits, str(entry["kind"]), black, size)
 
 
 def _curves_from_json(entries: list[dict[str, Any]]) -> Array:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 from ..._arrays.accepting import accept, dtype_of
 from ..._arrays.block import Place, ValidValues
-from ..._arrays.grid import Index
 from ..._methods import method_of
 from ..._methods.none import NoCurve
 from ..._tasks.blocks import FEW_FRAMES, MANY_FRAMES, Blocks
 from ..auto.deciding import decide
 from ..corrected import Corrected
+from ..denoising import Denoising
 from ..light.shading import Shading, find_shading
 from ..light.time_course import TimeCourse, follows_stack
 from ..options import Options
@@ -41,7 +41,7 @@ def cut_into_blocks(
     array, layout = accept(image, options.axes)
     # For small types, tables take care of a mask and of nodata.
     extras = options.mask is not None or options.nodata is not None
-    copies = bool(options.correct_shading or options.auto) or (
+    copies = bool(options.correct_shading or options.denoise or options.auto) or (
         extras and not is_small(dtype_of(array))
     )
 
@@ -55,38 +55,51 @@ def cut_into_blocks(
 
 
 def fit_channels(
-    images: Sequence[Blocks], options: Options, frame_shape: Index, *, full_scan: bool
+    images: Sequence[Blocks], options: Options, finest: Blocks, *, full_scan: bool
 ) -> tuple[Options, list[Channel]]:
     """Return `options` with any decisions of `auto`, and the channels of the first image.
 
-    Several `images` get one plan, from all their pixels. `frame_shape` is that of the finest
-    resolution. A sample is read now, and with `full_scan` all else is checked against it.
+    Several `images` get one plan, from all their pixels. `finest` is the first image, or its
+    finest resolution. A sample is read now, and with `full_scan` all else is checked against it.
     Histograms are counted only when tones are asked for.
     """
     count, dtype = images[0].shape[0], images[0].dtype
     _check_channels(options, count)
     plain = [options.plain(c) for c in range(count)]
     raw = [
-        ChannelStatistics(Sample([i.channel(c, own.nodata) for i in images], full_scan=full_scan))
+        ChannelStatistics(
+            Sample([i.channel(c, own.nodata) for i in images], full_scan=full_scan),
+            None if finest is images[0] else finest.channel(c, own.nodata),
+        )
         for c, own in enumerate(plain)
     ]
-    if any(own.auto or is_estimated(own.intensity_range, dtype) for own in plain):
+    if any(own.auto or own.denoise or is_estimated(own.intensity_range, dtype) for own in plain):
         read_together(raw)
     if options.auto and not options.decisions:
         options = replace(options, decisions=tuple(map(decide, raw, plain)))
         plain = [options.plain(c) for c in range(count)]
 
-    shadings = [find_shading(raw[c], own, frame_shape, (c, count)) for c, own in enumerate(plain)]
-    even = [  # black and white are those of even light
-        statistics.through([Corrected(image, shading) for image in statistics.sample.images])
-        for statistics, shading in zip(raw, shadings, strict=True)
+    shadings = [
+        find_shading(raw[c], own, finest.place.frame_shape, (c, count))
+        for c, own in enumerate(plain)
     ]
+    even = []  # black and white are those of even light
+    for channel, shading, own in zip(raw, shadings, plain, strict=True):
+        denoising = _denoising(channel, own)
+        even.append(
+            channel.through([Corrected(i, denoising, shading) for i in channel.sample.images])
+        )
     ranges = find_ranges(even, [own.intensity_range for own in plain])
-    return options, list(map(_channel, raw, even, shadings, ranges, plain))
+    return options, list(map(_channel, even, shadings, ranges, plain))
+
+
+def _denoising(channel: ChannelStatistics, options: Options) -> Denoising | None:
+    if not options.denoise or not any(noise.least for noise in channel.noise):
+        return None
+    return Denoising(channel.noise, float(options.denoise), channel.valid_range)
 
 
 def _channel(
-    raw: ChannelStatistics,
     even: ChannelStatistics,
     shading: Shading | None,
     intensities: Intensities,
@@ -99,13 +112,19 @@ def _channel(
         course = TimeCourse(images[0], intensities.range, options)
     found = dict.fromkeys(window.frame.position for window in even.sample.found)
     fitter = Fitter(images, intensities.range, options, course, list(found))
+    notes = [intensities.note, shading.note if shading else ""]
+    if options.denoise and not images[0].denoising:
+        notes.append(
+            "Removing noise has no effect, since the image is too small or too plain to show any."
+        )
     plan = Plan(
         options.nodata,
+        images[0].denoising,
         shading,
         intensities.range,
         fitter,
         is_linear=isinstance(options.method, NoCurve),
-        notes=tuple(filter(None, [intensities.note, shading.note if shading else ""])),
+        notes=tuple(filter(None, notes)),
         warnings=tuple(part.warning for part in (shading, fitter.tiling) if part and part.warning),
         sampled_range=intensities.valid_range if intensities.is_provisional else None,
     )

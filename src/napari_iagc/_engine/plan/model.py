@@ -147,9 +147,9 @@ class Model:
         return warnings_of(self.options, self.channels)
 
     @property
-    def evens_light(self) -> bool:
+    def changes_frames(self) -> bool:
         """Whether frames change even where their method leaves them alone."""
-        return any(channel.evens_light() for channel in self.channels)
+        return any(channel.changes_frames() for channel in self.channels)
 
     @property
     def finds_light(self) -> bool:
@@ -159,7 +159,7 @@ class Model:
     @property
     def left_alone(self) -> bool:
         """Whether every frame was found normal, and nothing else changes it."""
-        return self.counts.keys() == {"normal"} and not self.evens_light
+        return self.counts.keys() == {"normal"} and not self.changes_frames
 
     def is_like(self, other: Model) -> bool:
         """Tell whether two shared fits agree, but for another machine's rounding."""

@@ -8,6 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..._arrays.units import Range
+from ..denoising import Denoising
 from ..light.gains import changes
 from ..light.shading import Shading
 from ..tones.tones import Tones, ToneSource
@@ -21,6 +22,7 @@ class Plan(Generic[T]):
 
     nodata: float | None
     """A value that every stage leaves as it is."""
+    denoising: Denoising | None
     shading: Shading | None
     """Evens out the light within a frame."""
     range: Range
@@ -36,8 +38,12 @@ class Plan(Generic[T]):
     sampled_range: Range | None = None
     """The valid range, if `range` comes from part of lazy data, and other frames may exceed it."""
 
-    def evens_light(self: Plan[Tones]) -> bool:
+    def changes_frames(self: Plan[Tones]) -> bool:
         """Tell whether frames change even where their method leaves them alone."""
         gains = self.tones.gains
         has_gains = gains is not None and bool(np.any(changes(gains)))
-        return has_gains or (self.shading is not None and not self.shading.is_idle)
+        return (
+            has_gains
+            or self.denoising is not None
+            or (self.shading is not None and not self.shading.is_idle)
+        )

@@ -42,9 +42,10 @@ def _mean(level: float, low: float, high: float) -> str:
 def _verdict(options: Options, channels: Sequence[Plan[Tones]], counts: Counter[str]) -> str:
     """Return what the method made of it, such as "Dim (mean 31 of 255): brightened"."""
     words = dict(_WORDS)
-    if any(channel.evens_light() for channel in channels):
-        only_fading = options.correct_fading and not options.correct_shading
-        words["normal"] = "Normal", "fading corrected" if only_fading else "light evened out"
+    if any(channel.changes_frames() for channel in channels):
+        done = "fading corrected" if options.correct_fading else "noise removed"
+        is_other = options.correct_shading or not (options.correct_fading or options.denoise)
+        words["normal"] = "Normal", "light evened out" if is_other else done
     if method_of(options.method).name == "none":
         words["enhanced"] = "", "with no curve"
     if sum(channel.tones.curves.size for channel in channels) == 1:
@@ -61,8 +62,8 @@ def _verdict(options: Options, channels: Sequence[Plan[Tones]], counts: Counter[
 
 
 def _light(options: Options, channels: Sequence[Plan[Tones]]) -> list[str]:
-    """Return a sentence for each correction of the light that was asked for and made."""
-    sentences = []
+    """Return a sentence for each correction that was asked for and made."""
+    sentences = ["Removed noise."] * any(channel.denoising for channel in channels)
     shading = options.correct_shading
     if any(channel.shading and not channel.shading.is_idle for channel in channels):
         source = {"frame": "each frame", "stack": "the whole stack"}.get(str(shading))

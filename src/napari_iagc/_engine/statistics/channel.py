@@ -19,12 +19,18 @@ from .search import estimate_ranges
 class ChannelStatistics:
     """What the `sample` of a channel shows."""
 
-    def __init__(self, sample: Sample, original: ChannelStatistics | None = None) -> None:
-        self.sample, self._original = sample, original
+    def __init__(
+        self,
+        sample: Sample,
+        finest: Blocks | None = None,
+        original: ChannelStatistics | None = None,
+    ) -> None:
+        """If the sample is of a coarse resolution, noise is measured in the `finest`."""
+        self.sample, self._finest, self._original = sample, finest, original
 
     def through(self, images: Sequence[Blocks]) -> ChannelStatistics:
         """Return the statistics of the same pixels in `images`, which are these corrected."""
-        return ChannelStatistics(self.sample.through(images), self)
+        return ChannelStatistics(self.sample.through(images), original=self)
 
     @cached_property
     def range(self) -> RangeEstimate | None:
@@ -42,7 +48,10 @@ class ChannelStatistics:
     @cached_property
     def noise(self) -> tuple[NoiseModel, ...]:
         """The noise of grey, or of each of red, green and blue."""
-        tiles = self.sample.tiles(TILE, self.valid_range)
+        if self._finest is not None:
+            return ChannelStatistics(Sample([self._finest], full_scan=False)).noise
+        valid_range = self.valid_range  # which reads the sample
+        tiles = self.sample.tiles(TILE, valid_range)
         return tuple(map(estimate_noise, np.moveaxis(tiles, -1, 0)))
 
     @property

@@ -19,6 +19,7 @@ FREQUENCY = np.hypot(*np.indices((SIDE, SIDE)))
 _IS_FINE = np.indices((SIDE, SIDE)).sum(axis=0) >= SIDE - 1  # finer than most optics resolve
 _IS_COARSE = (FREQUENCY > 0) & (FREQUENCY <= 2)
 _FEWEST_PATCHES = 8
+_MOST_HOLES = 0.25  # of a patch
 # Shares of the patches, in order of brightness, that each give one point of the line. The
 # brightest are set apart, since on an empty field only they show how the variance grows.
 _BINS = (*np.linspace(0, 11 / 12, 12), 0.96, 0.98, 0.99, 1)
@@ -45,6 +46,18 @@ class NoiseModel(NamedTuple):
     spectrum: Array
     """(8, 8): the power at each frequency, over that variance. It is 1 for white noise."""
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether these figures, as from a file, are within what an estimate can give."""
+        spectrum, sizes = self.spectrum, np.abs([self.gain, self.offset, self.least])
+        fits = (
+            spectrum.shape == FREQUENCY.shape and (abs(np.log10(spectrum.clip(1e-300))) < 12).all()
+        )
+        is_finite = np.isfinite([self.black, self.span]).all() and (sizes < 1e6).all()
+        return bool(
+            fits and is_finite and self.span > 0 and (self.least == 0 or self.least >= _RESOLUTION)
+        )
+
     def variance(self, x: Array) -> Array:
         return np.asarray(np.maximum(self.gain * x + self.offset, self.least))
 
@@ -64,6 +77,10 @@ def estimate_noise(tiles: Array) -> NoiseModel:
     detail of the very flattest gives the spectrum.
     """
     patches = tiles.reshape(-1, 2, SIDE, 2, SIDE).swapaxes(2, 3).reshape(-1, 4, SIDE, SIDE)
+    if (holes := np.isnan(patches)).any():  # a few are filled with their patch's mean
+        shares = holes.mean(axis=(2, 3), keepdims=True)
+        means = np.nansum(patches / SIDE**2, axis=(2, 3), keepdims=True) / (1 - shares).clip(1e-9)
+        patches = np.where(holes & (shares < _MOST_HOLES), means, patches)
     low, high = patches.min(axis=(1, 2, 3)), patches.max(axis=(1, 2, 3))
     counts = low < high  # not blank, and no NaN
     black = float(low[counts].min(initial=np.inf))

@@ -15,9 +15,9 @@ from ..._arrays.units import Range
 from ..._methods import method_of
 from ..._methods.curve import CURVE, LEVELS, VERDICT, WHITE, Array, unchanged, weakened
 from ..._methods.method import Parameters, Statistics, mean_level
-from ..._tasks.blocks import Blocks
 from ..._tasks.gathering import gather
 from ..._tasks.graph import Call, Graph, List, Steps, Task, TaskRef, step
+from ..corrected import Corrected
 from ..light.time_course import TimeCourse
 from ..options import Options
 from . import smoothing
@@ -30,6 +30,7 @@ from .tones import Tones
 # jump about. Corrected frames are alike, so their curves can always be smoothed a little.
 _FADING_SIGMA = 2.0
 _SAMPLED_FRAMES = 32  # that the scope "sample" fits its curve to
+_DENOISED_PIXELS, _FEWEST_FRAMES = 1 << 24, 3  # or fewer, if they have to be denoised first
 
 
 class Fitter(Steps):
@@ -37,7 +38,7 @@ class Fitter(Steps):
 
     def __init__(
         self,
-        images: Sequence[Blocks],
+        images: Sequence[Corrected],
         black_and_white: Range,
         options: Options,
         time_course: TimeCourse | None,
@@ -109,8 +110,12 @@ class Fitter(Steps):
     @step(remember=True)
     def _sampled(self, graph: Graph, group: Index) -> Call:
         """The sum over frames that are spread over the stack."""
-        frames = self.histograms.groups
+        frames, image = self.histograms.groups, self.histograms.images[0]
         positions, left = self.groups.positions(group), _SAMPLED_FRAMES
+        if image.denoising:
+            left = int(
+                np.clip(_DENOISED_PIXELS // math.prod(image.shape[-3:]), _FEWEST_FRAMES, left)
+            )
         shortest_first = sorted(self._shared, key=frames.shape.__getitem__)
         for done, axis in enumerate(shortest_first):
             fair_share = round(left ** (1 / (len(shortest_first) - done)))

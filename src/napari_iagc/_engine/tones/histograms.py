@@ -16,14 +16,14 @@ from ..._arrays.grid import Grid, Index
 from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..._methods.method import MARGIN, Tile
-from ..._tasks.blocks import Blocks
+from ..._tasks.blocks import MOST_HELD_BYTES, Blocks
 from ..._tasks.graph import Call, Graph, List, Steps, Task, step
+from ..corrected import Corrected
 from ..light.time_course import TimeCourse
 from .counting import count_in_tiles, count_levels, survey_block
 from .tiling import Tiling
 
 _BRANCHES = 16
-_MOST_HELD = 128 << 20  # bytes of pixels that may wait in memory for their curve
 
 
 class Sum(Steps):
@@ -32,7 +32,7 @@ class Sum(Steps):
     Several `images` are one group.
     """
 
-    def __init__(self, images: Sequence[Blocks], scope: str) -> None:
+    def __init__(self, images: Sequence[Corrected], scope: str) -> None:
         super().__init__()
         self.images, self.scope, self.shared = images, scope, images[0].layout.shared(scope)
         self.groups = groups_of(images[0], self.shared)
@@ -78,7 +78,7 @@ class Histograms(Sum):
 
     def __init__(
         self,
-        images: Sequence[Blocks],
+        images: Sequence[Corrected],
         black_and_white: Range,
         scope: str,
         time_course: TimeCourse | None = None,
@@ -89,8 +89,12 @@ class Histograms(Sum):
         self.range, self.time_course, image = black_and_white, time_course, images[0]
         lengths = enumerate(image.frames.chunks)
         frames = math.prod(sum(own) if axis in self.shared else max(own) for axis, own in lengths)
-        waiting = frames * math.prod(image.shape[-3:]) * image.dtype.itemsize
-        is_little = self._starts[-1] == 1 or waiting <= _MOST_HELD
+        waiting = (
+            frames
+            * math.prod(image.shape[-3:])
+            * max(image.dtype.itemsize, 4 * bool(image.denoising))
+        )
+        is_little = self._starts[-1] == 1 or waiting <= MOST_HELD_BYTES
         self._can_hold = is_little and not (waits_for_neighbours or time_course or images[1:])
 
     def pass_(self, purpose: str) -> str:
