@@ -60,12 +60,14 @@ def run():
         report(f"{_FILES} Deflate TIFFs of 2048²", figure, "1.3x, aim 1x", plain <= 1.3 * loop)
         report("  with --workers 2", f"{workers:.1f} s, {workers / plain:.2f}x without")
 
-        plain, single, sequence = interleaved(
+        plain, single, processes, sequence = interleaved(
             enhance("small"),
             enhance("small", "--workers", "1"),
+            enhance("small", "--workers", "2"),
             enhance("small", "--sequence"),
             rounds=1,
         )
         figure = f"{1000 * plain / _SMALL_FILES:.1f} ms each, {plain / single:.2f}x one at a time"
         report(f"{_SMALL_FILES} Deflate TIFFs of 128²", figure)
+        report("  with --workers 2, in processes", f"{processes / plain:.2f}x without")
         report("  with --sequence", f"{sequence / plain:.2f}x without")
