@@ -127,7 +127,8 @@ class ProfilePlot(_Plot):
         self.after.clear()
 
     def mark(self, frame: int) -> None:
-        self._marker.setData([frame, frame], [0, WHITE])
+        if list(self._marker.getData()[0]) != [frame, frame]:  # a repaint is slow
+            self._marker.setData([frame, frame], [0, WHITE])
 
     def draw(self, profile: Brightness, black_and_white: Range) -> None:
         highest = max(profile.before.max(), profile.after.max())
