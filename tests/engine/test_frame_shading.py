@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_iagc._engine.light.shading import DARK, FILLED, Shading, kind_of
+from napari_iagc._engine.light.fields import Exempt
+from napari_iagc._engine.light.shading import DARK, FILLED, Shading
+from napari_iagc._engine.statistics.background import background_of, is_telling
 
 Y, X = np.mgrid[:256, :256]
 LIGHTS = {
@@ -23,8 +25,12 @@ def camera(photons, offset=100, seed=0):
     return rng.poisson(photons) + rng.normal(offset, 2, np.shape(photons))
 
 
+def kind_of(thumbnail):
+    return FILLED if is_telling(thumbnail) and background_of(thumbnail).darkness < 0 else DARK
+
+
 def field_for(thumbnail, size, black, kind):
-    shading = Shading(None, (-np.inf, np.inf), kind or kind_of([thumbnail]), black, size)
+    shading = Shading(None, Exempt(), kind or kind_of(thumbnail), black, size)
     return shading.estimate(thumbnail, 1)
 
 
@@ -129,7 +135,7 @@ def test_a_still_scene_does_not_flicker(scene):
     ],
 )
 def test_kinds(scene, kind):
-    assert kind_of([camera(scene * LIGHTS["spot"])[..., None]]) == kind
+    assert kind_of(camera(scene * LIGHTS["spot"])[..., None]) == kind
 
 
 @pytest.mark.parametrize("kind", [None, DARK, FILLED])
@@ -144,3 +150,11 @@ def test_any_sample_gives_finite_grids(kind, size):
             gain, offset = field_for(sample.astype(np.float32), size, 0.0, kind)
             assert np.isfinite(offset).all()
             assert ((gain > 0.19) & (gain < 5.01)).all()
+
+
+def test_the_glass_between_large_pieces_of_stained_tissue_ends_even():
+    glass = np.sin(X / 17) * np.sin(Y / 25 + 1) < -0.2
+    stain = ~glass * (0.6 + 0.25 * TEXTURE).clip(0.1)
+    section = 235 * (LIGHTS["cos4"] ** 0.4)[..., None] * np.exp(-stain[..., None] * [0.4, 1, 0.4])
+    green = corrected(section + np.random.default_rng(0).normal(0, 1.5, section.shape))[..., 1]
+    assert unevenness(green, glass) < 0.03 * green[glass].mean()  # from 0.2

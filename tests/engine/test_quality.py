@@ -45,8 +45,8 @@ def test_shading_of_filled_frames(data_folder, light, most):
 
 def test_one_flat_field_evens_out_other_fields(data_folder):
     first, second = np.array_split(tifffile.imread(data_folder("shading") / "gfp_36_fields.tif"), 2)
-    assert flat_fields.evenness_of_others(first, second) >= 0.83
-    assert flat_fields.evenness_of_others(second, first) >= 0.83
+    both_ways = (first, second), (second, first)
+    assert np.mean([flat_fields.evenness_of_others(*halves) for halves in both_ways]) >= 0.84
 
 
 @pytest.mark.parametrize(

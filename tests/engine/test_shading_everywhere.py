@@ -225,3 +225,58 @@ def test_the_summary_claims_only_what_was_done():
         assert "Evened out" not in iagc.fit(SEEN[0], correct_shading="stack").summary
     both = iagc.fit(SEEN, method="none", correct_fading=True, correct_flicker=True)
     assert "Corrected fading and flicker." in both.summary
+
+
+@pytest.mark.parametrize("scale", [1 / LIGHT.mean(), 1 / LIGHT.min(), 1])
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_a_flat_field_normalised_to_1_goes_with_the_cameras_offset(scale, dtype):
+    result = iagc.enhance(SEEN.astype(dtype), method="none", correct_shading=(scale * LIGHT, 100))
+    np.testing.assert_allclose(result, (SEEN - 100.0) / LIGHT * LIGHT.mean(), atol=0.51)
+
+
+def test_an_8_bit_flat_field_keeps_its_level_and_says_so():
+    flat = (255 * LIGHT).round().astype(np.uint8)
+    with pytest.warns(UserWarning, match="8 bits"):
+        result = iagc.enhance(SEEN, method="none", correct_shading=(flat, 100))
+    np.testing.assert_allclose(result, (SEEN - 100.0) / flat * flat.mean(), atol=0.51)
+
+
+def test_an_offset_that_burns_the_corners_is_told():
+    with pytest.warns(UserWarning, match="camera's offset.*dark frame"):
+        iagc.enhance(SEEN + 2000, method="none", correct_shading=LIGHT)
+
+
+@pytest.mark.parametrize("centre", [(40, 50), (85, 118)], ids=["bright", "dim"])
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_saturated_pixels_stay_the_brightest(centre, dtype):
+    blob = 20_000 * np.exp(-((Y - centre[0]) ** 2 + (X - centre[1]) ** 2) / 200)
+    image = (100 + (500 + blob) * LIGHT).clip(max=4095).round().astype(dtype)
+    result = iagc.enhance(image, method="none", correct_shading=(FLAT, DARK))
+    assert result[image == 4095].min() >= result[image < 4095].max()
+
+
+def test_a_stitched_grid_is_told_and_a_lattice_of_cells_is_not():
+    grid = np.tile(100 + SIGNAL[0].clip(300) * LIGHT, (3, 4))
+    with pytest.warns(UserWarning, match="before stitching"):
+        iagc.enhance(grid, correct_shading=True)
+    lattice = (Y % 24 - 12) ** 2 + (X % 24 - 12) ** 2 < 49
+    for scene in (100 + 900 * lattice, 1000 - 600 * lattice):
+        assert "grid" not in iagc.fit(100 + scene * LIGHT, correct_shading=True).summary
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("correct_shading", "no uneven"),
+        ("correct_fading", "no fading"),
+        ("correct_flicker", "no flicker"),
+    ],
+)
+def test_a_correction_with_nothing_to_correct_changes_nothing_and_says_so(option, words):
+    scene = np.broadcast_to(3000 - 2 * SIGNAL[0], SIGNAL.shape)
+    movie = np.random.default_rng(0).poisson(scene).astype(np.uint16)
+    curves = iagc.fit(movie, method="none", **{option: True})
+    np.testing.assert_array_equal(curves.apply(movie), movie)
+    assert words in curves.summary
+    assert "Corrected" not in curves.summary
+    assert "Evened" not in curves.summary

@@ -141,3 +141,16 @@ def test_dust_does_not_make_different_fields_alike():
     )
     frames = camera((3000 - 300 * objects(40, 10)) * LIGHTS["spot"] * (1 - 0.4 * specks), 0)
     assert unevenness(fitted(frames.astype(np.float32)), LIGHTS["spot"], 0, 3000) < 0.02
+
+
+@pytest.mark.parametrize("covered", [0.3, 0.6])
+def test_the_glass_of_stained_tiles_ends_even_and_neutral(covered):
+    pieces = ndimage.gaussian_filter(
+        np.random.default_rng(1).normal(size=(30, *SHAPE)), (0, 14, 14), mode="wrap"
+    )
+    is_tissue = pieces > np.quantile(pieces, 1 - covered)
+    stain = is_tissue * tissue(30) / 800
+    tiles = 235 * (LIGHTS["spot"] ** 0.4)[..., None] * np.exp(-stain[..., None] * [0.2, 1, 0.4])
+    red, green, _ = evened(np.rint(tiles).astype(np.uint8))[~is_tissue].T.astype(float)
+    assert np.percentile(np.abs(red - green), 99) <= 3
+    assert np.ptp(np.percentile(green, [1, 99])) < 0.03 * green.mean()

@@ -14,14 +14,15 @@ import numpy as np
 from .._arrays.axes import LEADING
 from .._arrays.block import Block, Place, Positions, ValidValues
 from .._arrays.grid import Index
-from .._arrays.units import Range
 from .._methods.curve import Array
 from .._tasks.blocks import MOST_HELD_BYTES, Blocks
 from .._tasks.graph import Call, Graph, List, Steps, Task, TaskRef, step
 from .denoising import MARGIN, Denoising, denoised
-from .light.fields import even_frame, keep_nodata
+from .light.fields import Exempt, even_frame, keep_nodata
 from .light.shading import Shading
 from .sample import Frame, refer_to_thumbnail, thumbnail_stride
+
+_NONE_EXEMPT = Exempt()
 
 
 class Fields(Steps):
@@ -29,8 +30,8 @@ class Fields(Steps):
 
     def __init__(self, measured: Blocks, shading: Shading) -> None:
         super().__init__()
-        self._shading, self.valid_range = shading, shading.valid_range
-        self._image = measured.replaced(valid=ValidValues(*self.valid_range, measured.valid.nodata))
+        self._shading, self.exempt = shading, shading.exempt
+        self._image = measured.replaced(valid=ValidValues(*self.exempt[:2], measured.valid.nodata))
         self._pixels_apart = thumbnail_stride(measured) * measured.place.scale
         frame_bytes = math.prod(measured.shape[-3:]) * measured.dtype.itemsize
         self._can_share = frame_bytes <= MOST_HELD_BYTES
@@ -106,9 +107,7 @@ class Corrected(Blocks):
     def _evening(self, graph: Graph, frames: Iterable[Index], pass_: str) -> tuple[Any, ...]:
         if self.fields is None:
             return ()
-        return List(
-            *(self.fields.of(graph, frame, pass_) for frame in frames)
-        ), self.fields.valid_range
+        return List(*(self.fields.of(graph, frame, pass_) for frame in frames)), self.fields.exempt
 
 
 def _as_read(block: Block, place: Place, valid: ValidValues) -> Block:
@@ -120,19 +119,19 @@ def corrected(
     place: Place,
     denoising: Denoising | None,
     fields: Sequence[Array] = (),
-    valid_range: Range = (-np.inf, np.inf),
+    exempt: Exempt = _NONE_EXEMPT,
 ) -> Block:
     """Return the part of a block at `place`, denoised and then evened out by each frame's field."""
     result = denoised(block, denoising, place) if denoising else block.cropped(place)
     if denoising and block.valid.nodata is not None:
         keep_nodata(block.cropped(place).pixels, result.pixels, block.valid.nodata)
-    return _evened(result, fields, valid_range) if fields else result
+    return _evened(result, fields, exempt) if fields else result
 
 
-def _evened(block: Block, fields: Sequence[Array], valid_range: Range) -> Block:
+def _evened(block: Block, fields: Sequence[Array], exempt: Exempt) -> Block:
     before, after = block.pixels, np.empty(block.pixels.shape, block.pixels.dtype)
     for frame, field in zip(np.ndindex(before.shape[LEADING]), fields, strict=True):
-        even_frame(before[frame], field, block.place, valid_range, after[frame])
+        even_frame(before[frame], field, block.place, exempt, after[frame])
     if block.valid.nodata is not None:
         keep_nodata(before, after, block.valid.nodata)
     return replace(block, pixels=after)

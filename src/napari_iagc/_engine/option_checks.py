@@ -152,6 +152,18 @@ class FlatAndDark:
         return {"flat_field": list(self.flat.shape), "sha256": digest.hexdigest()}
 
 
+class Partly(str):
+    """The mode "frame", of which only a `share` is applied. It is recorded as {"frame": share}."""
+
+    share: float
+
+    @classmethod
+    def of(cls, share: object) -> Partly:
+        mode = cls("frame")
+        mode.share = number_parser("correct_shading's share", 0, 1)(share)
+        return mode
+
+
 def _image(value: Any, role: str) -> Array:
     if hasattr(value, "as_layer_data_tuple"):  # a napari layer
         value = value.data[0] if getattr(value, "multiscale", False) else value.data
@@ -172,6 +184,8 @@ def parse_shading(value: Any) -> bool | str | FlatAndDark:
         return "frame" if value else False
     if isinstance(value, FlatAndDark) or (isinstance(value, str) and value in SHADING_MODES):
         return value
+    if isinstance(value, Mapping) and value.keys() == {"frame"}:
+        return Partly.of(value["frame"])
     if isinstance(value, Mapping):
         raise ValueError(
             "The measured flat field was not recorded. Pass it again as correct_shading=..."

@@ -26,6 +26,7 @@ from .option_checks import (
     SCOPES,
     SHADING_MODES,
     FlatAndDark,
+    Partly,
     RangeOption,
     number_parser,
     parse_denoise,
@@ -243,6 +244,8 @@ def _to_json(name: str, value: Any) -> Any:
         return mask_to_json(value)
     if isinstance(value, FlatAndDark):
         return value.record
+    if isinstance(value, Partly):
+        return {"frame": value.share}
     if name == "intensity_range" and not isinstance(value, str):
         return [list(pair) for pair in value] if len(value) > 1 else list(value[0])
     return value

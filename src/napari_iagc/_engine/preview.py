@@ -27,7 +27,7 @@ from .auto.findings import Findings, findings_of
 from .corrected import corrected
 from .denoising import MARGIN
 from .enhancement import Enhancement
-from .light.fields import field_of, light_of
+from .light.fields import at_pixels, field_of
 from .light.gains import with_gain
 from .options import OPTIONS, Options
 from .plan.fitting import Channel
@@ -126,7 +126,7 @@ def region_of(
         evening: tuple[Any, ...] = ()
         if fields := enhancement.channels[c].blocks.fields:
             graph, wanted = Graph(), product([0], *(along.tolist() for along in frames[1:]))
-            evening = compute(graph, [fields.of(graph, f) for f in wanted]), fields.valid_range
+            evening = compute(graph, [fields.of(graph, f) for f in wanted]), fields.exempt
         block = corrected(block, place, plan.denoising, *evening)
         if watch:
             watch.check(block, plan)
@@ -210,5 +210,6 @@ def illumination(enhancement: Enhancement) -> Any:
 def _lit_frame(field: Array, shape: Index, black: float, white: float, layout: Layout) -> Array:
     """Show the light on a scene a quarter of the way to white, so that haze and gain both tell."""
     frame = np.full(shape, white, np.float32)  # as alpha, opaque
-    frame[..., :3] = light_of(field, (shape[-3], shape[-2]), black + (white - black) / 4)
+    seen = (black + (white - black) / 4 - field[1]) / np.maximum(field[0], 1e-6)
+    frame[..., :3] = at_pixels(seen[None], Place.of_frame((shape[-3], shape[-2])))[0]
     return layout.original(frame)

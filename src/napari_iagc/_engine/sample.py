@@ -33,7 +33,7 @@ _FROM_END_TO_END, _IN_A_ROW = 9, 7  # frames that show fading, and flicker
 _WHOLE_FRAME = 1 << 24  # pixels; of a larger frame, only windows are read
 _WINDOW_SIDE = 512
 _MOST_IMAGES = 8  # more than these share their pixels, so that the sample stays bounded
-_TILED_FRAMES, _TILED_PIXELS = 4, 1 << 18  # in which noise is measured
+_TILED_PIXELS = 1 << 18  # in which noise is measured
 _GLANCE = 1 << 14  # pixels of a frame that tell how much it varies
 _SPARSE = 8  # if fewer than one sampled pixel in so many counts, more rows are read,
 _MOST_DENSER = 16  # up to so many times as many
@@ -109,12 +109,11 @@ class Sample:
         ranked = [frame for frame in ranked if spreads[frame] >= spreads[ranked[0]] / 2]
         return [ranked[i] for i in spread(len(ranked), count)]
 
-    def tiles(self, side: int, valid_range: Range) -> Array:
+    def tiles(self, frames: Sequence[Frame], side: int, valid_range: Range) -> Array:
         """Return (n, side, side, 1 or 3) squares of neighbouring pixels, NaN where none counts.
 
-        They lie all over the fullest frames, which show every brightness, and over the first.
+        They lie all over these sampled `frames`, and over the first, which may be emptier.
         """
-        frames = self.fullest(_TILED_FRAMES - 1, valid_range)
         frames = list(dict.fromkeys([*frames, self.windows[0].frame]))
         windows = list(
             dict.fromkeys(w for w in chain(*self.first_looks, self.found) if w.frame in frames)

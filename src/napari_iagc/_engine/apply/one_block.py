@@ -13,7 +13,7 @@ from ..._arrays.axes import LEADING
 from ..._arrays.block import Block
 from ..._arrays.units import Range, Units, cast, compilable, full_scale
 from ..._methods.curve import WHITE, Array
-from ..light.fields import even_frame, field_of, keep_nodata
+from ..light.fields import Exempt, even_frame, field_of, keep_nodata
 from ..native import kernels
 from ..native.compiler import read_only
 from ..pixels import Pixels, can_pair, colour_strips, is_small
@@ -93,7 +93,7 @@ def _with_linear_gains(block: Block, gains: Array, black_and_white: Range) -> Bl
         )
         factor = np.full((1, 1, 1), gain["gain"])
         field = field_of(factor, target - factor * background)
-        even_frame(before[frame], field, block.place, (-np.inf, np.inf), after[frame])
+        even_frame(before[frame], field, block.place, Exempt(), after[frame])
     if block.valid.nodata is not None:
         keep_nodata(before, after, block.valid.nodata)
     return replace(block, pixels=after)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._methods.curve import Array
+from ..light.fields import Exempt
 from ..light.shading import DARK, Shading
 from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
@@ -13,7 +14,7 @@ from ..statistics.surfaces import SOLVABLE, fit, roughness
 
 def evened(sample: Array, kind: str) -> Array:
     """Return a sample with its shading corrected."""
-    grids = Shading(None, (-np.inf, np.inf), kind, float(np.nanmin(sample))).estimate(sample, 1)
+    grids = Shading(None, Exempt(), kind, float(np.nanmin(sample))).estimate(sample, 1)
     rows, columns = (
         (1 - np.abs(np.linspace(0, nodes - 1, side)[:, None] - np.arange(nodes))).clip(0)
         for nodes, side in zip(grids[0].shape[:2], sample.shape[:2], strict=True)

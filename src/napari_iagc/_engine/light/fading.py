@@ -23,6 +23,8 @@ STEADYING_RADIUS = 4  # frames over which sampling errors are averaged
 _LONGEST_FLASH = 10  # frames
 _FLASH = 1.15  # a frame this much brighter than the trend keeps its raised background too
 _MOST_GAIN = 100
+_STEADY = 0.01  # of the signal: frames that differ by less are left alone
+_ROUGHER = 1.25  # and so are those whose signal would then travel this much further
 _HEADROOM = 2 / 3  # on a dark background, the signal ends this high, so a flash can rise
 _OVERFLOWING, _NEAR_WHITE = (
     1.05,
@@ -158,6 +160,17 @@ def _steadied(signals: Array, own: slice, basis: Array) -> tuple[Array, Array]:
     return np.where(signal > basis["signal"] * (1 + chance), basis["signal"], steady), trust
 
 
+def _is_of_use(course: Array, wanted: float) -> bool:
+    """Tell whether the sampled frames change at all, and whether gains leave them steadier."""
+    course = course[course["signal"] > 0]
+    before = np.log(course["signal"])
+    after = before + course["trust"] * (np.log(wanted) - before)
+    is_steady = np.ptp(before) < _STEADY and np.ptp(course["background"]) < _STEADY * wanted
+    return (
+        not is_steady and np.abs(np.diff(after)).sum() <= _ROUGHER * np.abs(np.diff(before)).sum()
+    )
+
+
 def gains(
     window: Array,
     sampled: Array,
@@ -192,7 +205,7 @@ def gains(
     is_flash = _top(actual) - basis["background"] > _FLASH * basis["signal"]
     background = np.where(is_flash, basis["background"], actual["background"])
     signal, trust = _steadied(signals, own, basis)
-    trust = trust * (wanted > 0)
+    trust = trust * (wanted > 0 and _is_of_use(course, float(wanted)))
 
     result = np.empty(len(actual), GAIN)
     result["background"] = background

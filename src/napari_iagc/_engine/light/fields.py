@@ -7,15 +7,26 @@ every resolution and any crop.
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays.block import Place, Positions
-from ..._arrays.units import Range, cast, compilable, equal_to
+from ..._arrays.units import cast, compilable, equal_to
 from ..._methods.curve import Array
 from ..native.compiler import read_only
 from ..native.field_kernels import even_out, even_out_by_pixel
+
+
+class Exempt(NamedTuple):
+    """The values that a field does not simply correct."""
+
+    low: float = -np.inf
+    high: float = np.inf
+    """Values beyond these are not light from the specimen, and stay as they are."""
+    saturated: float = np.inf
+    ceiling: float = np.inf
+    """From `saturated` on, a pixel had more light than it shows. It gets `ceiling` at least."""
 
 
 def field_of(gain: Array, offset: Array) -> Array:
@@ -37,24 +48,24 @@ def _between_nodes(positions: Positions, length: int, nodes: int) -> tuple[Array
     return before, (position - before).astype(np.float32)
 
 
-def _bounds(dtype: np.dtype[Any], valid_range: Range) -> tuple[Any, Any]:
-    """Return, in the types that the kernel works in, `valid_range` and those of an integer type."""
+def _bounds(dtype: np.dtype[Any], exempt: Exempt) -> tuple[Any, Any]:
+    """Return, in the types that the kernel works in, `exempt` and the ends of an integer type."""
     real = np.result_type(dtype, np.float32).type
     with np.errstate(over="ignore"):
-        inside = real(valid_range[0]), real(valid_range[1])
+        inside = tuple(map(real, exempt))
     if dtype.kind == "f":
         return inside, None
     return inside, tuple(map(real, cast(np.array([-np.inf, np.inf]), dtype)))
 
 
-def even_frame(frame: Array, field: Array, place: Place, valid_range: Range, out: Array) -> None:
+def even_frame(frame: Array, field: Array, place: Place, exempt: Exempt, out: Array) -> None:
     """Write the corrected (Y, X, S) `frame`, or part of one, to `out`, in the same type."""
     height, width, components = frame.shape
     dtype = compilable(frame.dtype.newbyteorder("="))
     values = np.require(frame, dtype, ["C", "A"]).reshape(height, -1)
     direct = out.dtype == dtype and out.flags.c_contiguous
     target = out if direct else np.empty(frame.shape, dtype)
-    values, field, bounds = read_only(values), read_only(field), _bounds(dtype, valid_range)
+    values, field, bounds = read_only(values), read_only(field), _bounds(dtype, exempt)
     if field.shape[1:] == (*place.frame_shape, components):
         top, left = place.origin
         if (place.rows[-1], place.columns[-1]) != (top + height - 1, left + width - 1):  # thinned
@@ -89,11 +100,11 @@ def keep_nodata(before: Array, after: Array, nodata: float) -> None:
             after[clashes, :3] = value - 1 if nodata == np.iinfo(after.dtype).max else value + 1
 
 
-def light_of(field: Array, shape: tuple[int, int], level: float) -> Array:
-    """Return, as (Y, X, components), what the camera saw of an even scene at this `level`."""
-    gain, offset = field
-    seen = (level - offset) / np.maximum(gain, 1e-6)
-    picture = np.empty((*shape, field.shape[-1]), np.float32)
-    place, everything = Place.of_frame(shape), (-np.inf, np.inf)
-    even_frame(np.zeros_like(picture), field_of(gain, seen), place, everything, picture)
-    return picture
+def at_pixels(field: Array, place: Place) -> Array:
+    """Return a field's (2, y, x, S) gain and offset at a few pixels, such as a thumbnail's."""
+    axes = zip((place.rows, place.columns), place.frame_shape, field.shape[1:3], strict=True)
+    for axis, (positions, length, nodes) in enumerate(axes, 1):
+        before, way = _between_nodes(positions, length, nodes)
+        start, end = (field.take(node, axis, mode="clip") for node in (before, before + 1))
+        field = start + way.reshape(-1, *[1] * (3 - axis)) * (end - start)
+    return field

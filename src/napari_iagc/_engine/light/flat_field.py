@@ -32,10 +32,13 @@ class FlatField(NamedTuple):
     """Why the frames do not show the light, or nothing if they do."""
 
 
-def estimate_flat_field(thumbnails: Sequence[Array], size: float | None, black: float) -> FlatField:
+def estimate_flat_field(
+    thumbnails: Sequence[Array], size: float | None, black: float, *, is_volume: bool
+) -> FlatField:
     """Return the flat field of (y, x, S) frames, which are NaN where they do not count.
 
     Nothing smaller than `size` pixels is taken for light. `black` is the darkest real value.
+    If they are the planes of one volume, what they have in common is no dust.
     """
     # A dropped frame shows no light.
     thumbnails = [each for each in thumbnails if any(map(varies, np.moveaxis(each, -1, 0)))]
@@ -51,7 +54,7 @@ def estimate_flat_field(thumbnails: Sequence[Array], size: float | None, black: 
     colours = [FlatFieldFit(stack[..., s], black, wavelengths) for s in range(stack.shape[-1])]
     brightest = max(colours, key=lambda colour: colour.span)
     noise = quantiles(local_noise(thumbnails[0], grids[0])[grids[0].filled > 0], 0.9)[0]
-    if brightest.are_alike(noise / math.sqrt(grids[0].pixels)):
+    if brightest.are_alike(np.inf if is_volume else noise / math.sqrt(grids[0].pixels)):
         return _unchanged("The frames are too alike")
     for colour in colours:
         colour.refine()

@@ -26,6 +26,7 @@ _SPANS, _CONTRAST_SPANS = 10, 6
 _PEAK = 0.002  # the share of a frame's pixels above its peak
 _LIFT = 0.05  # of the usual value: added before a logarithm, which would magnify noise near 0
 _OBJECT_IN_DEVIATIONS, _LEAST_DEVIATION = 4, 2.5e-4  # pixels this far off are not background
+_PLAINEST = 4  # a frame counts by its inverse variance, down to this share of the usual deviation
 _OBJECT_CONTRAST = (0.1, 1.5)  # of the typical one: less is noise, and more counts for no more
 _OFFSETS, _POOLS = 200, 64  # candidates that are tried, on so many pools of like pixels
 _PROMINENT, _CLEAR = (2, 3), (20, 30)  # objects over the background, and over its deviation
@@ -61,7 +62,7 @@ class FlatFieldFit:
         bright = np.sort(heights.ravel())[-3] / 2
         self._shares = (heights / bright).clip(max=1).astype(np.float32) ** 2
         self._dark = 0.0
-        self._fit_background(np.ones(self._lit.shape), rounds=4)
+        self._fit_background(np.ones(self._lit.shape), rounds=6)
 
     def _fit_background(self, light: Array, rounds: int, *, is_final: bool = False) -> None:
         """Fit ``dark + height * exp(surface)`` to each frame's commonest pixels, from a guess."""
@@ -75,9 +76,9 @@ class FlatFieldFit:
             level, deviation = _levels(logs - surface, valid)
             centred, deviation = logs - level, deviation + _LEAST_DEVIATION
             misfit = centred - surface
-            plainness = (np.median(deviation) / deviation).clip(max=2)  # plain frames show more
-            # What misfits alike in most frames is light that the surface has yet to follow.
-            scale = _OBJECT_IN_DEVIATIONS * deviation + np.abs(_middle(misfit))
+            plainness = (np.median(deviation) / deviation).clip(max=_PLAINEST) ** 2
+            # What misfits alike in nearly all frames is light that the surface has yet to follow.
+            scale = _OBJECT_IN_DEVIATIONS * deviation + _shared_part(misfit)
             weights = self._shares * plainness * valid / (1 + (misfit / scale) ** 2) ** 2
             self._surface = splines.fit(centred, weights, wavelength)
             # It runs wild where no pixel counts.
@@ -218,6 +219,12 @@ def _middle(frames: Array) -> Array:
     """Return the (y, x) median of frames."""
     by_pixel = np.moveaxis(frames, 0, -1).copy()
     return row_medians(by_pixel, np.ones(by_pixel.shape, bool))[..., 0]
+
+
+def _shared_part(misfits: Array) -> Array:
+    """Return the (y, x) size that nearly all frames' misfits reach, with one sign; or else 0."""
+    ordered, few = np.sort(np.moveaxis(misfits, 0, -1).copy()), len(misfits) // 8
+    return np.asarray(np.maximum(ordered[..., few], -ordered[..., -1 - few]).clip(0))
 
 
 def _levels(values: Array, valid: Array) -> tuple[Array, Array]:

@@ -33,6 +33,7 @@ _PLACES = np.indices((GRID, GRID)).reshape(2, -1) / GRID
 _JAGGED, _SWINGING = (1.0, 1.5), (2.6, 3.4)  # see `_jitteriness`
 _SHORT_JAGGED, _SHORT_SWINGING = (1.3, 1.7), (2.0, 2.5)  # among few frames, a corner is jagged too
 _DEPTH_JITTER = (0.02, 0.04)  # less cannot be told from a specimen's own layers
+_UNSEEN = (0.02, 0.03)  # frames that all agree this well, for their contrast, look steady
 _JUMPS_LEFT = (0.75, 0.4)  # of the jumps, after a correction that is of no use, and of use
 
 
@@ -207,5 +208,7 @@ def gains(window: Array, own: slice, is_depth: bool) -> Array:
     most = _most_jitter(logs, counts) if is_depth else np.log(_MOST_STEP)
     share = _usefulness(window["marks"][near], logs, shifts, counts)
     share *= np.minimum(most / np.abs(gain).clip(1e-12), 1)
+    swings = np.abs(logs) + np.abs(rises) / contrasts[near].clip(1e-9)
+    share *= ramp((swings * counts).max(axis=1), *_UNSEEN)
     gain, shift = share * gain, share * shift
     return straight(np.exp(gain), shift * _mean_growth(gain), window["background"][own])

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._arrays.grid import Index
 from ..._methods.curve import Array, ramp
-from ..statistics.background import opened, stiffening_for
+from ..statistics.background import opened, stiffening_for, surface_under, unevenness
 from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
 from ..statistics.surfaces import Equations, Splines, blur, roughness
@@ -26,6 +26,8 @@ _STIFFNESS = 4e4
 _SUPPLE = 40  # strong shading is seldom a plain quadratic, so the surface may then bend more
 _UNLIT = (0.06, 0.12)  # of white: darker patches are outside the well, or opaque
 _EVIDENCE = (0.15, 0.35)  # the share of distant pairs' disagreement that the light explains
+_GLASS_NOISE = 0.005  # of a patch's logarithm
+_EVENER = (0.5, 0.3)  # the share of the background's unevenness that is left
 _DEEP = (0.07, 0.09)  # a spread of the light's logarithm that is too deep to be the specimen's
 _ANCHOR = 0.3 * roughness(1) + 1e-3 * roughness(0)  # pairs say nothing of the surface's level
 _AGREEING, _LEAST_MISFIT = 0.3, 5e-4  # the share of the pairs that surely are of one material
@@ -60,7 +62,9 @@ def transmitted_light(
         return np.ones(nodes), np.zeros((*nodes, 1))
     # Likewise a patch's brightest pixel.
     logs = np.log(((patches.brightest - zero) / span).clip(_UNLIT[0]))
-    light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening_for(size, thumbnail))
+    stiffening = stiffening_for(size, thumbnail)
+    light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening)
+    light = _or_glass(light, logs, lit, stiffening)
 
     seen = Splines.on_patches(lit.shape).surface(light)
     log_gain = np.average(seen, weights=lit) - Splines.on_nodes(nodes).surface(light)
@@ -124,3 +128,17 @@ def _fit(axes: list[_Pairs], lit: Array, stiffness: float) -> Array:
     explained = 1 - _typical(misfits, distant) / _typical(steps, distant)
     is_deep = ramp(depth, *_DEEP) * ramp(explained, 0, 0.1)
     return np.asarray(light * max(ramp(explained, *_EVIDENCE), is_deep))
+
+
+def _or_glass(light: Array, logs: Array, lit: Array, stiffening: float) -> Array:
+    """Return a surface laid on the brightest patches, if that is far more even than `light`.
+
+    Between large pieces of tissue there is too little glass for most pairs to agree.
+    """
+    depths = (quantiles(logs[lit > 0], 0.8)[0] - logs) / _GLASS_NOISE
+    glass = -_GLASS_NOISE * surface_under(depths, lit, stiffening)[0]
+    surface = Splines.on_patches(lit.shape).surface
+    ours, theirs = (
+        unevenness((logs - surface(each))[lit > 0]) + _GLASS_NOISE for each in (glass, light)
+    )
+    return np.asarray(light + ramp(ours / theirs, *_EVENER) * (glass - light))

@@ -12,7 +12,7 @@ from .compiler import helper, kernel
 
 @helper
 def _widen(nodes: Array, left: Array, across: Array, row: Array) -> None:
-    """Interpolate a row of (2, nodes, samples) into (2, pixels * samples of the image)."""
+    """Interpolate a row of (2, nodes, components) into (2, pixels * components of the image)."""
     step, last = row.shape[1] // left.size, np.uintp(nodes.shape[1] - 1)
     for part in range(2):
         for s in range(step):
@@ -26,9 +26,10 @@ def _widen(nodes: Array, left: Array, across: Array, row: Array) -> None:
 
 @helper
 def _evened(sample: Any, gain: Any, offset: Any, limits: Any, whole: Any) -> Any:
-    low, high = limits
+    low, high, saturated, ceiling = limits
     before = type(low)(sample)
     value = before * gain + offset if (before >= low) & (before <= high) else before
+    value = ceiling if (before >= saturated) & (value < ceiling) else value
     if whole is not None:
         value = np.floor(value + np.float32(0.5))
         value = value if value > whole[0] else whole[0]
@@ -42,14 +43,14 @@ def even_out(
     field: Array,
     rows: tuple[Array, Array],
     columns: tuple[Array, Array],
-    limits: tuple[Any, Any],
+    limits: tuple[Any, ...],
     whole: tuple[Any, Any] | None,
     scratch: Array,
     out: Array,
 ) -> None:
-    """Write value * gain + offset for the values within `limits`; copy the others.
+    """Write value * gain + offset for the values that `limits`, an `Exempt`, leave.
 
-    `frame` and `out` are (Y, X * S), and `field` is (2, nodes, nodes, samples). `rows` and
+    `frame` and `out` are (Y, X * S), and `field` is (2, nodes, nodes, components). `rows` and
     `columns` hold the node before each pixel, and how far it is to the next. `whole` has the
     least and greatest value of an integer type. `scratch` is (2, 2, X * S).
     """
@@ -73,7 +74,7 @@ def even_out_by_pixel(
     frame: Array,
     field: Array,
     origin: tuple[int, int],
-    limits: tuple[Any, Any],
+    limits: tuple[Any, ...],
     whole: tuple[Any, Any] | None,
     out: Array,
 ) -> None:

@@ -19,6 +19,7 @@ from ..._atomic import replacing
 from ..._methods.curve import CLASSES, IDENTITY, LEVELS, WHITE, Array, unchanged, uses
 from ..._version import __version__
 from ..denoising import Denoising
+from ..light.fields import Exempt
 from ..light.gains import GAIN
 from ..light.shading import DARK, FILLED, Shading
 from ..option_checks import FlatAndDark, parse_denoise, parse_range
@@ -73,13 +74,17 @@ def _channel_to_json(channel: Plan[Tones]) -> dict[str, Any]:
         "shading": shading
         and {
             "field": None if shading.field is None else pack(shading.field),
-            "limits": _range_to_json(shading.valid_range),
-            **{name: getattr(shading, name) for name in ("kind", "black", "size")},
+            "limits": _range_to_json(shading.exempt[:2]),
+            "saturation": _range_to_json(shading.exempt[2:]),
+            **{
+                name: getattr(shading, name)
+                for name in ("kind", "black", "size", "share", "has_effect")
+            },
         },
     }
 
 
-def _range_to_json(valid_range: Range) -> list[float | None]:
+def _range_to_json(valid_range: Sequence[float]) -> list[float | None]:
     return [end if math.isfinite(end) else None for end in valid_range]
 
 
@@ -132,7 +137,9 @@ def _require(condition: object, fault: str) -> None:
 
 def _parse(document: dict[str, Any]) -> Contents:
     recorded = dict(document["options"])
-    if isinstance(measured := recorded.get("correct_shading"), dict):  # the file holds its field
+    if (
+        isinstance(measured := recorded.get("correct_shading"), dict) and "frame" not in measured
+    ):  # the file holds its field
         recorded["correct_shading"] = FlatAndDark.known_by(measured)
     options = Options.parse(recorded)
     _require(options.axes, "it names no axes")
@@ -207,9 +214,16 @@ def _from_version_1(document: dict[str, Any], options: Options, layout: Layout) 
 
 
 def _from_version_2(channel: dict[str, Any]) -> dict[str, Any]:
-    """In version 2 nothing was denoised, and only the shading could have a warning."""
-    doubt = channel["shading"] and channel["shading"]["doubt"]
-    return {**channel, "denoising": None, "warnings": [doubt] if doubt else []}
+    """Version 2 has no denoising or saturation, and only its shading can have a warning."""
+    shading = channel["shading"]
+    doubt = shading and shading["doubt"]
+    shading = shading and {
+        **shading,
+        "saturation": [None, None],
+        "share": 1,
+        "has_effect": "left as it is" not in doubt,
+    }
+    return {**channel, "denoising": None, "shading": shading, "warnings": [doubt] if doubt else []}
 
 
 def _range_from_json(ends: list[float | None]) -> Range:
@@ -270,7 +284,10 @@ def _shading_from_json(entry: dict[str, Any] | None, frame_shape: Any) -> Shadin
     _require(
         field is not None or entry["kind"] in (DARK, FILLED), "its shading is of an unknown kind"
     )
-    return Shading(field, limits, str(entry["kind"]), black, size)
+    saturation = [math.inf if value is None else float(value) for value in entry["saturation"]]
+    share, exempt = float(entry["share"]), Exempt(*limits, *saturation)
+    _require(0 <= share <= 1 and exempt.saturated <= exempt.ceiling, "its shading is out of range")
+    return Shading(field, exempt, str(entry["kind"]), black, size, share, bool(entry["has_effect"]))
 
 
 def _curves_from_json(entries: list[dict[str, Any]]) -> Array:

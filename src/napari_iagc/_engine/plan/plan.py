@@ -5,11 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from ..._arrays.units import Range
 from ..denoising import Denoising
-from ..light.gains import changes
 from ..light.shading import Shading
 from ..tones.tones import Tones, ToneSource
 
@@ -40,10 +37,5 @@ class Plan(Generic[T]):
 
     def changes_frames(self: Plan[Tones]) -> bool:
         """Tell whether frames change even where their method leaves them alone."""
-        gains = self.tones.gains
-        has_gains = gains is not None and bool(np.any(changes(gains)))
-        return (
-            has_gains
-            or self.denoising is not None
-            or (self.shading is not None and not self.shading.is_idle)
-        )
+        evens_light = self.shading is not None and self.shading.has_effect
+        return evens_light or self.denoising is not None or self.tones.changes_gains

@@ -65,13 +65,15 @@ def _light(options: Options, channels: Sequence[Plan[Tones]]) -> list[str]:
     """Return a sentence for each correction that was asked for and made."""
     sentences = ["Removed noise."] * any(channel.denoising for channel in channels)
     shading = options.correct_shading
-    if any(channel.shading and not channel.shading.is_idle for channel in channels):
+    if any(channel.shading and channel.shading.has_effect for channel in channels):
         source = {"frame": "each frame", "stack": "the whole stack"}.get(str(shading))
         how = f"as {source} shows it" if source else "by the measured flat field"
         sentences.append(f"Evened out the illumination, {how}.")
     along = ["fading"] * options.correct_fading + ["flicker"] * options.correct_flicker
-    if along and any(channel.tones.gains is not None for channel in channels):
+    if along and any(channel.tones.changes_gains for channel in channels):
         sentences.append(f"Corrected {' and '.join(along)}.")
+    elif along and any(channel.tones.has_gains for channel in channels):
+        sentences.append(f"Found no {' or '.join(along)}, and left the frames as they are.")
     elif options.correct_fading:
         sentences.append("Correcting fading has no effect on a single frame.")
     return sentences

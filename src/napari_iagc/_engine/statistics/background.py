@@ -23,8 +23,11 @@ _REACH_SHRINKING = 0.7  # likewise how far above it a patch still counts
 _SOFTEST = 1e-4  # of the stiffness, under a background far deeper than its scatter
 _PULL_FROM_BELOW = 7  # how much more a patch counts if it lies clearly below the surface
 
-_STEPS = 256  # quantiles among which the commonest value is looked for
+_STEPS = 64  # quantiles, to a quarter of the values, among which the commonest value is looked for
 _FAR_MORE_ALIKE = (0.5, 0.25)  # the spread of the densest quarter, over that of all
+
+_BESIDE_OBJECTS = 0.7, 0.1  # the quantile of a line that is background: if bright, and if dark
+_SHORTEST_TILE, _RECURRING, _VISIBLE_SEAM = 5, 0.7, 8  # in patches; a correlation; in levels
 
 _LEANS_DARK, _DETAILS_LEAN_BRIGHT = 0.5, 0.3  # see `_lean`; above these a background is dark
 _DEEP_IN_SCATTERS, _DEEP_IN_HEIGHTS = 5, 0.15  # details this far below it are cells' bodies
@@ -120,19 +123,53 @@ def background_levels(values: Array, counts: Array) -> tuple[Array, Array]:
     """
     ordered = np.sort(np.where(counts, values, np.nan))
     sizes = counts.sum(axis=-1, keepdims=True)
-    places = (np.linspace(0, 1, _STEPS + 1) * np.maximum(sizes - 1, 0)).round().astype(np.intp)
+    shares = np.linspace(0, 1, 4 * min(_STEPS, values.shape[-1] // 4 + 1) + 1)
+    places = (shares * np.maximum(sizes - 1, 0)).round().astype(np.intp)
     steps = np.nan_to_num(np.take_along_axis(ordered, places, axis=-1))
-    median = middle_of(steps)
-    deviation = np.sort(np.abs(steps - median))[..., _STEPS // 2, None]
-    widths = steps[..., _STEPS // 4 :] - steps[..., : -_STEPS // 4]  # for noise, the deviation
-    densest = widths.argmin(axis=-1, keepdims=True)
-    mode, width = (
-        np.take_along_axis(steps, densest + _STEPS // 8, -1),
-        widths.min(-1, keepdims=True),
-    )
+    median, (mode, width) = middle_of(steps), _densest(steps)
+    deviation = middle_of(np.sort(np.abs(steps - median)))
     share = ramp(width / (deviation + 1e-30), *_FAR_MORE_ALIKE)
     level, deviation = median + share * (mode - median), deviation + share * (width - deviation)
     return level.astype(values.dtype), deviation.astype(values.dtype)
+
+
+def _densest(ordered: Array) -> tuple[Array, Array]:
+    """Return the middle and the width of each sorted row's densest quarter, as columns.
+
+    For Gaussian noise, that width is about the median deviation.
+    """
+    quarter = max(ordered.shape[-1] // 4, 1)
+    widths = ordered[..., quarter:] - ordered[..., :-quarter]
+    middle = widths.argmin(axis=-1, keepdims=True) + quarter // 2
+    return np.take_along_axis(ordered, middle, -1), widths.min(axis=-1, keepdims=True)
+
+
+def unevenness(values: Array) -> float:
+    """Return how far apart the most alike quarter of some patches' values are: the background's."""
+    return float(_densest(np.sort(values, axis=None))[1].item()) if values.size > 1 else 0.0
+
+
+def repeats(patches: Array, *, is_dark: bool, is_strip: bool) -> bool:
+    """Tell whether the background of (y, x) patches, in levels, rises and falls in a grid.
+
+    In a strip, one way is enough.
+    """
+    periodic = []
+    for lines in (patches, patches.T):
+        profile = np.array([quantiles(line, _BESIDE_OBJECTS[is_dark])[0] for line in lines])
+        if len(profile) < 4 * _SHORTEST_TILE or np.isnan(profile).any():
+            continue
+        places = np.arange(len(profile))
+        profile = profile - np.polyval(np.polyfit(places, profile, 1), places)
+        lags = places[1 : len(profile) // 2 + 1]
+        alike = np.array([np.mean(profile[lag:] * profile[:-lag]) for lag in lags]) / (
+            profile.var() + 1e-30
+        )
+        recurs = (
+            (alike > _RECURRING) & (np.minimum.accumulate(alike) < 0) & (lags >= _SHORTEST_TILE)
+        )
+        periodic.append(bool(recurs.any()) and np.ptp(profile) > _VISIBLE_SEAM)
+    return sum(periodic) >= (1 if is_strip else 2)
 
 
 def surface_under(values: Array, filled: Array, stiffening: float) -> tuple[Array, Array]:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,12 @@ from ..._arrays.units import Range
 from ..._methods.curve import Array
 from ..._tasks.blocks import Blocks
 from ..sample import Frame, Sample, counted, read
+from .background import Background, background_of, is_telling
 from .noise import TILE, NoiseModel, estimate_noise
 from .range_estimate import RangeEstimate, estimate_range
 from .search import estimate_ranges
+
+_JUDGED_FRAMES = 3
 
 
 class ChannelStatistics:
@@ -27,6 +31,8 @@ class ChannelStatistics:
     ) -> None:
         """If the sample is of a coarse resolution, noise is measured in the `finest`."""
         self.sample, self._finest, self._original = sample, finest, original
+        self.remembered: dict[Any, Any] = {}
+        """For what later stages work out from these, and need twice."""
 
     def through(self, images: Sequence[Blocks]) -> ChannelStatistics:
         """Return the statistics of the same pixels in `images`, which are these corrected."""
@@ -50,18 +56,28 @@ class ChannelStatistics:
         """The noise of grey, or of each of red, green and blue."""
         if self._finest is not None:
             return ChannelStatistics(Sample([self._finest], full_scan=False)).noise
-        valid_range = self.valid_range  # which reads the sample
-        tiles = self.sample.tiles(TILE, valid_range)
+        tiles = self.sample.tiles(self.fullest, TILE, self.valid_range)
         return tuple(map(estimate_noise, np.moveaxis(tiles, -1, 0)))
 
-    @property
-    def noisiest(self) -> NoiseModel:
-        """The noise of V, near enough."""
-        return max(self.noise, key=lambda model: model.sigma(model.black + model.span / 2))
+    @cached_property
+    def fullest(self) -> list[Frame]:
+        """A few of the sampled frames that hold most, and so say most of the specimen."""
+        valid_range = self.valid_range  # which reads the sample
+        return self.sample.fullest(_JUDGED_FRAMES, valid_range)
 
-    def thumbnails(self, frames: Iterable[Frame]) -> list[Array]:
-        """Return each frame's (y, x, S) thumbnail, NaN where its pixels do not count."""
-        return self.sample.thumbnails(frames, self.valid_range)
+    @cached_property
+    def thumbnails(self) -> list[Array]:
+        """Those of the `fullest` frames in which enough pixels count: (y, x, S), with NaN."""
+        return list(filter(is_telling, self.sample.thumbnails(self.fullest, self.valid_range)))
+
+    @cached_property
+    def backgrounds(self) -> list[Background]:
+        return list(map(background_of, self.thumbnails))
+
+    @property
+    def is_dark(self) -> bool:
+        """Whether the frames show bright objects on a dark or hazy background."""
+        return sum(each.darkness for each in self.backgrounds) >= 0
 
 
 def read_together(channels: Sequence[ChannelStatistics]) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._methods.curve import LEVELS, WHITE, Array, evaluate
 from ..._tasks.graph import Graph
-from ..light.gains import with_gain
+from ..light.gains import changes, with_gain
 
 
 class ToneSource(Protocol):
@@ -39,6 +39,11 @@ class Tones:
     @property
     def has_gains(self) -> bool:
         return self.gains is not None
+
+    @property
+    def changes_gains(self) -> bool:
+        """Whether any frame's gain changes anything."""
+        return self.gains is not None and bool(changes(self.gains).any())
 
     def at(self, graph: Graph, frames: Sequence[Array], *, verdicts_only: bool = False) -> Any:
         if self.source and not verdicts_only:
