@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._atomic import Stamp
-from .._engine import Model, Options
+from .._engine import Model, Options, with_earlier
 from .._io import formats
 from .._io.controls import control
 from .._io.enhancing import Enhanced, enhanced, enhanced_series, is_small, loaded
@@ -64,8 +64,9 @@ class Treatment:
         mark = {FIT_KEY: fit_id(curves)} if curves else {}
         results = self._enhanced(item.source.name, sources, curves)
         all_series = []
-        for result in results:
-            marked = replace(result.series, provenance=(result.series.provenance or {}) | mark)
+        for result, earlier in zip(results, formats.records_of(item.source, sources), strict=True):
+            record = with_earlier((result.series.provenance or {}) | mark, earlier)
+            marked = replace(result.series, provenance=record)
             all_series.append(with_axes(marked, result.axes, format_name, notes.append))
         notes += self._without_effect(sources, results)
         item.target.parent.mkdir(parents=True, exist_ok=True)

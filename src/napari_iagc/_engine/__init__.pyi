@@ -14,11 +14,19 @@ from .preview import (
     retuned,
     warm_up,
 )
-from .provenance import PROVENANCE_KEY, PROVENANCE_VERSION, provenance_in
+from .provenance import (
+    PER_CHANNEL,
+    PROVENANCE_KEY,
+    PROVENANCE_VERSION,
+    channel_record,
+    provenance_in,
+    with_earlier,
+)
 from .signatures import Keywords, with_options
 
 __all__ = [
     "OPTIONS",
+    "PER_CHANNEL",
     "PROVENANCE_KEY",
     "PROVENANCE_VERSION",
     "Brightness",
@@ -30,6 +38,7 @@ __all__ = [
     "Options",
     "Region",
     "brightness",
+    "channel_record",
     "enhance",
     "findings",
     "fit",
@@ -38,5 +47,6 @@ __all__ = [
     "region_of",
     "retuned",
     "warm_up",
+    "with_earlier",
     "with_options",
 ]

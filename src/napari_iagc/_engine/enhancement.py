@@ -171,7 +171,21 @@ class Enhancement:
 
     def provenance(self, source: str) -> dict[str, Any]:
         """Return the record that repeats the result, for an image named `source`."""
-        return record_of(source, self.options, self.ranges, self.origin)
+        record = record_of(source, self.options, self.ranges, self.origin)
+        plans = enumerate(plan for plan, _ in self.channels)
+        idle = [_without_effect(self.options.plain(c), plan) for c, plan in plans]
+        return record | {"without_effect": idle} if any(idle) else record
+
+
+def _without_effect(options: Options, plan: Plan[Any]) -> list[str]:
+    """Return the corrections that a channel was to get, and that its plan does not make."""
+    made = {
+        "denoise": plan.denoising,
+        "correct_shading": plan.shading and plan.shading.has_effect,
+        "correct_fading": plan.tones.has_gains,
+        "correct_flicker": plan.tones.has_gains,
+    }
+    return [name for name in made if getattr(options, name) and not made[name]]
 
 
 def _computed(

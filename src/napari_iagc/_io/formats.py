@@ -267,6 +267,16 @@ def provenance_of(path: Path) -> list[dict[str, Any]]:
         return []
 
 
+def records_of(path: Path, all_series: Sequence[Series]) -> list[dict[str, Any] | None]:
+    """Return each series' record, unless another program has since split or merged them."""
+    if len(records := provenance_of(path)) != len(all_series):
+        return [None] * len(all_series)
+    return [
+        record if len(record["intensity_range"]) == series.length("C") else None
+        for record, series in zip(records, all_series, strict=True)
+    ]
+
+
 def write(
     all_series: Sequence[Series],
     path: Path,

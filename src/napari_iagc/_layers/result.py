@@ -113,10 +113,7 @@ class Result:
 
     def _finish(self, layer: Image, *, rename: bool) -> None:
         source, enhancement, limits = self.source, self._enhancement, self.display.limits
-        layer.metadata = {
-            **source.layer.metadata,
-            PROVENANCE_KEY: enhancement.provenance(source.name),
-        }
+        layer.metadata = {**source.layer.metadata, PROVENANCE_KEY: source.provenance(enhancement)}
         if rename:
             options = enhancement.options
             how = "auto" if options.auto else method_of(options.method).name

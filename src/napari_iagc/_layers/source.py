@@ -17,7 +17,7 @@ from .._arrays.accepting import is_lazy
 from .._arrays.axes import Layout, axes_from_names, guess_axes
 from .._arrays.masks import with_mask_by_name
 from .._arrays.pyramid import measured_resolution
-from .._engine import OPTIONS, Enhancement, Model, Options, provenance_in
+from .._engine import OPTIONS, Enhancement, Model, Options, provenance_in, with_earlier
 from .._io.formats import axes_in_file
 from .._io.streaming import load
 from .._methods import method_of
@@ -150,6 +150,7 @@ class Source:
                 "For an array, use enhance."
             )
         self.name: str = layer.name
+        self._earlier = provenance_in(layer.metadata)
         self.given = {name: unwrapped(value) for name, value in options.items()}
         if isinstance(
             like := self.given.get("like"), Set | tuple | LayerList
@@ -216,6 +217,9 @@ class Source:
                 "specimen. To compare samples, choose another method."
             ]
         return enhancement.warnings
+
+    def provenance(self, enhancement: Enhancement) -> dict[str, Any]:
+        return with_earlier(enhancement.provenance(self.name), self._earlier)
 
     def open(self, *, lazy: bool) -> Enhancement:
         """Return its enhancement. Finding the range reads data, so this may be slow."""

@@ -133,7 +133,7 @@ class _Tuned:
 
     def __init__(self, source: Source, enhancement: Enhancement) -> None:
         self.enhancement, self.sample = enhancement, FrameSample(source, enhancement)
-        self.provenance = enhancement.provenance(source.name)
+        self.provenance = source.provenance(enhancement)
 
     @cached_property
     def results(self) -> list[Any]:

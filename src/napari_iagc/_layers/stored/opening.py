@@ -15,7 +15,7 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 
 from ..._arrays.accepting import indexable
 from ..._arrays.units import Range
-from ..._engine import PROVENANCE_KEY, Enhancement, Options, provenance_in
+from ..._engine import PROVENANCE_KEY, Enhancement, Options, channel_record
 from ..._io import formats
 from ..._io.formats import is_store, split_name
 from ..._io.physical_units import converted, symbol
@@ -75,14 +75,10 @@ def series_in(path: Path) -> list[FileSeries]:
     pictures = formats.read(path, notes.append)
     on_writing = ("carried over", "written", "enhanced colours")
     notes = [f"{note} ({path.name})" for note in notes if not any(w in note for w in on_writing)]
-    records: Sequence[Any] = formats.provenance_of(path)
-    records = records if len(records) == len(pictures) else [None] * len(pictures)
+    records = formats.records_of(path, pictures)
     stem, found = split_name(path)[0], []
     for index, (picture, record) in enumerate(zip(pictures, records, strict=True)):
         name = f"{stem} {picture.name or index + 1}" if len(pictures) > 1 else stem
-        record = provenance_in({PROVENANCE_KEY: record})
-        if record and len(record["intensity_range"]) != picture.length("C"):
-            record = None  # another program has split or merged the channels since
         found.append(FileSeries(path, index, name, picture, record, notes))
     return found
 
@@ -156,16 +152,6 @@ def display_ranges(record: dict[str, Any]) -> list[Range]:
     return options.display_ranges(np.array(record["intensity_range"], float))
 
 
-def _channel_record(record: dict[str, Any], channel: int, axes: str) -> dict[str, Any]:
-    """Return the record of one channel, as a layer with these `axes`."""
-    options = record["options"] | {"axes": axes}
-    if isinstance(options.get("auto"), list):
-        options["auto"] = [options["auto"][channel]]
-    if np.ndim(options.get("intensity_range")) == 2:
-        options["intensity_range"] = options["intensity_range"][channel]
-    return record | {"options": options, "intensity_range": [record["intensity_range"][channel]]}
-
-
 def _limits(series: FileSeries, channel: int, coarsest: Any, axes: str) -> Range:
     """Return black and white: a result's own, so that those of one curve stay comparable."""
     if series.record:
@@ -196,7 +182,8 @@ def layers_of(series: FileSeries) -> Iterator[LayerData]:
             FILE_KEY: {"series": series.index, "channel": channel, "position": position}
         }
         if series.record:
-            metadata[PROVENANCE_KEY] = _channel_record(series.record, channel, axes)
+            metadata[PROVENANCE_KEY] = record = channel_record(series.record, channel)
+            record["options"]["axes"] = axes
         suffix = f": {name or f'channel {channel + 1}'}" if channels > 1 else ""
         settings = common | {
             "name": series.name + suffix,

@@ -11,7 +11,7 @@ import numpy as np
 from npe2 import PluginManager
 
 from ..._arrays.accepting import accept, indexable
-from ..._engine import provenance_in
+from ..._engine import PER_CHANNEL, provenance_in
 from ..._io import formats
 from ..._io.series import Series, Warn
 from ..source import axes_of
@@ -69,11 +69,11 @@ def _joined_record(records: Sequence[dict[str, Any]], axes: str) -> dict[str, An
     def listed(key: str) -> str | None:
         return "; ".join(dict.fromkeys(filter(None, (r.get(key) for r in records)))) or None
 
-    ranges = [record["intensity_range"][0] for record in records]
+    keys = [key for key in PER_CHANNEL if any(key in record for record in records)]
     return records[0] | {
         "source": listed("source"),
         "options": options,
-        "intensity_range": ranges,
+        **{key: [record.get(key, [None])[0] for record in records] for key in keys},
         "curves": listed("curves"),
     }
 
