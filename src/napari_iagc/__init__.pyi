@@ -1,5 +1,6 @@
 from . import metrics
 from ._engine import Curves, enhance, fit
+from ._io.methods_text import describe
 from ._layers.layer_functions import enhance_layer, enhance_selected
 from ._methods.agcwd import AGCWD
 from ._methods.balanced import Balanced
@@ -26,6 +27,7 @@ __all__ = [
     "Imadjust",
     "__version__",
     "compare",
+    "describe",
     "enhance",
     "enhance_layer",
     "enhance_selected",

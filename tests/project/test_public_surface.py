@@ -23,6 +23,7 @@ def test_names():
         *(
             "CLAHE",
             "Fluorescence",
+            "describe",
         ),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}

@@ -1,4 +1,4 @@
-"""One curve for every exposure, with no gate. This method is not from the paper.
+"""A continuous correction for any exposure. This method is not from the paper.
 
 Everything it reads from the histogram is an average, never a single percentile or a
 threshold, so the curve changes continuously with the image.
