@@ -13,8 +13,8 @@ from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._layers.export.composite import camera_of
+from napari_iagc._widgets import remembered
 from napari_iagc._widgets.enhance import EnhanceWidget
-from napari_iagc._widgets.enhance import front as front_module
 from napari_iagc._widgets.files.export_dialog import ExportDialog
 
 
@@ -136,7 +136,7 @@ def test_it_opens_on_a_result_s_source_and_settings_and_else_on_the_last_method(
 
 
 def test_the_last_method_is_remembered_between_sessions(viewer, tmp_path, monkeypatch):
-    monkeypatch.setattr(front_module, "_method_file", lambda: tmp_path / "method.txt")
+    monkeypatch.setattr(remembered, "_file", lambda key: tmp_path / "method.txt")
     for stored, expected in ((b"balanced", "balanced"), (b"\xff", "iagc")):
         (tmp_path / "method.txt").write_bytes(stored)
         widget = EnhanceWidget(viewer)

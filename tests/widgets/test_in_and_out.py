@@ -10,7 +10,7 @@ from napari._app_model import get_app_model
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QDialog, QFileDialog, QPushButton
+from qtpy.QtWidgets import QApplication, QDialog, QFileDialog, QPushButton
 from synthetic import Store, photo
 
 import napari_iagc as iagc
@@ -130,6 +130,21 @@ def test_a_selected_source_exports_its_result_as_a_movie(viewer, answer, until, 
     with av.open(str(tmp_path / "movie.mp4")) as movie:
         means = [frame.to_ndarray(format="rgb24").mean() for frame in movie.decode()]
     assert_allclose(means, [paper.iagc(DIM).mean()] * 5, atol=2)
+
+
+def test_the_widget_copies_the_methods_text_of_a_preview_and_of_a_result(
+    viewer, widget, settled, click, notices
+):
+    viewer.add_image(DIM, name="cells")
+    settled()
+    click(widget.shortcuts.buttons["describe"])
+    of_preview = QApplication.clipboard().text()
+    QApplication.clipboard().clear()
+    click(widget.apply)
+    settled()
+    click(widget.shortcuts.buttons["describe"])
+    assert "“cells”" in of_preview
+    assert of_preview == QApplication.clipboard().text() == iagc.describe(viewer.layers[1])
 
 
 def test_two_samples_give_two_figures(viewer, answer, until, click, notices, tmp_path):

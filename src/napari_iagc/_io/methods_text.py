@@ -47,8 +47,7 @@ def describe(layer: Any) -> str:
     found = [_records_in(each) for each in (layer if is_list else [layer])]
     if not any(found):
         raise ValueError(
-            "There is nothing to describe: no record of an enhancement was found. "
-            "Give an enhanced layer, its provenance record, or a file that napari-iagc wrote."
+            "There is nothing to describe: it has no record of an enhancement. Enhance it first."
         )
     text = methods_text([record for records in found for record in records])
     others = f" {found.count([])} of the {len(found)} images had no record of any processing."

@@ -21,7 +21,7 @@ def shown_images(viewer: ViewerModel, purpose: str) -> list[Image]:
     if not shown:
         inform(f"Select the image layers to {purpose} in the layer list.")
     elif others := [f"“{layer.name}”" for layer in selected if not isinstance(layer, Image)]:
-        inform(f"Left out {', '.join(others)}: only image layers are written.")
+        inform(f"Left out what is not an image layer: {', '.join(others)}.")
     return [layer for layer in viewer.layers if layer in shown]
 
 

@@ -11,6 +11,8 @@ from npe2 import PluginManager
 from qtpy.QtWidgets import QApplication, QFileDialog, QPushButton, QWidget
 
 from ..._engine import Model
+from ..._io.methods_text import describe
+from ..._layers.export.grouping import shown_images
 from ..._layers.notifications import errors_reported, inform, quoted
 from ..._layers.panel.choices import Kept
 from ..._layers.panel.snippets import console_line, shell_command, things_to_save
@@ -26,6 +28,7 @@ _SHORTCUTS = {
     "Compare methods": ("compare_widget", "Show every method on what is on screen."),
     "Export…": ("export_figure", "Save the selected layers as they look, as a figure or a movie."),
     "Process folder…": ("process_folder", "Enhance every file in a folder with these settings."),
+    "Copy methods text": ("describe", "Copy what was done to the selected results, for a paper."),
 }
 _REUSE = {
     "Copy as Python": ("copy_python", "Copy the console line that gives exactly this result."),
@@ -36,7 +39,7 @@ _REUSE = {
 
 
 class _Buttons(QWidget):  # type: ignore[misc]
-    """Four buttons in two rows. `buttons` has them by name, and a click calls `run` with that."""
+    """Buttons in rows of two. `buttons` has them by name, and a click calls `run` with that."""
 
     def __init__(self, table: Mapping[str, tuple[str, str]]) -> None:
         super().__init__()
@@ -45,7 +48,7 @@ class _Buttons(QWidget):  # type: ignore[misc]
             self.buttons[name] = QPushButton(text, objectName=name, toolTip=tooltip)
             self.buttons[name].clicked.connect(self._clicked)
         buttons = list(self.buttons.values())
-        column(row(*buttons[:2]), row(*buttons[2:]), within=self)
+        column(*(row(*buttons[i : i + 2]) for i in range(0, len(buttons), 2)), within=self)
 
     def _clicked(self) -> None:
         self.run(self.sender().objectName())
@@ -59,9 +62,18 @@ class Shortcuts(_Buttons):
         self._viewer = viewer
 
     def run(self, name: str) -> None:
+        if name == "describe":
+            self._copy_methods_text()
+            return
         python_name = PluginManager.instance().get_command(f"napari-iagc.{name}").python_name
         command = pkgutil.resolve_name(str(python_name))
         getattr(command, "show_in", command)(self._viewer)  # a widget's command is its class
+
+    def _copy_methods_text(self) -> None:
+        if layers := shown_images(self._viewer, "describe"):
+            with errors_reported():
+                QApplication.clipboard().setText(describe(layers))
+                inform(f"Copied the methods text. ({quoted(layers)})")
 
 
 class Reuse(_Buttons):

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
 from napari.layers import Image, Shapes
-from napari.settings import get_settings
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy, QStackedWidget, QWidget
@@ -26,6 +23,7 @@ from ..applying import enhance_sources
 from ..docked import Connection, Docked
 from ..forms import column, row
 from ..jobs import Progress
+from ..remembered import recall, remember
 from .buttons import Reuse, Shortcuts
 from .live import Live
 from .settings import Settings
@@ -36,27 +34,9 @@ _EVENTS |= {"contrast_limits", "gamma", *LOOKS}
 _METHOD_KEY = "napari-iagc-method"
 
 
-def _method_file() -> Path | None:
-    """Return where the last method is kept, unless napari is told to save no settings."""
-    settings = get_settings().config_path
-    return Path(settings).with_name(f"{_METHOD_KEY}.txt") if settings else None
-
-
-def _remember(viewer: Viewer, method: str) -> None:
-    """Keep a method's name, or "auto": for this window, and for the next session."""
-    viewer.window._qt_window.setProperty(_METHOD_KEY, method)
-    if file := _method_file():
-        with suppress(OSError):
-            file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(method, "utf-8")
-
-
 def _last_method(viewer: Viewer) -> str:
-    method = viewer.window._qt_window.property(_METHOD_KEY)
-    if not method and (file := _method_file()):
-        with suppress(OSError, ValueError):
-            method = file.read_text("utf-8")
-    return str(method) if method in (*METHODS, "auto") else "iagc"
+    method = recall(viewer, _METHOD_KEY)
+    return method if method in (*METHODS, "auto") else "iagc"
 
 
 class EnhanceWidget(Docked):
@@ -181,7 +161,7 @@ class EnhanceWidget(Docked):
     def _changed(self, control: str) -> None:
         values = self.panel.choices.values
         if control in ("method", "auto"):
-            _remember(self.viewer, "auto" if values["auto"] else values["method"])
+            remember(self.viewer, _METHOD_KEY, "auto" if values["auto"] else values["method"])
         self.schedule()
 
     def _cursor_moved(self) -> None:
