@@ -38,7 +38,7 @@ class Memo:
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[type[Memo], tuple[()]]:
-        return Memo, ()  # a cluster keeps results itself
+        return Memo, ()  # what a cluster's workers put in their copies is lost
 
     def get(self, key: Hashable) -> Array | None:
         with self._lock:
@@ -64,6 +64,8 @@ class Graph:
         self.refs: dict[Any, TaskRef] = {}
         self.lazy = False
         """Whether any task reads lazy data, and so belongs on the user's scheduler."""
+        self.memos: dict[Any, Memo] = {}
+        """Where each result that is worth remembering goes, the outermost steps last."""
         self._notes: dict[str, dict[Any, Any]] = defaultdict(dict)
         self._names: dict[str, str] = {}
         self._wanted: dict[tuple[str, str], tuple[Any, set[Any]]] = {}
@@ -178,7 +180,7 @@ def step(
                 graph.tasks[key] = DataNode(key, known)
             else:
                 call = Task(None, *describe(self, graph, index, *args, **kwargs))
-                graph.tasks[key] = Task(key, self.memo.put, key, call)
+                graph.tasks[key], graph.memos[key] = Task(key, self.memo.put, key, call), self.memo
             return graph.refs.setdefault(key, TaskRef(key))
 
         return add

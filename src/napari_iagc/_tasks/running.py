@@ -21,6 +21,7 @@ from .graph import Graph
 
 Report: TypeAlias = Callable[[int, int], None]
 
+_MOST_FETCHED = 64  # results that a cluster sends back to be remembered: enough for a preview
 _monitor: ContextVar[Report] = ContextVar("monitor", default=lambda done, total: None)
 
 
@@ -52,12 +53,16 @@ def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> lis
     """Return the `results`. Tasks that are `light` once their data is read need no threads."""
     keys = [graph.key_of(result) for result in results]
     tasks = graph.finish()
-    if graph.lazy:
-        if (annotations := graph.annotations()) and on_dask() is not _threaded:
-            layer = MaterializedLayer(tasks, annotations=annotations)
-            return list(on_dask()(HighLevelGraph({"iagc": layer}, {"iagc": set()}), keys))
-        return list(on_dask()(tasks, keys))
-    return _InMemory(tasks, keys).run(1 if light or len(tasks) < 4 else thread_count())
+    if not graph.lazy:
+        return _InMemory(tasks, keys).run(1 if light or len(tasks) < 4 else thread_count())
+    if on_dask() is _threaded:
+        return list(_threaded(tasks, keys))
+    layer = MaterializedLayer(tasks, annotations=graph.annotations())
+    fetched = list(graph.memos)[-_MOST_FETCHED:]
+    found, kept = on_dask()(HighLevelGraph({"iagc": layer}, {"iagc": set()}), [keys, fetched])
+    for key, value in zip(fetched, kept, strict=True):
+        graph.memos[key].put(key, value)
+    return list(found)
 
 
 def on_dask() -> Callable[..., Any]:
