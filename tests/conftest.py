@@ -53,6 +53,21 @@ def notices(monkeypatch):
 
 
 @pytest.fixture
+def denoised_pixels(monkeypatch):
+    """The size of each piece of a frame that is denoised in this process."""
+    from napari_iagc._engine import denoising
+
+    sizes = []
+
+    def counted(values, *others, change=denoising._change):
+        sizes.append(values.size)
+        return change(values, *others)
+
+    monkeypatch.setattr(denoising, "_change", counted)
+    return sizes
+
+
+@pytest.fixture
 def cli():
     """Run the command in this process."""
     from click.testing import CliRunner

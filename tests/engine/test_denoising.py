@@ -1,5 +1,7 @@
 """`denoise`, on scenes whose truth is known."""
 
+from unittest.mock import patch
+
 import dask.array as da
 import imageio.v3 as iio
 import numpy as np
@@ -184,7 +186,8 @@ def test_lazy_equals_eager_and_saved_curves(chunks, has_holes, options, tmp_path
     if has_holes:
         movie[:, 100:190, 150:290], options["nodata"] = 0, 0
     eager = iagc.enhance(movie, **options)
-    assert_array_equal(iagc.enhance(da.from_array(movie, chunks), **options), eager)
+    with patch("napari_iagc._tasks.blocks._STORED_SIDE", 150):  # or all chunks would be joined
+        assert_array_equal(iagc.enhance(da.from_array(movie, chunks), **options), eager)
     path = tmp_path_factory.getbasetemp() / "denoising.json"
     iagc.fit(movie, **options).save(path)
     assert_array_equal(iagc.Curves.load(path).apply(movie), eager)
@@ -206,6 +209,16 @@ def test_each_resolution_is_denoised_and_a_region_equals_the_whole():
     assert error(np.asarray(results[1]), truth) < 0.7 * error(coarse, truth)
     for i, result in enumerate(results):
         assert_array_equal(region_of(enhancement, i, region).after, result[region])
+
+
+@pytest.mark.parametrize("wrap", [lambda store: store, lambda s: da.from_array(s, s.chunks)])
+def test_one_frame_of_a_deep_chunk_is_denoised_alone(wrap, denoised_pixels, monkeypatch):
+    monkeypatch.setattr("napari_iagc._tasks.blocks._SLOW_PIXELS", SCENE.size)
+    movie = record(np.linspace(1, 0.6, 20)[:, None, None] * (5 + 40 * SCENE))
+    options = {"method": "iagc", "correct_fading": True}
+    frame = denoised(wrap(Store(movie, (8, 64, 64))), **options)[11].compute()
+    assert sum(denoised_pixels) == SCENE.size
+    assert_array_equal(frame, denoised(movie, **options)[11])
 
 
 def test_a_long_lazy_stack_is_only_sampled():

@@ -75,6 +75,8 @@ class Enhancement:
                 blocks = resolutions.blocks(
                     measured, resolutions.measured_mask(mask), lazy=self.lazy
                 )
+        if any(plan.denoising for plan in model.channels):
+            blocks = blocks.in_few_frames()
         plans = enumerate(model.matched_to(blocks, resolutions.frame_shape))
         channels = [
             Channel(p, Corrected(blocks.channel(c, p.nodata), p.denoising, p.shading))
@@ -109,6 +111,10 @@ class Enhancement:
         return np.array([plan.range for plan, _ in self.channels], np.float64)
 
     @property
+    def denoises(self) -> bool:
+        return any(plan.denoising for plan, _ in self.channels)
+
+    @property
     def warnings(self) -> list[str]:
         """What the user must be told: options that can have no effect, and corrections not made."""
         plans = [plan for plan, _ in self.channels]
@@ -130,7 +136,7 @@ class Enhancement:
 
     def channels_on(self, raw: Blocks, frames: Sequence[Array]) -> list[Channel]:
         """Return the channels for other blocks, whose frames are these of the measured ones."""
-        frames = [np.zeros(1, np.intp), *frames]
+        frames, raw = [np.zeros(1, np.intp), *frames], raw.in_few_frames() if self.denoises else raw
         return [
             Channel(plan, blocks.on(raw.channel(c, plan.nodata), frames))
             for c, (plan, blocks) in enumerate(self.channels)

@@ -27,6 +27,7 @@ _MOST_BYTES = 128 << 20  # quick to cancel
 _MOST_COPIED_BYTES = 8 << 20  # where working on a block takes copies of it
 _MOST_INTERLEAVED = 8  # channels that are stored pixel by pixel, and so are best read together
 MOST_HELD_BYTES = 128 << 20  # of pixels that may wait in memory, to save reading them again
+_SLOW_PIXELS = 1 << 21  # of whole frames: what can be denoised without a noticeable wait
 _STORED_SIDE = 1024  # smaller chunks of a store are read several at a time
 
 
@@ -79,6 +80,7 @@ class Blocks:
         self.array = array
         self.all_channels, self._channel = self.grid, 0
         """The grid of the whole array, also where `grid` is that of one channel."""
+        self._stored = self.grid  # how it is read, which may be coarser
         self.mask = None if mask is None else self._on_grid(mask)
 
     def _on_grid(self, mask: Any) -> Any:
@@ -94,6 +96,24 @@ class Blocks:
         alone.shape, alone.grid = (1, *self.shape[1:]), Grid([(1,), *self.grid.chunks[1:]])
         alone.frames = Grid(alone.grid.chunks[LEADING])
         return alone
+
+    def in_few_frames(self) -> Self:
+        """Return blocks for slow work: of few frames, and wide enough to be worth a margin."""
+        channels, *stack = self.all_channels.chunks[LEADING]
+        frames = _SLOW_PIXELS // (self.height * self.width)
+        sizes = _frames_per_block([1, *map(max, stack)], frames)[1:]
+        cut = [
+            tuple(min(size, n - start) for n in lengths for start in range(0, n, size))
+            for lengths, size in zip(stack, sizes, strict=True)
+        ]
+        side = _STORED_SIDE // math.isqrt(math.prod(map(max, stack)))
+        for lengths in self.grid.chunks[PLANE]:
+            n = max(side // max(lengths), 1)
+            cut.append(tuple(sum(lengths[i : i + n]) for i in range(0, len(lengths), n)))
+        grids = [Grid([c, *cut, (self.components,)]) for c in (self.grid.chunks[0], channels)]
+        return self.replaced(
+            grid=grids[0], all_channels=grids[1], frames=Grid(grids[0].chunks[LEADING])
+        )
 
     def replaced(self, **attributes: Any) -> Self:
         """Return the same blocks with other attributes, such as `valid` or `mask`."""
@@ -116,37 +136,26 @@ class Blocks:
 
         `margin` is how many more rows and columns to read on each side.
         """
-        frames = [slice(None)] * (len(index) - 3)
-        return self._read(graph, index[1:-2], frames, *self.span(index, margin), pass_)
+        frames = [range(part.start, part.stop) for part in self.frames.slices(index)]
+        return self._read(graph, frames[1:], *self.span(index, margin), pass_)
 
     def pick(
         self, graph: Graph, frame: Index, rows: Positions, columns: Positions, pass_: str = ""
     ) -> Any:
         """Refer to a `Block` of one frame's pixels, at all combinations of `rows` and `columns`."""
-        block = tuple(self.grid.block_at(axis, i) for axis, i in enumerate(frame))
-        inside = [i - part.start for i, part in zip(frame, self.grid.slices(block), strict=True)]
-        frames = [slice(i, i + 1) for i in inside[1:]]
-        return self._read(graph, block[1:], frames, rows, columns, pass_)
+        return self._read(graph, [range(i, i + 1) for i in frame[1:]], rows, columns, pass_)
 
     def _read(
-        self,
-        graph: Graph,
-        block: Index,
-        frames: Sequence[slice],
-        rows: Positions,
-        columns: Positions,
-        pass_: str,
+        self, graph: Graph, frames: Sequence[range], rows: Positions, columns: Positions, pass_: str
     ) -> Task:
-        """Refer to some `frames` of one `block` of frames, cut from each chunk that they touch."""
+        """Refer to `frames` that are stored together, cut from each chunk that they touch."""
         graph.lazy |= is_lazy(self.array)
-        ((channels, (c,)),) = self.all_channels.split(0, range(self._channel, self._channel + 1))
-        leading = (slice(c, c + 1), *frames)
-        down, across = (
-            self.grid.split(len(self.shape) + a, p) for a, p in ((-3, rows), (-2, columns))
-        )
+        wanted = range(self._channel, self._channel + 1), *frames, rows, columns
+        *stack, down, across = (self._stored.split(*along) for along in enumerate(wanted))
+        block, leading = zip(*(only for (only,) in stack), strict=True)
         is_patchwork, tiles = len(down) * len(across) > 1, []
         for (y, ys), (x, xs) in product(down, across):
-            index = (channels, *block, y, x, 0)
+            index = (*block, y, x, 0)
             pixels, mask = (self._chunk(graph, a, index, pass_) for a in (self.array, self.mask))
             tile = Task(None, _cut, self.layout, pixels, mask, (*leading, ys, xs), is_patchwork)
             # A task for each chunk, so that a large frame need not be in memory at once.
@@ -162,7 +171,7 @@ class Blocks:
         if is_dask(array):
             chunk = zip(self.layout.restore(index), spans, strict=True)
             return graph.chunk(array, tuple(i * spanned for i, spanned in chunk), pass_)
-        parts = zip(self.layout.restore(self.all_channels.slices(index)), spans, strict=True)
+        parts = zip(self.layout.restore(self._stored.slices(index)), spans, strict=True)
         region = tuple(part if spanned else slice(0, 1) for part, spanned in parts)
         if not is_lazy(array):
             return array[region]

@@ -85,10 +85,10 @@ def fit_channels(
     ]
     even = []  # black and white are those of even light
     for channel, shading, own in zip(raw, shadings, plain, strict=True):
-        denoising = _denoising(channel, own)
-        even.append(
-            channel.through([Corrected(i, denoising, shading) for i in channel.sample.images])
-        )
+        denoising, cut = _denoising(channel, own), channel.sample.images
+        if any(each.denoise for each in plain):
+            cut = [image.in_few_frames() for image in cut]
+        even.append(channel.through([Corrected(i, denoising, shading) for i in cut]))
     ranges = find_ranges(even, [own.intensity_range for own in plain])
     return options, list(map(_channel, even, shadings, ranges, plain))
 

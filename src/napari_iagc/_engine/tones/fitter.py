@@ -21,13 +21,14 @@ from ..corrected import Corrected
 from ..light.time_course import TimeCourse
 from ..options import Options
 from . import smoothing
-from .histograms import Histograms, Surveys, TileHistograms, groups_of
+from .histograms import Histograms, Sum, Surveys, TileHistograms, groups_of
 from .tile_tables import TileTables
 from .tiling import Tiling
 from .tones import Tones
 
 # A gain spreads a dim frame's few values apart, which makes its histogram, and so its curve,
 # jump about. Corrected frames are alike, so their curves can always be smoothed a little.
+# Denoised values have no such gaps, and each neighbour would have to be denoised too.
 _FADING_SIGMA = 2.0
 _SAMPLED_FRAMES = 32  # that the scope "sample" fits its curve to
 _DENOISED_PIXELS, _FEWEST_FRAMES = 1 << 24, 3  # or fewer, if they have to be denoised first
@@ -43,9 +44,9 @@ class Fitter(Steps):
         options: Options,
         time_course: TimeCourse | None,
         found: Sequence[Index] = (),
-        earlier: Histograms | None = None,
+        earlier: Fitter | None = None,
     ) -> None:
-        """Histograms that were measured `earlier` are kept, if they group frames alike.
+        """What an `earlier` one measured is kept, as far as it is the same.
 
         The scope "sample" also counts the frames in which a search `found` the specimen.
         """
@@ -60,23 +61,28 @@ class Fitter(Steps):
             scope = summed = ACROSS_VOLUMES if scope in ("stack", "sample") else "frame"
         elif scope == "sample" and not survey:  # which needs the total of just the frames it sees
             summed = "frame"
-        if earlier is None or earlier.shared != layout.shared(summed):
-            waits = bool(options.smooth)
-            earlier = Histograms(
-                images, black_and_white, summed, time_course, waits_for_neighbours=waits
-            )
-        self.histograms = histograms = earlier
+        if earlier and earlier.histograms.shared != layout.shared(summed):
+            earlier = None
+        self.histograms: Histograms = (earlier and earlier.histograms) or Histograms(
+            images, black_and_white, summed, time_course, waits_for_neighbours=bool(options.smooth)
+        )
+        histograms = self.histograms
         self.has_gains = time_course is not None
         self._shared = layout.shared(scope)
         self.groups = groups_of(images[0], self._shared)
         self._is_sampled = self._shared != histograms.shared
-        self._counts = TileHistograms(histograms, tiling) if tiling else histograms
+        self._counts: Sum = TileHistograms(histograms, tiling) if tiling else histograms
         self._surveys = survey and Surveys(histograms, functools.partial(survey, options.method))
+        if earlier and earlier.tiling == tiling:
+            self._counts = earlier._counts
+        if earlier and earlier._options.method == options.method:
+            self._surveys = earlier._surveys
 
         boxes = (layout.depth, tiling.depth) if tiling and tiling.depth and layout.depth else None
         self.last_pass = "apply" if self._is_sampled or boxes else histograms.pass_("apply")
         """The pass in which to read the pixels that these tones are applied to."""
-        axis, sigma = layout.sequence, max(options.smooth, _FADING_SIGMA * bool(time_course))
+        has_gaps = time_course is not None and not images[0].denoising
+        axis, sigma = layout.sequence, max(options.smooth, _FADING_SIGMA * has_gaps)
         self._smoothing = (axis, sigma) if axis and sigma and self.groups.shape[axis] > 1 else None
         self._tiles = None
         if tiling:
@@ -85,7 +91,7 @@ class Fitter(Steps):
     def retuned(self, options: Options) -> Fitter:
         """Return one for `options` that differ only in what needs no new measurement."""
         known = self.histograms
-        return Fitter(known.images, known.range, options, known.time_course, self._found, known)
+        return Fitter(known.images, known.range, options, known.time_course, self._found, self)
 
     @property
     def nbytes(self) -> int:
