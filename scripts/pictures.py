@@ -115,6 +115,15 @@ def shading(image):
     _grid("shading.jpg", {"": [_stretch(image), *evened]}, titles, (10, 3.6))
 
 
+def noise(image):
+    images = [
+        _stretch(image),
+        *(iagc.enhance(image, denoise=d, dtype="uint8") for d in (False, True)),
+    ]
+    titles = ["Stretched", "IAGC", "Denoised, then IAGC"]
+    _grid("noise.jpg", {"": [each[:280, -280:] for each in images]}, titles, (10, 3.6))
+
+
 def alike(control):
     offset = control.min()
     pair = [control, (offset + 0.35 * (control[::-1] - offset)).astype(control.dtype)]
@@ -145,6 +154,7 @@ if __name__ == "__main__":
     comparison()
     clahe()
     shading(samples.unevenly_lit_cells()[0][0])
+    noise(samples.dim_noisy_cells()[0][0])
     movie = samples.bleaching_time_lapse()[0][0]
     fading(movie)
     alike(movie[0])

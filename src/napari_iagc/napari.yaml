@@ -20,6 +20,10 @@ contributions:
       title: Enhance local contrast with CLAHE
       python_name: napari_iagc._widgets.commands:enhance_clahe
       enablement: num_selected_image_layers > 0
+    - id: napari-iagc.remove_noise
+      title: Remove noise (denoise)
+      python_name: napari_iagc._widgets.commands:remove_noise
+      enablement: num_selected_image_layers > 0
     - id: napari-iagc.correct_bleaching
       title: Correct photobleaching or fading with depth
       python_name: napari_iagc._widgets.commands:correct_bleaching
@@ -63,6 +67,9 @@ contributions:
     - id: napari-iagc.unevenly_lit_cells
       title: Open synthetic cells that are unevenly lit
       python_name: napari_iagc._layers.samples:unevenly_lit_cells
+    - id: napari-iagc.dim_noisy_cells
+      title: Open synthetic cells that are dim and noisy
+      python_name: napari_iagc._layers.samples:dim_noisy_cells
     - id: napari-iagc.get_reader
       title: Open ND2, CZI, LIF, MRC or DeltaVision files…
       python_name: napari_iagc._widgets.files.plugin_io:get_reader
@@ -84,6 +91,7 @@ contributions:
       - { command: napari-iagc.enhance_frames, group: iagc@3 }
       - { submenu: napari-iagc/one_step, group: iagc@4 }
     napari-iagc/one_step:
+      - { command: napari-iagc.remove_noise, group: 0_noise }
       - { command: napari-iagc.correct_bleaching, group: 1_light@1 }
       - { command: napari-iagc.correct_flicker, group: 1_light@2 }
       - { command: napari-iagc.correct_illumination, group: 1_light@3 }
@@ -118,6 +126,9 @@ contributions:
     - command: napari-iagc.unevenly_lit_cells
       key: unevenly_lit_cells
       display_name: Uneven illumination (synthetic, 16-bit)
+    - command: napari-iagc.dim_noisy_cells
+      key: dim_noisy_cells
+      display_name: Dim and noisy (synthetic, 16-bit)
 
   # Only what napari's own reader does not take, or it would ask which to use for every TIFF.
   readers:

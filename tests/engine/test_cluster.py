@@ -3,6 +3,7 @@ import os
 import signal
 
 import dask.array as da
+import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
@@ -10,6 +11,7 @@ from numpy.testing import assert_array_equal
 from synthetic import stack
 
 import napari_iagc as iagc
+from napari_iagc._engine import Enhancement, Options, region_of, retuned
 
 FRAMES = stack(24)
 
@@ -36,7 +38,12 @@ def source(tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"scope": "stack", "method": "sece"}, {"smooth": 2, "correct_fading": True}],
+    [
+        {},
+        {"scope": "stack", "method": "sece"},
+        {"smooth": 2, "correct_fading": True},
+        {"denoise": True, "scope": "sample"},
+    ],
     ids=str,
 )
 def test_zarr_to_zarr(client, source, tmp_path, options):
@@ -51,6 +58,17 @@ def test_data_that_is_already_on_the_cluster(client):
         iagc.enhance(persisted, **options).compute(), iagc.enhance(FRAMES, **options)
     )
     assert_array_equal(iagc.fit(persisted).classes, iagc.fit(FRAMES).classes)
+
+
+def test_another_curve_in_the_preview_reads_only_what_is_shown(client, source):
+    options, region = {"denoise": True, "scope": "sample"}, np.s_[3:4, 0:40, 0:52]
+    first = Enhancement([source], Options.parse(options))
+    shown = region_of(first, 0, region)
+    weaker = retuned(first, Options.parse(options | {"strength": 0.5}))
+    source[4:] = 0  # which would change the curve, if it were read again
+    after = region_of(weaker, 0, region).after
+    assert_array_equal(after, iagc.enhance(FRAMES, **options, strength=0.5)[region])
+    assert not np.array_equal(after, shown.after)
 
 
 def test_data_that_the_cluster_has_to_shuffle(client):

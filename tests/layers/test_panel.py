@@ -49,10 +49,10 @@ class Driver:
     def preview(self):
         tasks = [(s, Inspector(s), View.of(s, self.viewer.dims)) for s in self.sources()]
         self.previews.keep(self.panel.layers)
-        for inspection in inspect(tasks):
+        for inspection in (shown := inspect(tasks)):
             self.previews.show(inspection)
         self.choices.suggest(inspection.chosen)
-        findings = [inspector.findings(source) for source, inspector, _ in tasks]
+        findings = [task[1].findings(each)[0] for task, each in zip(tasks, shown, strict=True)]
         self.evidence = Evidence(inspection, outside=inspection.outside, findings=findings)
         return self.previews.layers[-1]
 

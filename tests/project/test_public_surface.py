@@ -148,6 +148,7 @@ def test_command_ids():
         *("dim_photograph", "bright_histology", "bleaching_time_lapse"),
         *("write_ome_tiff", "write_ome_zarr", "get_reader"),
         *("enhance_automatically", "enhance_clahe", "unevenly_lit_cells"),
+        *("remove_noise", "dim_noisy_cells"),
         *("correct_bleaching", "correct_flicker", "correct_illumination"),
         *("open_with_calibration", "open_zarr_with_calibration", "export_figure", "process_folder"),
     }

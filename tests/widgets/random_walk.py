@@ -80,7 +80,7 @@ class Walk:
 
     def tick(self):
         settings = self.widget.settings
-        ticks = settings.auto, settings.correct_fading, settings.correct_shading
+        ticks = settings.auto, settings.denoise, settings.correct_fading, settings.correct_shading
         self.random.choice(ticks).native.click()
 
     def hint(self):

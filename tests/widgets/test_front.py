@@ -24,6 +24,8 @@ def front(widget):
         "method",
         "auto",
         "strength",
+        "denoise",
+        "denoise_amount",
         "correct_fading",
         "correct_flicker",
         "correct_shading",

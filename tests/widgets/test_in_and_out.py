@@ -245,6 +245,16 @@ def test_a_folder_takes_the_widget_s_settings(viewer, folder, click, until, tmp_
     )
 
 
+def test_a_folder_is_denoised_as_the_widget_says(viewer, folder, click, until, tmp_path):
+    settings = EnhanceWidget.show_in(viewer).settings
+    settings.denoise.value, settings.denoise_amount.value = True, 1.5
+    click(folder.start)
+    until(lambda: not folder.job)
+    assert "Noise: removed, amount 1.5." in folder.settings.text()
+    result = tifffile.imread(tmp_path / "in [1] enhanced" / "0.tif")
+    assert_array_equal(result, iagc.enhance(DIM, denoise=1.5))
+
+
 def test_a_cancelled_folder_resumes(folder, click, until, monkeypatch):
     def slowly(batch, *arguments, run=Batch.run):
         for event in run(batch, *arguments):

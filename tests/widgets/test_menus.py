@@ -53,6 +53,7 @@ def test_actions_open_the_widgets(viewer, menu, title, name):
     [
         (["automatically"], {"auto": True}),
         (["More from", "CLAHE"], {"method": "clahe"}),
+        (["More from", "noise"], {"method": "none", "denoise": True}),
         (["More from", "bleaching"], {"method": "none", "correct_fading": True}),
         (["More from", "flicker"], {"method": "none", "correct_flicker": True}),
         (["More from", "illumination"], {"method": "none", "correct_shading": True}),
@@ -80,6 +81,7 @@ def test_the_palette_finds_each_job_by_its_word(viewer):
         "bleaching": "correct_bleaching",
         "illumination": "correct_illumination",
         "flat field": "correct_illumination",
+        "denoise": "remove_noise",
         "clahe": "enhance_clahe",
         "export movie": "export_figure",
         "folder": "process_folder",

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .._arrays.grid import Index
 from .._methods.curve import Array
 from .._tasks.blocks import MOST_HELD_BYTES, Blocks
 from .._tasks.graph import Call, Graph, List, Steps, Task, TaskRef, step
+from .._tasks.running import compute
 from .denoising import MARGIN, Denoising, denoised
 from .light.fields import Exempt, even_frame, keep_nodata
 from .light.shading import Shading
@@ -52,6 +54,13 @@ class Fields(Steps):
         return self._shading.estimate, thumbnail, self._pixels_apart
 
 
+class _Held(WeakValueDictionary[Any, Block]):
+    """Corrected blocks that a preview is holding on to, and that need not be made again."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Held, ()
+
+
 class Corrected(Blocks):
     """The `raw` blocks of one channel, without their noise, and then with their light evened out.
 
@@ -66,6 +75,7 @@ class Corrected(Blocks):
         self.margin = 0
         """How many pixels around a block are corrected with it, for a stage that needs them."""
         self._positions, self._token = raw.frames.all_positions(), uuid.uuid4().hex
+        self._held = _Held()
 
     def on(self, raw: Blocks, frames: Sequence[Array]) -> Corrected:
         """Return the same corrections on another resolution.
@@ -77,6 +87,10 @@ class Corrected(Blocks):
     def read(self, graph: Graph, index: Index, pass_: str = "", margin: Index = (0, 0)) -> Any:
         if not (self.fields or self.denoising):
             return super().read(graph, index, pass_, margin)
+        place = self._place(index, margin)
+        held = self._held.get((self.shape, self.mask is None, index))
+        if held and place.grown(0, held.place) == place:
+            return Task(None, _as_read, held, place, self.valid)
         if self.denoising and 4 * math.prod(self.shape) <= MOST_HELD_BYTES:
             pass_ = ""  # cheaper to keep than to denoise again
         # Readers that share a pass share the correction too.
@@ -86,10 +100,17 @@ class Corrected(Blocks):
             covered = zip(self._positions, self.frames.slices(index), strict=True)
             frames = product(*(positions[part].tolist() for positions, part in covered))
             needed = tuple(more + MARGIN * bool(self.denoising) for more in made)
-            block, place = super().read(graph, index, pass_, needed), self._place(index, made)
+            block, whole = super().read(graph, index, pass_, needed), self._place(index, made)
             fields = self._evening(graph, frames, pass_)
-            graph.tasks[key] = Task(key, corrected, block, place, self.denoising, *fields)
-        return Task(None, _as_read, TaskRef(key), self._place(index, margin), self.valid)
+            graph.tasks[key] = Task(key, corrected, block, whole, self.denoising, *fields)
+        return Task(None, _as_read, TaskRef(key), place, self.valid)
+
+    def hold(self, indices: Sequence[Index], margin: Index) -> list[Block]:
+        """Return these blocks now. Reading them again costs nothing while the caller keeps them."""
+        graph = Graph()
+        blocks = compute(graph, [self.read(graph, index, margin=margin) for index in indices])
+        keys = ((self.shape, self.mask is None, index) for index in indices)
+        return list(map(self._held.setdefault, keys, blocks))
 
     def _place(self, index: Index, margin: Sequence[int]) -> Place:
         return self.place.at(*self.span(index, tuple(margin)))

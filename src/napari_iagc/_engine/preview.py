@@ -16,6 +16,7 @@ from .._arrays.axes import LEADING, Layout
 from .._arrays.block import Block, Place, ValidValues
 from .._arrays.grid import Index, spread
 from .._methods.curve import LEVELS, Array
+from .._methods.method import MARGIN as SURVEY_MARGIN
 from .._methods.method import mean_level
 from .._methods.none import NoCurve
 from .._tasks.gathering import gather
@@ -25,7 +26,6 @@ from .apply.one_block import apply_to_block
 from .apply.whole_image import RangeWatch
 from .auto.findings import Findings, findings_of
 from .corrected import corrected
-from .denoising import MARGIN
 from .enhancement import Enhancement
 from .light.fields import at_pixels, field_of
 from .light.gains import with_gain
@@ -41,6 +41,7 @@ from .tones.tiling import table_at
 
 _MOST_PLOTTED_FRAMES = 200
 _FRAMES_AT_A_TIME = 8
+_MOST_DENOISED_PIXELS = 1 << 25  # for the plot of brightness: a few seconds' work
 
 
 def retuned(enhancement: Enhancement, options: Options) -> Enhancement:
@@ -77,6 +78,8 @@ class Region(NamedTuple):
     after: Array
     model: Model
     place: Place
+    denoised: list[Block]
+    """While these are kept, other curves for this region do not denoise it again."""
 
     def table_at(self, y: int, x: int) -> Array:
         """Return the first channel's 256 outputs at a pixel of the frame, in the middle frame."""
@@ -112,26 +115,55 @@ def region_of(
     parts = layout.arrange(region, slice(0, None))
     measured = zip(resolutions.frames_of(resolution), parts[LEADING], strict=True)
     frames = [along[part] for along, part in measured]
-    model, whole = enhancement.model(frames), resolutions.place(resolution)
+    whole = resolutions.place(resolution)
     place = whole.at(whole.rows[parts[-3]], whole.columns[parts[-2]])
-    around = place.grown(MARGIN * any(plan.denoising for plan in model.channels), whole)
-    plane = (slice(along[0], along[-1] + 1) for along in (around.rows, around.columns))
-    wider = layout.restore([*parts[LEADING], *plane, parts[-1]])
-    pixels = layout.canonical(np.asarray(resolutions[resolution][wider]))
-    before = Block(pixels, None, around).cropped(place).pixels
+    before = layout.canonical(np.asarray(resolutions[resolution][tuple(region)]))
+    held: list[Block] = []
+    denoised = [_denoised(enhancement, resolution, c, parts, held) for c in frames[0]]
+    model = enhancement.model(frames)  # only now, so that its histograms find the held blocks
     after = np.empty(before.shape, model.options.dtype or before.dtype)
     watch = on_missed and RangeWatch(on_missed)
     for i, (c, plan) in enumerate(zip(frames[0], model.channels, strict=True)):
-        block = Block(pixels[i : i + 1], None, around, ValidValues(nodata=plan.nodata))
-        evening: tuple[Any, ...] = ()
-        if fields := enhancement.channels[c].blocks.fields:
+        block = Block(before[i : i + 1], None, place, ValidValues(nodata=plan.nodata))
+        if plan.denoising:
+            block = replace(block, pixels=denoised[i])
+        elif fields := enhancement.channels[c].blocks.fields:
             graph, wanted = Graph(), product([0], *(along.tolist() for along in frames[1:]))
-            evening = compute(graph, [fields.of(graph, f) for f in wanted]), fields.exempt
-        block = corrected(block, place, plan.denoising, *evening)
+            evening = compute(graph, [fields.of(graph, f) for f in wanted])
+            block = corrected(block, place, None, evening, fields.exempt)
         if watch:
             watch.check(block, plan)
         apply_to_block(block, plan, model.dtype, model.options.dtype, after[i : i + 1])
-    return Region(layout.original(before), layout.original(after), model, place)
+    return Region(layout.original(before), layout.original(after), model, place, held)
+
+
+def _denoised(
+    enhancement: Enhancement,
+    resolution: int,
+    channel: int,
+    parts: Sequence[slice],
+    held: list[Block],
+) -> Any:
+    """Return a channel's corrected pixels in a region, if it is denoised. `held` gains blocks.
+
+    These are the blocks that its histograms are counted in, so that one denoising serves both.
+    """
+    resolutions, (plan, blocks) = enhancement.resolutions, enhancement.channels[channel]
+    if not plan.denoising:
+        return None
+    if resolution != resolutions.measured:
+        raw, frames = resolutions.blocks(resolution, lazy=True), resolutions.frames_of(resolution)
+        blocks = enhancement.channels_on(raw, frames[1:])[channel].blocks
+    wanted = [range(n)[part] for n, part in zip(blocks.shape, (slice(1), *parts[1:]), strict=True)]
+    splits = [dict(blocks.grid.split(axis, along)) for axis, along in enumerate(wanted)]
+    pieces = np.empty(list(map(len, splits)), object)
+    indices = list(product(*splits))
+    held += (found := blocks.hold([index[:-1] for index in indices], (0, SURVEY_MARGIN)))
+    for i, (index, block) in enumerate(zip(indices, found, strict=True)):
+        own = block.cropped(blocks.place.at(*blocks.span(index[:-1]))).pixels
+        inside = (split[at] for split, at in zip(splits, index, strict=True))
+        pieces.flat[i] = own[tuple(slice(along.start, along.stop) for along in inside)]
+    return np.block(pieces.tolist())
 
 
 def warm_up(enhancement: Enhancement, model: Model) -> None:
@@ -146,10 +178,17 @@ def warm_up(enhancement: Enhancement, model: Model) -> None:
         apply_to_block(block, plan, model.dtype, model.options.dtype, out)
 
 
-def findings(enhancement: Enhancement, channel: int) -> Findings:
-    """Return what `auto` would see in a channel, such as fading. This reads a sample."""
-    sample = Sample([enhancement.channels[channel].blocks.raw], full_scan=False)
-    return findings_of(ChannelStatistics(sample))
+def findings(enhancement: Enhancement, channel: int) -> tuple[Findings, Array]:
+    """Return what `auto` would see in a channel, such as fading. This reads a sample.
+
+    With it comes the standard deviation, at each of the 256 levels and in levels, of the finest
+    noise: that is what looks like grain, and a texture is not mistaken for it.
+    """
+    plan, blocks = enhancement.channels[channel]
+    statistics = ChannelStatistics(Sample([blocks.raw], full_scan=False))
+    values = np.linspace(*plan.range, len(LEVELS))
+    sigmas = [n.span * np.sqrt(n.variance((values - n.black) / n.span)) for n in statistics.noise]
+    return findings_of(statistics), np.mean(sigmas, axis=0) / (values[1] - values[0])
 
 
 class Brightness(NamedTuple):
@@ -161,15 +200,21 @@ class Brightness(NamedTuple):
     classes: frozenset[str]
 
 
-def brightness(enhancement: Enhancement, position: Sequence[int]) -> Iterator[Brightness]:
-    """Yield the brightness of ever more frames of the sequence through `position`."""
+def brightness(
+    enhancement: Enhancement, position: Sequence[int], counted: dict[Any, Histograms]
+) -> Iterator[Brightness]:
+    """Yield the brightness of ever more frames of the sequence through `position`.
+
+    `counted` keeps the frames' histograms, for a later call with other curves.
+    """
     axis, frames = enhancement.layout.sequence or 0, enhancement.frames_at(position)
     plan, blocks = enhancement.channels[frames[0][0]]
     histograms = plan.tones.histograms if isinstance(plan.tones, Fitter) else None
     if histograms is None or histograms.shared or histograms.time_course:
-        histograms = Histograms([blocks], plan.range, "frame")
+        histograms = counted.setdefault(blocks, Histograms([blocks], plan.range, "frame"))
     along = enhancement.resolutions.frames_of(0)[axis]
-    plotted = spread(len(along), _MOST_PLOTTED_FRAMES)
+    most = _MOST_DENOISED_PIXELS // (blocks.height * blocks.width) if plan.denoising else np.inf
+    plotted = spread(len(along), int(np.clip(most, 2, _MOST_PLOTTED_FRAMES)))
     before, after, classes = [], [], set()
     for start in range(0, len(plotted), _FRAMES_AT_A_TIME):
         frames[axis] = along[plotted[start : start + _FRAMES_AT_A_TIME]]

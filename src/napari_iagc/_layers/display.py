@@ -20,7 +20,7 @@ from .source import Source
 _PROBE_SIDE = 128  # a crop this small nearly always shows that a result has changed
 _SAMPLE_SIDE = 2048  # a camera's whole frame, but a bounded read of a slide
 _COMPOSITE_SIDE = 256  # 65,000 pixels a frame resolve `_MOST_BURNT` well
-_FRAMES_IN_MEMORY, _FRAMES_LAZY = 5, 3  # at least the first, middle and last: movies fade
+_FRAMES_IN_MEMORY, _FRAMES_SLOW = 5, 3  # at least the first, middle and last: movies fade
 _OF_THE_TYPE = {(0, WHITE), (0, 1)}  # ranges that say nothing of where the values lie
 _BURNT = 240 / WHITE  # looks white
 _MOST_BURNT = 0.004  # of the frames sampled, so that the others stay under 1%
@@ -56,12 +56,15 @@ class FrameSample:
 
     def __init__(self, source: Source, enhancement: Enhancement, whole: Array | None = None):
         self._enhancement, self._whole = enhancement, whole
+        self.held: dict[Any, Any] = {}
+        """The denoised pixels of what was read, so that other curves need not denoise them."""
         self._layout, self._image = source.layout, enhancement.resolutions[-1]
 
     def _positions(self) -> list[tuple[int, ...]]:
         """Return frames from the first to the last, the middle one first."""
         lengths = np.array(self._layout.arrange(self._image.shape, 1)[1:-3], int)
-        count = _FRAMES_LAZY if is_lazy(self._image) else _FRAMES_IN_MEMORY
+        is_slow = is_lazy(self._image) or self._enhancement.denoises
+        count = _FRAMES_SLOW if is_slow else _FRAMES_IN_MEMORY
         shares = sorted(np.linspace(0, 1, count), key=lambda share: abs(share - 0.5))
         frames = (((lengths - 1) * share).astype(int).tolist() for share in shares)
         return list(dict.fromkeys(map(tuple, frames)))
@@ -75,7 +78,7 @@ class FrameSample:
             region = layout.restore([slice(0, None), *parts, slice(0, None)])
             if self._whole is None:
                 part = region_of(self._enhancement, len(self._enhancement.resolutions) - 1, region)
-                before, after = part.before, part.after
+                before, after, self.held[position, side] = part.before, part.after, part.denoised
             else:
                 before, after = np.asarray(self._image[region]), self._whole[region]
             yield layout.canonical(before), layout.canonical(after)
@@ -85,6 +88,8 @@ class FrameSample:
         def same(before: Array, after: Array) -> bool:
             return before.dtype == after.dtype and np.array_equal(before, after, equal_nan=True)
 
+        if self._enhancement.denoises:
+            return False
         for side in (_PROBE_SIDE, _SAMPLE_SIDE):
             if not all(same(*pair) for pair in self._read(self._positions(), side)):
                 return False

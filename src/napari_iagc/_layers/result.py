@@ -117,7 +117,9 @@ class Result:
         if rename:
             options = enhancement.options
             how = "auto" if options.auto else method_of(options.method).name
-            layer.name = f"{source.name} ({'evened' if how == 'none' else how})"
+            if how == "none":
+                how = "denoised" if options.denoise else "evened"
+            layer.name = f"{source.name} ({how})"
         if len(limits) == 1 and "contrast_limits" in source.chosen:
             limits = (tuple(source.chosen["contrast_limits"]),)
         layer.contrast_limits_range = self._slider

@@ -1,4 +1,4 @@
-"""Sample data that needs no download: two of scikit-image's pictures, and two simulations."""
+"""Sample data that needs no download: two of scikit-image's pictures, and simulations."""
 
 from __future__ import annotations
 
@@ -66,6 +66,13 @@ def bleaching_time_lapse() -> LayerData:
     ]
     settings = {"name": "synthetic bleaching time-lapse", "axis_labels": ("t", "y", "x")}
     return [(_camera(rng, np.array(movie)), settings, "image")]
+
+
+def dim_noisy_cells() -> LayerData:
+    """Simulated cells, of which the brightest give about 100 photons to a pixel."""
+    rng = np.random.default_rng(5)
+    settings = {"name": "synthetic dim, noisy cells", "axis_labels": ("y", "x")}
+    return [(_camera(rng, 100 * _cells(rng, 5, faintest=0.15) + 1), settings, "image")]
 
 
 def unevenly_lit_cells() -> LayerData:

@@ -11,6 +11,7 @@ LABELS = {
     "method": "Method",
     "auto": "Auto",
     "strength": "Strength",
+    "denoise": "Noise",
     "correct_fading": "Bleaching",
     "correct_flicker": "Flicker",
     "correct_shading": "Uneven illumination",

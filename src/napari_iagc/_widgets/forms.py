@@ -6,15 +6,17 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox, FloatSlider, Widget
+from magicgui.widgets import ComboBox, Widget
 from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QComboBox,
     QGridLayout,
     QHBoxLayout,
     QLabel,
     QSizePolicy,
+    QSlider,
     QVBoxLayout,
     QWidget,
 )
@@ -76,10 +78,11 @@ class Form(QWidget):  # type: ignore[misc]
         native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         if isinstance(native, QComboBox):  # its list may be wider than it is
             native.view().setMinimumWidth(200)
-        for part in (native, *native.findChildren(QWidget) * isinstance(control, FloatSlider)):
-            part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
-            part.installEventFilter(self)
         field = native if beside is None else row(native, beside=beside)
+        for part in (field, *field.findChildren(QWidget)):
+            if isinstance(part, QSlider | QAbstractSpinBox | QComboBox):
+                part.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+                part.installEventFilter(self)
         self._rows[native] = QLabel(label, toolTip=tooltip), field
         for place, part in enumerate(self._rows[native]):
             self._grid.addWidget(part, len(self._rows), place)

@@ -17,10 +17,12 @@ from ..source import has_sequence, layer_axes
 from ..wording import LABELS
 
 FROM_LIMITS, PERCENTILES, TYPED, TOGETHER = "limits", "percentiles", "typed", "together"
+LEAST_AMOUNT = 0.01  # of denoising, that its control can show
 
 DEFAULTS: dict[str, Any] = {
     **{"method": "iagc", "auto": False, "strength": 1.0, "scope": "frame", "smooth": 0.0},
     **{"correct_fading": False, "correct_flicker": False, "correct_shading": False},
+    **{"denoise": False, "denoise_amount": 1.0},
     **{"light": "frame", "dark": "", "shading_size": ""},
     **{"intensity_range": "auto", "low": "0", "high": "4095"},
     **{"low_percent": 0.1, "high_percent": 99.8},
@@ -33,6 +35,7 @@ RIVALS = ("agcwd", "he", "hm", "imadjust", "sece")
 RIVALS_HEADING = "The paper's rivals, for comparison"
 
 _PART_OF = {
+    "denoise_amount": "denoise",
     **dict.fromkeys(("light", "dark"), "correct_shading"),
     **dict.fromkeys(("low", "high", "low_percent", "high_percent"), "intensity_range"),
 }
@@ -86,6 +89,8 @@ def _controls_for(options: Options) -> dict[str, Any]:
     controls = {name: getattr(options, name) for name in ALONG_THE_STACK}
     controls |= {"method": method_of(options.method).name, **_parameter_controls(options.method)}
     controls["strength"] = options.strength
+    amount = max(float(options.denoise or 1), LEAST_AMOUNT)
+    controls |= {"denoise": bool(options.denoise), "denoise_amount": amount}
     controls |= {name: _text(getattr(options, name)) for name in ("nodata", "shading_size")}
     controls["correct_shading"] = bool(shading := options.correct_shading)
     if shading:
@@ -211,6 +216,7 @@ class Choices:
             "smooth": smoothable or not layers,
             **dict.fromkeys(("correct_fading", "correct_flicker"), sequences or not layers),
             "strength": self["method"] != "none",
+            "denoise_amount": self["denoise"],
             "dark": shading and isinstance(self["light"], Layer),
             "shading_size": shading and estimated,
             **dict.fromkeys(("low", "high"), self["intensity_range"] == TYPED),
@@ -237,6 +243,8 @@ class Choices:
         value = self[name]
         if name == "method":
             return self._parameters(value)
+        if name == "denoise":
+            return value and self["denoise_amount"]
         if name == "correct_shading":
             light, dark = self["light"], self["dark"]
             light = light.value if isinstance(light, Kept) else light

@@ -17,6 +17,7 @@ from .choices import TOGETHER
 from .state import Panel
 
 _SMOOTHING_AGAINST_JUMPS = 5.0  # frames: spreads a jump over about a second of playback
+_GRAINY = 7.5  # levels of 255: noise of this standard deviation is plain to see
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class Evidence:
     outside: bool = False
     """Whether a frame has turned up far outside a range that came from a sample."""
     findings: Sequence[Findings] = ()
+    grain: float = 0
+    """The noise of the grainiest layer as it is shown, in levels of 255."""
     classes: frozenset[str] = frozenset()
     """What the method took the frames along the stack for."""
 
@@ -109,6 +112,8 @@ def _about_method(panel: Panel, evidence: Evidence) -> Hint | None:
         return Hint(text, "Smooth it", {"smooth": _SMOOTHING_AGAINST_JUMPS})
     if evidence.inspection and evidence.inspection.region.model.left_alone:
         return Hint("IAGC leaves normal brightness alone.", "Use Auto", {"auto": True})
+    if evidence.grain > _GRAINY and not choices["denoise"]:
+        return Hint("The picture is grainy.", "Remove noise", {"denoise": True})
     return None
 
 

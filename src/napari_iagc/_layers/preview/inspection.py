@@ -27,7 +27,7 @@ from ..._engine import (
     retuned,
 )
 from ..._methods import method_of
-from ..._methods.curve import Array
+from ..._methods.curve import LEVELS, Array
 from ..display import FrameSample, shown_together
 from ..result import RangeAlarm
 from ..source import Source
@@ -147,7 +147,9 @@ class Inspector:
         self._source = source
         self._lock = threading.Lock()
         self._tuned: _Tuned | None = None
-        self._findings: dict[int, Findings] = {}
+        self._findings: dict[int, tuple[Findings, Array]] = {}
+        self._held: dict[Any, Any] = {}
+        self._counted: dict[Any, Any] = {}
 
     def tuned(self, source: Source) -> _Tuned:
         with self._lock:
@@ -155,21 +157,25 @@ class Inspector:
             enhancement = retuned(known, source.options)
             if self._tuned is None or enhancement is not known:
                 self._tuned = _Tuned(source, enhancement)
+                self._tuned.sample.held = self._held
             return self._tuned
 
     def enhancement(self, source: Source) -> Enhancement:
         return self.tuned(source).enhancement
 
-    def findings(self, source: Source) -> Findings:
-        """Return what the light is like, in the channel on screen."""
+    def findings(self, shown: Inspection) -> tuple[Findings, float]:
+        """Return what the channel's light is like, and the mean noise that its curve would show."""
+        source, counts = shown.source, shown.histograms[0]
         channel = source.layout.arrange(source.position, 0)[0]
         if channel not in self._findings:
             self._findings[channel] = findings(self.enhancement(source), channel)
-        return self._findings[channel]
+        found, noise = self._findings[channel]
+        low, high = (np.interp(LEVELS + way * noise, LEVELS, shown.curve()) for way in (-1, 1))
+        return found, float(counts @ (high - low) / 2 / max(counts.sum(), 1))
 
     def profile(self, source: Source) -> Iterator[Brightness]:
         """Yield the brightness of ever more frames, through the one on screen."""
-        yield from brightness(self.enhancement(source), source.position)
+        yield from brightness(self.enhancement(source), source.position, self._counted)
 
 
 class Task(NamedTuple):
@@ -204,6 +210,7 @@ def inspect(tasks: Sequence[Task]) -> list[Inspection]:
     for (source, _, view), tuned, display in zip(tasks, tunings, displays, strict=True):
         alarm = RangeAlarm()
         region = region_of(tuned.enhancement, view.resolution, view.region, alarm)
+        tuned.sample.held["view"] = region.denoised
         channels = source.layout.arrange(view.region, slice(None))[0]
         inspection = Inspection(
             source,

@@ -100,6 +100,7 @@ class Live(QWidget):  # type: ignore[misc]
         self._panel, self._on_change, self._viewer = panel, on_change, panel.viewer
         self.previews, self._previewing = Previews(panel.viewer), False
         self._tasks: list[Task] = []
+        self._shown: list[Inspection] = []
         self._inspected: object = None
         self._surveyed: object = None
         self._evidence = Evidence()
@@ -167,7 +168,7 @@ class Live(QWidget):  # type: ignore[misc]
         self._inspections.cancel()
         self._slow.stop()
         self._stop_survey()
-        self._inspected, self._tasks = None, []
+        self._inspected, self._tasks, self._shown = None, [], []
         self._evidence = Evidence()
         self.previews.keep([])
         self.histogram.clear()
@@ -198,6 +199,7 @@ class Live(QWidget):  # type: ignore[misc]
         self._on_change()
 
     def _show(self, inspections: list[Inspection]) -> None:
+        self._shown = inspections
         self.verdict.say(verdict_of(inspections))
         for inspection in inspections:
             layer = inspection.source.layer
@@ -222,7 +224,8 @@ class Live(QWidget):  # type: ignore[misc]
 
     def _still_working(self) -> None:
         fraction = self._inspections.job and self._inspections.job.worker.fraction
-        self.verdict.say("Measuring…" + (f" {fraction:.0%}" if fraction else ""))
+        doing = "Removing noise…" if self._panel.choices["denoise"] else "Measuring…"
+        self.verdict.say(doing + (f" {fraction:.0%}" if fraction else ""))
         self.previews.suspend()
         self._evidence.is_measuring = True
         self.hint.offer(hint_for(self._panel, self._evidence))
@@ -231,19 +234,23 @@ class Live(QWidget):  # type: ignore[misc]
         if self._inspections.job:
             self._survey_soon.start()
         elif self._evidence.inspection:
-            tasks, (focus, inspector, _) = self._tasks, self._focus
-            own = [task for task in tasks if task.source.reference or not task.source.options.auto]
+            focus, inspector, _ = self._focus
+            pairs = zip(self._tasks, self._shown, strict=False)
+            own = [
+                (t, shown) for t, shown in pairs if t.source.reference or not t.source.options.auto
+            ]
             is_stack = not self.profile.isHidden()
 
-            def survey() -> Iterator[list[Findings] | Brightness]:
-                yield [inspector.findings(source) for source, inspector, _ in own]
+            def survey() -> Iterator[list[tuple[Findings, float]] | Brightness]:
+                yield [task.inspector.findings(shown) for task, shown in own]
                 yield from inspector.profile(focus) if is_stack else ()
 
             self._surveys.request(survey)
 
-    def _show_survey(self, found: list[Findings] | Brightness) -> None:
+    def _show_survey(self, found: list[tuple[Findings, float]] | Brightness) -> None:
         if isinstance(found, list):
-            self._evidence.findings = found
+            self._evidence.findings = [findings for findings, _ in found]
+            self._evidence.grain = max((grain for _, grain in found), default=0)
         elif inspection := self._evidence.inspection:
             self._evidence.classes = found.classes
             self.profile.draw(found, inspection.black_and_white)

@@ -12,6 +12,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from ..._engine import OPTIONS
 from ..._layers.panel.choices import (
     FROM_LIMITS,
+    LEAST_AMOUNT,
     PERCENTILES,
     RIVALS,
     RIVALS_HEADING,
@@ -37,11 +38,14 @@ _RANGES = [
 ]
 _RANGES += [("Percentiles", PERCENTILES), ("Contrast limits", FROM_LIMITS), ("Typed in", TYPED)]
 _OPEN_A_FILE = "open"
+# These are greyed out where they cannot apply, or the front would shift as Auto chooses.
+_ALWAYS_SHOWN = {"strength", "denoise_amount"}
 _METHODS = [(method.title, name) for name, method in METHODS.items() if name not in RIVALS]
 _METHODS += [(RIVALS_HEADING, ""), *((METHODS[name].title, name) for name in RIVALS)]
 _TYPES = [("Same as input", ""), *((name, name) for name in OPTIONS["dtype"].choices)]
 _HELP = {name: about.help for name, about in OPTIONS.items()} | {
     "auto": "Look at each channel and choose the settings. Change any of them to overrule it.",
+    "denoise_amount": "1 removes the noise that is found. More is smoother, but blurs detail.",
     "correct_shading": "Even out the illumination. “Flat field” says where it is known from.",
     "like": "Give these layers the range and curve of another, or one for all, so that their "
     "brightness can be compared. Channels are matched to channels.",
@@ -88,7 +92,11 @@ class Settings:
         self.method.native.setMaxVisibleItems(len(_METHODS))
         self.method.native.model().item(len(_METHODS) - len(RIVALS) - 1).setEnabled(False)
         self._add(main, "strength", FloatSlider(min=0, max=1, step=0.05))
-        self._add(main, "correct_shading", self._tick("correct_shading"), "Correct")
+        amount = FloatSpinBox(value=1, min=LEAST_AMOUNT, max=OPTIONS["denoise"].most, step=0.25)
+        amount.native.setPrefix("\N{MULTIPLICATION SIGN} ")
+        self._add(main, "denoise", self._tick("denoise"), "Correct", beside=amount)
+        self._bind("denoise_amount", amount).tooltip = _HELP["denoise_amount"]
+        self._add(main, "correct_shading", self._tick("correct_shading"), "")
         self._add(
             main,
             "correct_fading",
@@ -217,10 +225,8 @@ class Settings:
             if control.value != values[name]:
                 with control.changed.blocked():
                     control.value = values[name]
-            is_greyed = choices.is_locked(name) or (name == "strength" and name in idle)
-            control.enabled = not is_greyed
-        # Strength stays, greyed out, or the front would shift as Auto chooses.
-        shown = {"strength": True, "like": self.like.native.count() > 1}
+            control.enabled = not (choices.is_locked(name) or name in idle & _ALWAYS_SHOWN)
+        shown = dict.fromkeys(_ALWAYS_SHOWN, True) | {"like": self.like.native.count() > 1}
         for name, form in self._forms.items():
             form.reveal(self._controls[name], shown.get(name, name not in idle))
         self.more.reveal(self.reset, bool(self.parameters[choices["method"]]))

@@ -77,7 +77,9 @@ class FolderSettings:
 
 
 def _spoken(name: str, value: Any) -> str:
-    if name in _CORRECTIONS:
+    if name == "denoise" and value:
+        return "removed" if value is True else f"removed, amount {value:g}"
+    if name in _CORRECTIONS or value is False:
         return "corrected" if value else "left alone"
     if name == "intensity_range" and not isinstance(value, str):
         return ", ".join(f"{low} to {high}" for low, high in value)
