@@ -11,8 +11,9 @@ from ._methods import method_of
 from ._methods.method import Parameters
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def flag(name: str, value: str = "") -> str:
+    """Return the flag of an option, or of a parameter such as "IAGC.tau", with its `value`."""
+    return f"--{name.rpartition('.')[2].replace('_', '-')} {value}".removesuffix(" ")
 
 
 def negated_flag(name: str) -> str:

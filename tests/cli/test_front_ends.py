@@ -16,8 +16,8 @@ from napari_iagc._batch.events import Outcome, Started
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
 from napari_iagc._io import enhancing, formats, photos
-from napari_iagc._io.controls import spelled
 from napari_iagc._io.series import Series
+from napari_iagc._messages import spelled
 
 
 @pytest.fixture(autouse=True)
@@ -66,11 +66,16 @@ def test_a_cancelled_batch_keeps_what_was_done_and_can_be_resumed(monkeypatch, w
     assert (resumed, reported()) == (["skipped", "done", "done"], ["done"] * 3)
 
 
+def in_brackets(name, value):
+    return f"[{name}] {value}".strip()
+
+
 def test_the_caller_names_the_controls_and_a_file_s_name_stays():
     Path("out").mkdir()
     Path("out/--format.png").touch()
-    with spelled(lambda name: f"[{name}]"):
-        notes = [e.notes[0] for e in batch_of(format="png").run() if isinstance(e, Outcome)]
+    events = batch_of(format="png", spell=in_brackets).run()
+    notes = [spelled(e.notes[0], in_brackets) for e in events if isinstance(e, Outcome)]
+    assert all(note in Path("report.csv").read_text("utf-8") for note in notes)
     assert notes[0] == f"{Path('out/--format.png')} exists. Use [overwrite] or [skip_existing]."
     assert notes[1].endswith("Use [format] ome-tiff.")
 

@@ -321,7 +321,7 @@ def test_percentiles_of_a_long_stack_come_from_all_its_frames():
 
 def test_percentiles_that_coincide_or_cross():
     assert white(points(5) * np.uint16(700), intensity_range=("1%", "99%")) == 700
-    with pytest.raises(ValueError, match=r"low below high.*in this image is 9000 and"):
+    with pytest.raises(ValueError, match=r"black below white.*in this image is 9000 and"):
         iagc.enhance(SPECIMENS["discs"], intensity_range=(9000, "99%"))
 
 

@@ -88,8 +88,8 @@ def test_channels_are_found_in_images_with_other_frames():
     [
         ({"scope": "stack"}, photo(), "fitted to uint16 values, but the image is uint8"),
         ({"axes": "CYX"}, stack(2), "6 channel"),
-        ({}, stack(5), "scope 'stack'"),
-        ({"scope": "stack", "correct_fading": True}, stack(5), "without correcting fading"),
+        ({}, stack(5), "scope='stack'"),
+        ({"scope": "stack", "correct_fading": True}, stack(5), "without correct_fading"),
     ],
 )
 def test_a_mismatch_is_named(options, other, message):

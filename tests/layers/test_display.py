@@ -11,7 +11,6 @@ from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
 from napari_iagc._layers.layer_list import shown_for
-from napari_iagc._layers.wording import in_widget_words
 
 COLOURS = {"cyan": (0, 1, 1), "magenta": (1, 0, 1), "yellow": (1, 1, 0)}
 
@@ -156,23 +155,3 @@ def test_the_slider_reaches_all_of_the_data(lazy, dtype):
         viewer.dims.set_current_step(0, 17)
     assert result.contrast_limits == [100, 500]
     assert result.contrast_limits_range[1] >= np.asarray(result.data).max() > 500
-
-
-@pytest.mark.parametrize(
-    ("options", "expected"),
-    [
-        ({"intensity_range": (9, 3)}, "“Black” must be below “White”; got 9 and 3."),
-        ({"axes": "TYXS"}, "“Axes” 'TYXS' names 4 dimensions"),
-        ({"axes": "smooth"}, "“Axes” 'smooth' has the unknown letter"),
-        ({"smooth": -1}, "“Smoothing” must be from 0"),
-        ({"nodata": "x"}, "“Ignore value” must be a number"),
-    ],
-)
-def test_errors_are_put_in_the_widget_s_words(options, expected):
-    with pytest.raises((TypeError, ValueError)) as caught:
-        iagc.enhance(stack(), **options)
-    assert expected in in_widget_words(caught.value)
-
-
-def test_users_text_is_not_reworded():
-    assert in_widget_words("“intensity_range. mask” is empty") == "“intensity_range. mask” is empty"

@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from .._messages import bad_type, bad_value
 from .._methods.curve import Array
 
 T = TypeVar("T")
@@ -35,18 +36,19 @@ def parse_axes(value: object) -> str | None:
     if value is None:
         return None
     if not isinstance(value, str):
-        raise TypeError(f"axes must be a string such as 'TCYX'; got {value!r}.")
+        raise bad_type("axes", f"must be a string such as 'TCYX'; got {value!r}.")
     axes = value.upper()
     for letter in axes:
         if letter not in LETTERS:
-            raise ValueError(
-                f"axes {value!r} has the unknown letter {letter!r}. Use T, Z, C (channels), "
-                "Y, X, S (RGB samples), and Q for anything else."
+            raise bad_value(
+                "axes",
+                f"{value!r} has the unknown letter {letter!r}. Use T, Z, C (channels), "
+                "Y, X, S (RGB samples), and Q for anything else.",
             )
         if letter != "Q" and axes.count(letter) > 1:
-            raise ValueError(f"axes {value!r} repeats {letter}; only Q may repeat.")
+            raise bad_value("axes", f"{value!r} repeats {letter}; only Q may repeat.")
     if "Y" not in axes or "X" not in axes:
-        raise ValueError(f"axes must include Y and X; got {value!r}.")
+        raise bad_value("axes", f"must include Y and X; got {value!r}.")
     return axes
 
 
@@ -94,14 +96,16 @@ class Layout:
     def of(cls, axes: str, shape: Sequence[int]) -> Layout:
         """Return the layout, if `axes` fit `shape`."""
         if len(axes) != len(shape):
-            raise ValueError(
-                f"axes {axes!r} name {len(axes)} dimensions, but the image has shape "
-                f"{tuple(shape)}. Give one letter per dimension."
+            raise bad_value(
+                "axes",
+                f"{axes!r} names {len(axes)} dimensions, but the image has shape "
+                f"{tuple(shape)}. Give one letter per dimension.",
             )
         if "S" in axes and shape[axes.index("S")] not in (3, 4):
-            raise ValueError(
-                f"In axes {axes!r}, S means RGB or RGBA, but that axis has length "
-                f"{shape[axes.index('S')]}. Use C for independent channels."
+            raise bad_value(
+                "axes",
+                f"{axes!r} has S, which means RGB or RGBA, but that axis has length "
+                f"{shape[axes.index('S')]}. Use C for independent channels.",
             )
         return cls(axes)
 

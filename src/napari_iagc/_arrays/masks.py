@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import bad_type, bad_value
 from .accepting import accept, dtype_of, indexable, is_lazy, unwrap
 from .packing import checked_shape, deflate, inflate
 
@@ -37,11 +38,11 @@ def parse_mask(value: Any) -> Any:
     if value is None:
         return None
     if hasattr(value, "as_layer_data_tuple"):
-        raise TypeError("mask is a layer, which only enhance_layer can place. Pass layer.data.")
+        raise bad_type("mask", "is a layer, which only enhance_layer can place. Pass layer.data.")
     mask = _from_json(value) if isinstance(value, Mapping) else unwrap(value)
     if dtype_of(mask).kind not in "biu":
-        raise TypeError(
-            f"mask must be a boolean array, such as image > 100; got dtype {dtype_of(mask)}."
+        raise bad_type(
+            "mask", f"must be a boolean array, such as image > 100; got dtype {dtype_of(mask)}."
         )
     return mask
 
@@ -71,9 +72,10 @@ def align_mask(mask: Any, axes: str, shape: Sequence[int]) -> Any:
         ):
             mask = mask.pixels if isinstance(mask, _PackedMask) else indexable(mask)
             return mask[(*(slice(None) if i in spanned else None for i in everything), ...)]
-    raise ValueError(
-        f"mask has shape {tuple(mask.shape)}, which does not broadcast to the image's "
-        f"{tuple(shape)} (axes {axes}). Give it the shape of one frame, or of the image."
+    raise bad_value(
+        "mask",
+        f"has shape {tuple(mask.shape)}, which does not broadcast to the image's "
+        f"{tuple(shape)} (axes {axes}). Give it the shape of one frame, or of the image.",
     )
 
 

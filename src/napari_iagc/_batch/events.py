@@ -46,12 +46,3 @@ class RequestError(BatchError):
 
 class Stopped(BaseException):
     """Ends the work of a cancelled batch. An `Exception` would count as one file's failure."""
-
-
-def cause(error: BaseException) -> str:
-    """Return an error's reason as a sentence for the user, without its number or class."""
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}{f' ({error.filename})' if error.filename else ''}."
-    if isinstance(error, MemoryError):
-        return "there is not enough memory."
-    return str(error) or type(error).__name__

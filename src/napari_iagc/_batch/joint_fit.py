@@ -13,12 +13,12 @@ import numpy as np
 from .._arrays.accepting import accept, indexable, is_lazy
 from .._arrays.masks import align_mask
 from .._engine import Enhancement, Model, Options
-from .._io.controls import control
 from .._io.enhancing import measurable
 from .._io.pixels import Deferred
 from .._io.series import FileError, Series, data_set
 from .._io.streaming import load
-from .events import BatchError, BatchEvent, Item, Outcome, Started, cause
+from .._messages import cause, setting
+from .events import BatchError, BatchEvent, Item, Outcome, Started
 from .plan import Request
 
 T = TypeVar("T")
@@ -105,7 +105,7 @@ def fit_shared(
         own = {_kind(pixels, options) for pixels in as_given(found)}
         if len(kinds | own) > 1:
             both = " and ".join(f"{n} channel(s) of {t}" for t, n in sorted(kinds | own))
-            raise FileError(f"{control('shared')} cannot pool {both}. Run them apart.")
+            raise FileError(f"{setting('shared')} cannot pool {both}. Run them apart.")
         kinds.update(own)
 
     def fit() -> Model:

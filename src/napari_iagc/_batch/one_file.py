@@ -10,11 +10,11 @@ from pathlib import Path
 from .._atomic import Stamp
 from .._engine import Model, Options, with_earlier
 from .._io import formats
-from .._io.controls import control
 from .._io.enhancing import Enhanced, enhanced, enhanced_series, is_small, loaded
 from .._io.formats import split_name, writable
 from .._io.given_axes import can_stack, with_axes
 from .._io.series import FileError, Series
+from .._messages import setting
 from .._methods.curve import CLASSES
 from .events import Item, Outcome
 from .plan import Request
@@ -57,7 +57,7 @@ class Treatment:
         """
         request = self.request
         if request.save_curves and not request.shared and len(sources) > 1:
-            needs = f"{control('save_curves')} needs {control('shared')}"
+            needs = f"{setting('save_curves')} needs {setting('shared')}"
             raise FileError(f"it has several series, so {needs}.")
         format_name = request.format or _format(item.target, sources[0])
         curves = self.curves_for(item)
@@ -70,7 +70,9 @@ class Treatment:
             all_series.append(with_axes(marked, result.axes, format_name, notes.append))
         notes += self._without_effect(sources, results)
         item.target.parent.mkdir(parents=True, exist_ok=True)
-        rows = reported(request.report, lambda: self.outcomes(_done(item, results, notes)))
+        rows = reported(
+            request.report, request.spell, lambda: self.outcomes(_done(item, results, notes))
+        )
         formats.write(all_series, item.target, format_name, notes.append, expected, rows)
         return _done(item, results, notes), results[0].model
 
@@ -102,27 +104,27 @@ class Treatment:
         options, request = self.options, self.request
         if request.shared or any(result.is_stack for result in results):
             return []
-        names = [control(name) for name in _NEED_FRAMES if getattr(options, name)]
-        names += [control("scope")] * (options.scope != "frame")
+        names = [setting(name) for name in _NEED_FRAMES if getattr(options, name)]
+        names += [setting("scope")] * (options.scope != "frame")
         if not names:
             lacks_frames = options.correct_shading == "stack" and (self.among_others or sources[1:])
-            advice = f"To find one flat field from all the images, add {control('shared')}."
+            advice = f"To find one flat field from all the images, add {setting('shared')}."
             return [advice] if lacks_frames else []
         idle = f"{' and '.join(names)} had no effect."
         if can_stack(sources):
-            advice = f"To take them as one stack, add {control('axes', 'T' + results[0].axes)}."
+            advice = f"To take them as one stack, add {setting('axes', 'T' + results[0].axes)}."
             return [f"Its {len(sources)} series are single frames, so {idle} {advice}"]
         if sources[1:]:
             return [f"Its {len(sources)} series are single frames, so {idle}"]
         if self.among_others and not request.sequence:
-            idle += f" If the files are the frames of one stack, add {control('sequence')}."
+            idle += f" If the files are the frames of one stack, add {setting('sequence')}."
         return [f"It is a single frame, so {idle}"]
 
 
 def _done(item: Item, results: Sequence[Enhanced], notes: list[str]) -> Outcome:
     method, notes = results[0].method, list(dict.fromkeys(notes))
     if method != "auto" and all(result.left_alone for result in results):
-        choices = f"{control('mode', 'dimmed or bright')}, or {control('method', 'balanced')}"
+        choices = f"{setting('IAGC.mode', 'dimmed or bright')}, or {setting('method', 'balanced')}"
         notes.append(f"To change it anyway, use {choices}.")
     frames = _frames(results)
     by_class = {name: frames[name] for name in CLASSES}

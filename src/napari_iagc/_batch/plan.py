@@ -11,10 +11,10 @@ from pathlib import Path
 from .._atomic import NOTHING, Stamp, check_unchanged, identity
 from .._engine import Options
 from .._io import formats
-from .._io.controls import control
 from .._io.formats import FORMATS, WRITERS, is_image_name, split_name, writable
 from .._io.given_axes import stacked
 from .._io.series import DECODE_LIMIT_MB, Series, Warn
+from .._messages import Speller, setting
 from .events import BatchError, Item, RequestError
 from .inputs import as_typed, images_in, natural_order, real_path
 
@@ -41,6 +41,8 @@ class Request:
     workers: int | None = None
     """How many files to work on at once. By default, as many as cores and memory allow."""
     decode_limit: float = DECODE_LIMIT_MB
+    spell: Speller | None = None
+    """How the report names settings. Events and errors leave that to the caller."""
 
     @property
     def is_joint(self) -> bool:
@@ -77,7 +79,7 @@ def plan(request: Request, warn: Warn) -> list[Item]:
             raise RequestError(f"{path} is an image's name, so no report or curves are put there.")
     if request.save_curves and not request.is_joint and len(items) > 1:
         raise RequestError(
-            f"{control('save_curves')} needs {control('shared')}, {control('sequence')} "
+            f"{setting('save_curves')} needs {setting('shared')}, {setting('sequence')} "
             "or a single input."
         )
     return items
@@ -113,11 +115,11 @@ def _items(request: Request, warn: Warn) -> list[Item]:
         if len(images) > 1 and not request.sequence:
             raise RequestError(
                 f"{len(images)} inputs cannot all be written to {output}. Name a folder, or "
-                f"use {control('sequence')} if they are the frames of one stack."
+                f"use {setting('sequence')} if they are the frames of one stack."
             )
         if wanted and wanted != named and (wanted, named) != ("ome-tiff", "tiff"):
             raise RequestError(
-                f"{control('format', wanted)} contradicts the name {output}. End the name in "
+                f"{setting('format', wanted)} contradicts the name {output}. End the name in "
                 f"{FORMATS[wanted].suffixes[0]}, or name a folder."
             )
         return [Item(source, target) for source, _ in images]
@@ -189,13 +191,13 @@ def check_outputs(
             raise RequestError(f"{path} is the name of two outputs. Choose another for one.")
         taken.add(_spelling(path))
         if path.exists() and not may_exist:
-            raise RequestError(f"{path} exists. Use {control('overwrite')} to replace it.")
+            raise RequestError(f"{path} exists. Use {setting('overwrite')} to replace it.")
 
 
 def check_free(target: Path, found: Stamp, may_exist: bool) -> None:
     """Refuse a target that was `found` there, or that another run has written since."""
     if found != NOTHING and not may_exist:
-        choices = f"{control('overwrite')} or {control('skip_existing')}"
+        choices = f"{setting('overwrite')} or {setting('skip_existing')}"
         raise BatchError(f"{target} exists. Use {choices}.")
     try:
         check_unchanged(target, found)

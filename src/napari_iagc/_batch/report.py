@@ -14,8 +14,9 @@ from typing import TypeAlias
 
 from .._atomic import NOTHING, locked, stamp
 from .._io.tables import as_text, write_csv
+from .._messages import Speller, cause, spelled
 from .._methods.curve import CLASSES
-from .events import BatchError, Item, Outcome, RequestError, cause
+from .events import BatchError, Item, Outcome, RequestError
 
 _COLUMNS = ("input", "output", "status", "method", *CLASSES, "decision", "notes")
 _LONGEST_HEADER = 1000  # characters, so that another kind of file is not read whole
@@ -63,11 +64,11 @@ class Report:
         with suppress(OSError):  # it was opened in Excel since, which `close` deals with
             _rewrite(self._path, [], without=[])
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: Outcome, spell: Speller | None) -> None:
         """Keep an item's row for the end, and append it unless `reported` has done so."""
         if not self._begun:
             self.begin()
-        row = self._rows[self._places[outcome.item]] = _row(outcome)
+        row = self._rows[self._places[outcome.item]] = _row(outcome, spell)
         if outcome.status != "done":
             _append(self._path, [row])
 
@@ -94,7 +95,9 @@ class Report:
 
 
 @contextmanager
-def reported(path: Path | None, outcomes: Callable[[], Sequence[Outcome]]) -> Iterator[None]:
+def reported(
+    path: Path | None, spell: Speller | None, outcomes: Callable[[], Sequence[Outcome]]
+) -> Iterator[None]:
     """Append an output's rows just before it is moved into place, from any thread or process.
 
     So no kill leaves an output without its row. If the move fails, the rows are taken back.
@@ -102,7 +105,7 @@ def reported(path: Path | None, outcomes: Callable[[], Sequence[Outcome]]) -> It
     if path is None:
         yield
         return
-    rows = list(map(_row, outcomes()))
+    rows = [_row(outcome, spell) for outcome in outcomes()]
     _append(path, rows)
     try:
         yield
@@ -123,11 +126,12 @@ def _rewrite(path: Path, rows: Sequence[_Row], without: Iterable[_Row]) -> None:
             return
 
 
-def _row(outcome: Outcome) -> _Row:
+def _row(outcome: Outcome, spell: Speller | None) -> _Row:
     """Return the cells just as they will be read back."""
     (source, target), status, notes, decision, method, frames = outcome
     counts = [frames.get(name, "") for name in CLASSES]
-    cells = map(str, [source, target, status, method, *counts, decision, " ".join(notes)])
+    told = spelled(" ".join(notes), spell)
+    cells = map(str, [source, target, status, method, *counts, decision, told])
     return tuple(
         as_text(cell[:_LONGEST_CELL].encode(errors="backslashreplace").decode()) for cell in cells
     )

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._engine import OPTIONS, PROVENANCE_VERSION, Model, Options
 from .._io import formats
-from .._io.controls import control
+from .._messages import setting
 from .._methods.curve import Array
 from .._version import __version__
 from .events import Item, RequestError
@@ -79,13 +79,13 @@ def check_existing(
     for release, count in Counter(filter(None, releases.values())).items():
         yield (
             f"{count} existing output(s) were made by {release}, whose results can differ from "
-            f"this one's. To be sure that all are alike, use {control('overwrite')}."
+            f"this one's. To be sure that all are alike, use {setting('overwrite')}."
         )
     if unknown:
         which = f"{unknown[0]}{f' and {len(unknown) - 1} more' if unknown[1:] else ''}"
         yield (
             f"{which}: no full record of the settings is there to check against this run's. "
-            f"To be sure that all are alike, use {control('overwrite')}."
+            f"To be sure that all are alike, use {setting('overwrite')}."
         )
 
 
@@ -162,21 +162,21 @@ def _is_8_bit(item: Item, request: Request) -> bool:
 
 def _contrast(name: str, theirs: object, ours: object) -> str:
     if max(len(str(theirs)), len(str(ours))) > _LONGEST_VALUE or name == "mask":
-        return f"another {control(name)}"
+        return f"another {setting(name)}"
     words = ["off" if v is None or v is False else "on" if v is True else v for v in (theirs, ours)]
-    return f"{control(name, words[0])}, where this run has {words[1]}"
+    return f"{setting(name, words[0])}, where this run has {words[1]}"
 
 
 def _explanation(output: Path, difference: str, release: str | None, request: Request) -> str:
     """Say how an output differs from this run, and what to do about it."""
     found = f"{output} was made{f' by {release},' if release else ''} with {difference}."
-    again, saved = f"do all again with {control('overwrite')}", request.save_curves
+    again, saved = f"do all again with {setting('overwrite')}", request.save_curves
     if difference == _OTHER_FIT and saved and _is_saved(output, saved):
-        remedy = f"To treat the rest alike, use {control('curves', saved)} in place of fitting"
+        remedy = f"To treat the rest alike, use {setting('curves', saved)} in place of fitting"
     elif difference == _OTHER_FIT and release and not request.curves:
         remedy = (
             "That release can fit the same inputs differently. Finish the batch with it, or with "
-            f"{control('curves')} if its curves were saved"
+            f"{setting('curves')} if its curves were saved"
         )
     else:
         remedy = "Give the earlier run's inputs and settings"

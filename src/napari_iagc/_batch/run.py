@@ -65,7 +65,7 @@ class Batch:
                     if self.cancelled and isinstance(event, Started) and event.measuring:
                         return
                     if self._report and isinstance(event, Outcome):
-                        self._report.add(event)
+                        self._report.add(event, self.request.spell)
                     yield event
                 complete = not self.cancelled
         finally:

@@ -11,10 +11,10 @@ import numpy as np
 
 from .._arrays.accepting import accept, dtype_of, indexable
 from .._engine import Enhancement, Model, Options
-from .._io.controls import control
 from .._io.formats import split_name
 from .._io.pixels import Joined
 from .._io.series import FileError, Series, Warn
+from .._messages import setting
 from .events import BatchEvent, Item, Outcome
 from .joint_fit import Gathered, Pixels, fit_undamaged, gather
 from .plan import Request
@@ -24,7 +24,7 @@ def _stack_axes(own: str, given: str | None) -> tuple[str, int, bool]:
     """Return the stack's axes, the one that runs through the files, and whether that is new."""
     if given and len(given) == len(own) + 1:
         if given[0] in "YXS":
-            first = f"the first letter of {control('axes')} names the axis along the files"
+            first = f"the first letter of {setting('axes')} names the axis along the files"
             raise FileError(f"{first}, so it must be T, Z, C or Q; got {given}.")
         return given, 0, True
     axes = given or own

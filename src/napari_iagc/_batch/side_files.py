@@ -16,8 +16,9 @@ from .._engine import Model, Options
 from .._io.enhancing import measurable
 from .._io.series import Series, Warn
 from .._io.streaming import load
+from .._messages import cause
 from .._methods.curve import Array
-from .events import BatchError, RequestError, cause
+from .events import BatchError, RequestError
 from .plan import Request
 
 
@@ -39,7 +40,7 @@ def options_of(request: Request, warn: Warn) -> Options:
         try:
             measured = Options.parse({"correct_shading": (flat, dark)})
         except (TypeError, ValueError) as error:
-            raise RequestError(f"{request.flat_field}: {error}") from None
+            raise RequestError(f"{request.flat_field}: {cause(error)}") from None
         given = options.given | measured.given
         options = replace(options, correct_shading=measured.correct_shading, given=given)
     return options

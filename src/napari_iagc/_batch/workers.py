@@ -18,7 +18,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
-from dataclasses import fields
 from functools import partial
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -27,22 +26,20 @@ import dask.config
 from dask.system import CPU_COUNT
 
 from .._atomic import NOTHING, Stamp
-from .._engine import OPTIONS
-from .._io.controls import control, spelled
 from .._io.enhancing import held_bytes, is_small, most_held_bytes
 from .._io.formats import split_name
 from .._io.series import Series, data_set
+from .._messages import cause, setting
 from .._tasks.running import thread_count
-from .events import BatchError, BatchEvent, Item, Outcome, Started, Stopped, cause
+from .events import BatchError, BatchEvent, Item, Outcome, Started, Stopped
 from .one_file import Treatment
-from .plan import Request, check_free
+from .plan import check_free
 from .side_files import save_curves
 
 _MOST_THREADS = 8  # beyond which the disk, or Python's share of the work, sets the pace
 _FULL_DISK_FAILURES = 3  # in a row. After fewer, a smaller file may still fit.
 
 _LEAST_FOR_PROCESSES = 200  # files. With fewer, starting processes takes longer than they save.
-_CONTROLS = (*OPTIONS, *(each.name for each in fields(Request)), "mode")
 
 _Work: TypeAlias = Callable[[], Sequence[BatchEvent]]
 """What is left to do for an item once it is opened. It returns the events, the outcome last."""
@@ -84,7 +81,7 @@ class EachItem:
                 if self._full_disk_failures >= _FULL_DISK_FAILURES and item != items[-1]:
                     raise BatchError(
                         "The disk is full, so the batch is stopped. Make room, and resume with "
-                        f"{control('skip_existing')}."
+                        f"{setting('skip_existing')}."
                     )
 
     def _overlapped(
@@ -193,19 +190,18 @@ def _result(future: Future[Sequence[BatchEvent]]) -> Sequence[BatchEvent]:
     return future.result()
 
 
-_in_worker: tuple[Treatment, dict[str, str]]  # sent once: the treatment, and the controls' names
+_in_worker: Treatment  # sent once
 
 
 def _process_pool(treatment: Treatment, count: int) -> ProcessPoolExecutor:
-    names = {name: control(name) for name in _CONTROLS}
     context = multiprocessing.get_context("spawn")  # forking is unsafe beside threads
     count = min(count, 61) if sys.platform == "win32" else count  # the most that Windows waits for
-    return ProcessPoolExecutor(count, context, _begin, (treatment, names))
+    return ProcessPoolExecutor(count, context, _begin, (treatment,))
 
 
-def _begin(treatment: Treatment, names: dict[str, str]) -> None:
+def _begin(treatment: Treatment) -> None:
     global _in_worker
-    _in_worker = treatment, names
+    _in_worker = treatment
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the batch lets the files in hand finish
     dask.config.set(num_workers=1)
     threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -218,11 +214,10 @@ def _end_with_parent() -> None:
 
 
 def _write(item: Item, expected: Stamp) -> Outcome:
-    (treatment, names), notes = _in_worker, list[str]()
-    with spelled(lambda name: names.get(name, name)):
-        try:
-            return treatment.write(item, treatment.read(item, notes), notes, expected)[0]
-        except OSError:
-            raise  # for the batch to tell a full disk by
-        except Exception as error:  # not all of which can be sent
-            return Outcome(item, "failed", [cause(error)])
+    notes: list[str] = []
+    try:
+        return _in_worker.write(item, _in_worker.read(item, notes), notes, expected)[0]
+    except OSError:
+        raise  # for the batch to tell a full disk by
+    except Exception as error:  # not all of which can be sent
+        return Outcome(item, "failed", [cause(error)])

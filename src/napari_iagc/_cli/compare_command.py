@@ -9,10 +9,11 @@ import click
 import numpy as np
 
 from .._arrays.accepting import indexable
-from .._batch.events import cause
+from .._batch.events import BatchError
 from .._batch.plan import check_outputs
 from .._io import formats
 from .._io.series import DECODE_LIMIT_MB, check_decodable
+from .._messages import cause
 from .._methods import METHODS
 from .flags import TypedPath, given_flags, option_flag, to_options
 from .terminal import on_command_line, say
@@ -66,7 +67,7 @@ def compare(
             sheet.parent.mkdir(parents=True, exist_ok=True)
             save_sheet(results, sheet)
     except (OSError, TypeError, ValueError) as error:
-        raise click.ClickException(cause(error)) from None
+        raise BatchError(cause(error)) from None
 
 
 def read_frame(path: Path, chosen: str | None) -> Any:
@@ -101,4 +102,4 @@ def read_frame(path: Path, chosen: str | None) -> Any:
         rest = [letter for letter in axes if letter in "YXS"]
         return np.transpose(load(plane), [rest.index(letter) for letter in "YXS" if letter in rest])
     except Exception as error:  # decoders raise all sorts on damaged pixels
-        raise click.ClickException(f"{path}: {cause(error)}") from None
+        raise BatchError(f"{path}: {cause(error)}") from None

@@ -28,7 +28,7 @@ from .terminal import follow, on_command_line, say
 
 _FILE = TypedPath(dir_okay=False)
 _MOST_WORKERS = max(256, os.cpu_count() or 1)  # each is a thread that holds a chunk or a file
-_FROM_OPTIONS = ("options", "mask", "flat_field")
+_FROM_OPTIONS = ("options", "mask", "flat_field", "spell")
 _FORMAT_NAMES = {"tif": "tiff", "ometif": "ome-tiff", "zarr": "ome-zarr", "jpg": "jpeg"}
 _PARAMETERS = "Parameters of the methods"
 _SECTIONS = {
@@ -138,8 +138,8 @@ def enhance(scheduler: str | None, **values: Any) -> None:
     _check_combination(given, asked)
     if asked["dark_frame"] is not None and not flat_field:
         raise click.UsageError("--dark-frame needs a flat field: --correct-shading FLAT_FILE.")
-    options = to_options(given)
-    request = Request(**asked, options=options, mask=given.get("mask"), flat_field=flat_field)
+    options, mask = to_options(given), given.get("mask")
+    request = Request(**asked, options=options, mask=mask, flat_field=flat_field, spell=flag)
     items = plan(request, lambda note: say(note, error=True))
 
     with loading():

@@ -14,6 +14,7 @@ import click
 from .._batch.inputs import as_typed
 from .._engine import OPTIONS, Options
 from .._io.formats import is_store
+from .._messages import cause, spelled
 from .._methods import METHODS
 from .._spelling import flag, negated_flag
 
@@ -234,8 +235,7 @@ def to_options(given: dict[str, Any]) -> Options:
     try:
         return Options.parse(options)
     except (TypeError, ValueError) as error:
-        in_python = rf"^({'|'.join(OPTIONS)})\b"
-        raise click.UsageError(re.sub(in_python, lambda name: flag(name[0]), str(error))) from None
+        raise click.UsageError(spelled(cause(error), flag)) from None
 
 
 def _method_from(given: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from .._batch.events import BatchError, Outcome, RequestError, Started
-from .._io.controls import spelled
+from .._messages import cause, spelled
 from .._spelling import flag
 
 if TYPE_CHECKING:
@@ -21,19 +21,19 @@ _MOST_NAMED = 5  # failures, in the last line
 
 @contextmanager
 def on_command_line() -> Iterator[None]:
-    """Make messages name options by their flags, and turn a batch's errors into click's."""
+    """Turn a batch's errors into click's."""
     try:
-        with spelled(flag):
-            yield
+        yield
     except BatchError as error:
         kind = click.UsageError if isinstance(error, RequestError) else click.ClickException
-        raise kind(str(error)) from None
+        raise kind(spelled(cause(error), flag)) from None
 
 
 def say(line: str, *, error: bool = False) -> None:
-    """Print a line, escaping the characters that the terminal's encoding lacks."""
+    """Print a line with settings as flags, escaping what the terminal's encoding lacks."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
+    line = spelled(line, flag)
     click.echo(line.encode(encoding, "backslashreplace").decode(encoding), stream)
 
 

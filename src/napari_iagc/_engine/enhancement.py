@@ -12,6 +12,7 @@ import numpy as np
 
 from .._arrays.accepting import dtype_of, is_lazy
 from .._arrays.axes import LEADING
+from .._messages import Message, setting
 from .._methods.curve import Array
 from .._tasks.blocks import Blocks
 from .._tasks.graph import Graph
@@ -93,10 +94,9 @@ class Enhancement:
         if (options.correct_fading or options.correct_flicker) and any(
             image.layout.sequence for image in cut
         ):
-            raise ValueError(
-                "One curve for several images cannot follow each one's own stack: leave out "
-                "correct_fading and correct_flicker."
-            )
+            both = f"{setting('correct_fading')} and {setting('correct_flicker')}"
+            text = "One curve for several images cannot follow each one's own stack"
+            raise ValueError(Message(f"{text}: turn off {both}."))
         first, options = cut[0], options.overruling(scope="stack")
         if options.auto:
             options = options.overruling(correct_fading=False, correct_flicker=False)

@@ -14,6 +14,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._arrays.accepting import dtype_of, unwrap
+from .._messages import bad_type, bad_value
 from .._methods.curve import Array
 
 End: TypeAlias = float | str
@@ -34,7 +35,7 @@ _MOST_PIXELS = 1 << 29
 
 def parse_scope(value: object) -> str:
     if not isinstance(value, str) or value not in SCOPES:
-        raise ValueError(f"scope must be one of {', '.join(SCOPES)}; got {value!r}.")
+        raise bad_value("scope", f"must be one of {', '.join(SCOPES)}; got {value!r}.")
     return value
 
 
@@ -55,19 +56,22 @@ def parse_range(value: Any) -> RangeOption:
     except (TypeError, ValueError, OverflowError):
         ranges = ()
     if not ranges or isinstance(value, str):
-        raise ValueError(
-            "intensity_range must be (low, high), percentiles such as ('0.1%', '99.8%'), "
-            f"or one of {', '.join(RANGE_NAMES)}; got {value!r}."
+        raise bad_value(
+            "intensity_range",
+            "must be (low, high), percentiles such as ('0.1%', '99.8%'), "
+            f"or one of {', '.join(RANGE_NAMES)}; got {value!r}.",
         )
     for pair in ranges:
         percents = [float(end[:-1]) for end in pair if isinstance(end, str)]
         numbers = [end for end in pair if not isinstance(end, str)]
         if not all(0 <= percent <= 100 for percent in percents):
-            raise ValueError(f"intensity_range must have percentiles from 0 to 100; got {value!r}.")
+            raise bad_value(
+                "intensity_range", f"must have percentiles from 0 to 100; got {value!r}."
+            )
         if numbers and not math.isfinite(numbers[-1] - numbers[0]):
-            raise ValueError(f"intensity_range must be finite; got {value!r}.")
+            raise bad_value("intensity_range", f"must be finite; got {value!r}.")
         if any(len(ends) == 2 and ends[0] >= ends[1] for ends in (percents, numbers)):
-            raise ValueError(f"intensity_range must have low below high; got {value!r}.")
+            raise bad_value("intensity_range", f"must have black below white; got {value!r}.")
     return ranges
 
 
@@ -75,7 +79,7 @@ def parse_nodata(value: object) -> float | None:
     if value is None:
         return None
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"nodata must be a number, such as 0; got {value!r}.")
+        raise bad_type("nodata", f"must be a number, such as 0; got {value!r}.")
     if isinstance(value, Integral) or (float(value).is_integer() and abs(float(value)) < 2**63):
         return int(value)  # type: ignore[call-overload,no-any-return]
     return float(value) if math.isfinite(value) else None  # NaN and infinities always are
@@ -89,7 +93,7 @@ def parse_dtype(value: Any) -> str | None:
     except (TypeError, ValueError):
         name = ""
     if name not in DTYPES:
-        raise ValueError(f"dtype must be None or one of {', '.join(DTYPES)}; got {value!r}.")
+        raise bad_value("dtype", f"must be None or one of {', '.join(DTYPES)}; got {value!r}.")
     return name
 
 
@@ -98,9 +102,9 @@ def number_parser(
 ) -> Callable[[object], float]:
     def parse(value: object) -> float:
         if isinstance(value, bool) or not isinstance(value, Real):
-            raise TypeError(f"{name} must be a number{unit and ' of' + unit}; got {value!r}.")
+            raise bad_type(name, f"must be a number{unit and ' of' + unit}; got {value!r}.")
         if not least <= float(value) <= most:
-            raise ValueError(f"{name} must be from {least} to {most}{unit}; got {value!r}.")
+            raise bad_value(name, f"must be from {least} to {most}{unit}; got {value!r}.")
         return float(value)
 
     return parse
@@ -111,7 +115,7 @@ def parse_denoise(value: object) -> bool | float:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if not isinstance(value, Real):
-        raise TypeError(f"denoise must be True, False or an amount such as 1.5; got {value!r}.")
+        raise bad_type("denoise", f"must be True, False or an amount such as 1.5; got {value!r}.")
     amount = number_parser("denoise", 0, MOST_DENOISING)(value)
     return bool(amount) if amount in (0, 1) else amount
 
@@ -123,7 +127,7 @@ def parse_shading_size(value: object) -> float | None:
 def switch_parser(name: str) -> Callable[[object], bool]:
     def parse(value: object) -> bool:
         if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False; got {value!r}.")
+            raise bad_type(name, f"must be True or False; got {value!r}.")
         return bool(value)
 
     return parse

@@ -13,6 +13,7 @@ import numpy as np
 from .._arrays.axes import parse_axes
 from .._arrays.masks import mask_to_json, parse_mask
 from .._arrays.units import Range, full_scale
+from .._messages import bad_value
 from .._methods import METHODS, method_to_json, parse_method
 from .._methods.curve import Array
 from .._methods.iagc import IAGC
@@ -61,8 +62,8 @@ def _parse_decisions(value: Any) -> tuple[Decision, ...]:
     except (KeyError, TypeError, ValueError):
         decisions = ()
     if not decisions or any(not one.options.keys() <= set(DECIDED) for one in decisions):
-        raise ValueError(
-            f"auto must be True, False or what provenance recorded; got {value!r:.80}."
+        raise bad_value(
+            "auto", f"must be True, False or what provenance recorded; got {value!r:.80}."
         )
     for decision in decisions:
         Options.parse(decision.options)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._messages import setting
 from .._methods.curve import Array
-from .controls import control
 from .pixels import Selection, grouped
 from .series import FileError, Series, Warn
 
@@ -80,7 +80,7 @@ def never_acquired(planes: int) -> str:
     """Return the warning for planes that a file declares but does not hold."""
     return (
         f"{planes:,} of its planes were never acquired, and count as 0. "
-        f"{control('nodata', 0)} leaves them out of the range and the curves."
+        f"{setting('nodata', 0)} leaves them out of the range and the curves."
     )
 
 

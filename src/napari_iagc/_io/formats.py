@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from .._atomic import ANYTHING, Stamp, identity, replacing
 from .._engine import PROVENANCE_KEY, provenance_in
-from .controls import control
+from .._messages import setting
 from .quiet import no_log
 from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_claimed_size, data_set
 
@@ -307,7 +307,7 @@ def _warn_of_losses(all_series: Sequence[Series], format_name: str, warn: Warn) 
     for series in all_series:
         lost = sorted(series.features() - writer.holds) + series.native_only
         if lost and (own := series.origin_format) != format_name:
-            advice = f" {control('format', own)} keeps all." if own in WRITERS else ""
+            advice = f" {setting('format', own)} keeps all." if own in WRITERS else ""
             warn(f"{title} cannot hold its {', '.join(lost)}.{advice}")
 
 

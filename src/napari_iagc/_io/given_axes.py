@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from .controls import control
+from .._messages import setting
 from .pixels import Joined
 from .series import Series, Warn
 
@@ -34,7 +34,7 @@ def with_axes(series: Series, axes: str, format_name: str, warn: Warn) -> Series
     renamed = {own for own, told in pairs if own not in (told, "Q")}
     if series.origin_format == format_name:  # written back with its own metadata and layout
         if renamed:
-            other = f"Another {control('format')} takes {axes}."
+            other = f"Another {setting('format')} takes {axes}."
             warn(f"It keeps its declared axes, {series.axes}. {other}")
         named = (
             told if own == "Q" and told in "TZC" and told not in series.axes else own
@@ -43,7 +43,7 @@ def with_axes(series: Series, axes: str, format_name: str, warn: Warn) -> Series
         return replace(series, axes="".join(named))
 
     if stale := ", ".join(sorted(renamed & series.scale.keys())):
-        warn(f"Its calibration along {stale} is left out, since {control('axes')} renames that.")
+        warn(f"Its calibration along {stale} is left out, since {setting('axes')} renames that.")
 
     def kept(by_axis: dict[str, Any]) -> dict[str, Any]:
         return {letter: value for letter, value in by_axis.items() if letter not in renamed}

@@ -16,8 +16,8 @@ from PIL import ExifTags, Image, JpegImagePlugin, PngImagePlugin
 
 from .._atomic import CheckedFile
 from .._engine import PROVENANCE_KEY
+from .._messages import setting
 from .._methods.curve import Array
-from .controls import control
 from .physical_units import converted
 from .quiet import no_warnings
 from .series import DECODE_LIMIT_MB, FileError, Series, Warn, check_decodable
@@ -139,7 +139,7 @@ def write_png(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
     if dots := _dots(series, 1, 2**31 - 1):
         chunks.append((b"pHYs", struct.pack(">IIB", *dots, 1)))
     elif "X" in series.scale:
-        warn(f"PNG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
+        warn(f"PNG cannot hold its pixel size; {setting('format', 'ome-tiff')} can.")
     chunks.append((b"tEXt", f"{PROVENANCE_KEY}\0{json.dumps(series.provenance)}".encode()))
     with path.open("wb") as file:
         file.write(encoded[:_PNG_HEADER])
@@ -183,13 +183,13 @@ def write_jpeg(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
     pixels, series = _frame(all_series, "JPEG", ("uint8",)), all_series[0]
     if series.length("S") in (2, 4):
         raise FileError("JPEG cannot hold an alpha channel.", format="png")
-    exact = control("format", "png")
+    exact = setting("format", "png")
     warn(f"JPEG is lossy (quality {JPEG_QUALITY}); {exact} keeps the exact result.")
     options = dict(series.native_for("jpeg") or {})
     if dots := _dots(series, _INCH, 2**16 - 1):
         options["dpi"] = dots
     elif "X" in series.scale:
-        warn(f"JPEG cannot hold its pixel size; {control('format', 'ome-tiff')} can.")
+        warn(f"JPEG cannot hold its pixel size; {setting('format', 'ome-tiff')} can.")
     record = json.dumps({PROVENANCE_KEY: series.provenance}).encode()
     comment = b"\n".join(filter(None, [options.pop("comment", None), record]))
     if len(comment) > _JPEG_COMMENT_BYTES:

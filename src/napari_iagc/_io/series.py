@@ -16,7 +16,7 @@ import numpy as np
 
 from .._arrays.accepting import dtype_of, indexable
 from .._arrays.units import Range
-from .controls import control
+from .._messages import Message, setting
 from .physical_units import converted, is_time, is_unknown, unit_name
 from .quiet import no_warnings
 
@@ -36,8 +36,9 @@ class FileError(ValueError):
     """A file that cannot be read, or a result that a format cannot hold."""
 
     def __init__(self, text: str, **remedies: str) -> None:
-        choices = " or ".join(control(name, value) for name, value in remedies.items())
-        super().__init__(f"{text} Use {choices}." if remedies else text)
+        text = getattr(text, "marked", text)  # as it is when unpickled
+        choices = " or ".join(setting(name, value) for name, value in remedies.items())
+        super().__init__(Message(f"{text} Use {choices}." if remedies else text))
 
 
 @dataclass
@@ -213,7 +214,7 @@ def check_decodable(what: str, shape: Sequence[int], itemsize: int, limit_mb: fl
         raise FileError(
             f"its header declares {what} of {' x '.join(map(str, shape))}, or {megabytes:,.0f} MB, "
             f"and the limit for decoding at once is {limit_mb:,.0f} MB. If the file is sound, "
-            f"raise {control('decode_limit')}."
+            f"raise {setting('decode_limit')}."
         )
 
 
@@ -230,5 +231,5 @@ def check_claimed_size(nbytes: int, files: Iterable[Path], limit_mb: float) -> N
         raise FileError(
             f"its header declares {nbytes / 2**20:,.0f} MB of pixels, which is over "
             f"{_MOST_EXPANSION:,} times what it stores, and the limit for that is "
-            f"{limit_mb:,.0f} MB. If the file is sound, raise {control('decode_limit')}."
+            f"{limit_mb:,.0f} MB. If the file is sound, raise {setting('decode_limit')}."
         )

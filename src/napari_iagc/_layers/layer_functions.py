@@ -24,7 +24,6 @@ from .references import share_curves
 from .result import Result, balance
 from .source import Source, unwrapped
 from .stored.writers import find_writers
-from .wording import in_widget_words
 
 Like: TypeAlias = "Image | Sequence[Image] | None"
 
@@ -174,13 +173,10 @@ def _tell_of(results: Sequence[Result], viewer: ViewerModel | None, *, for_pytho
         if text:
             told.setdefault(text, []).append(result.source.layer)
 
-    def worded(text: str, layers: Sequence[Image]) -> str:
-        return f"{text if for_python else in_widget_words(text)} ({quoted(layers)})"
-
     if told:
-        inform("\n".join(worded(*each) for each in told.items()))
+        inform("\n".join(f"{text} ({quoted(layers)})" for text, layers in told.items()))
     if told and viewer is not None:  # the status bar is wider, and stays until the mouse moves
         viewer.status = " ".join(told)
     for result in results:
         for warning in result.warnings:
-            warn(worded(warning, [result.source.layer]))
+            warn(f"{warning} ({quoted([result.source.layer])})")

@@ -15,11 +15,13 @@ _MOST_NAMES = 4  # the channels of a usual image
 
 
 def _notify(
-    severity: str, message: str, buttons: Mapping[str, Callable[[], object]] | None = None
+    severity: str,
+    message: str | Exception,
+    buttons: Mapping[str, Callable[[], object]] | None = None,
 ) -> None:
     # Qt guesses whether a notification is HTML. A zero-width space breaks up any tag, and
     # unlike an entity it also reads well where napari prints the message.
-    plain = message.replace("<", "<\u200b").replace("&lt;", "&\u200blt;")
+    plain = in_widget_words(message).replace("<", "<\u200b").replace("&lt;", "&\u200blt;")
     actions = [(text, lambda _, act=act: act()) for text, act in (buttons or {}).items()]
     notification_manager.dispatch(Notification(plain, severity, actions))
 
@@ -33,7 +35,7 @@ def errors_reported() -> Iterator[None]:
     try:
         yield
     except (OSError, TypeError, ValueError) as error:
-        complain(in_widget_words(error))
+        complain(error)
 
 
 def quoted(layers: Sequence[Layer]) -> str:

@@ -9,6 +9,7 @@ from typing import Any
 from napari.layers import Image, Layer
 
 from .._engine import Enhancement, Model, Options, provenance_in
+from .._messages import Message, bad_type, bad_value, setting
 from .channels import ChannelSigns, counterpart, same_channels, samples
 from .records import preview_source, record_of, results_of, source_of
 from .source import Reference, Source, unwrapped
@@ -25,7 +26,7 @@ def share_curves(sources: Sequence[Source], layers: Iterable[Layer] = ()) -> Non
         return
     given = [_image(each) for each in (like if isinstance(like, list) else [like])]
     if not given:
-        raise ValueError("like is an empty list. Give the layers that are to share a curve.")
+        raise bad_value("like", "is an empty list. Give the layers that are to share a curve.")
     layers += [each for each in (*given, *(t.layer for t in targets)) if each not in layers]
     groups = [tuple(_matching(target, targets, given, layers)) for target in targets]
     for group in dict.fromkeys(groups):
@@ -38,8 +39,8 @@ def share_curves(sources: Sequence[Source], layers: Iterable[Layer] = ()) -> Non
 def _image(like: Any) -> Image:
     like = unwrapped(like)
     if not isinstance(like, Image):
-        raise TypeError(
-            f"like must be an image layer, or a list of them; got {type(like).__name__}."
+        raise bad_type(
+            "like", f"must be an image layer, or a list of them; got {type(like).__name__}."
         )
     return preview_source(like) or like
 
@@ -111,8 +112,10 @@ def _check_alike(one: Source, other: Source) -> None:
     ours, theirs = one.channel.dtype, other.channel.dtype
     if ours.name != theirs.name and not ours.kind == theirs.kind == "f":
         raise ValueError(
-            f"“{one.name}” holds {ours} values and “{other.name}” holds {theirs}, so one curve "
-            "cannot serve both. Convert them to the same type and units."
+            Message(
+                f"“{one.name}” holds {ours} values and “{other.name}” holds {theirs}, so one "
+                f"curve cannot serve both. Convert one, or do without {setting('like')}."
+            )
         )
     if one.frames[0] != other.frames[0]:
         raise ValueError(
@@ -138,9 +141,10 @@ def _from_result(result: Image, members: Sequence[Source], layers: list[Layer]) 
         asked = members[0].options.to_json()[name]
         recorded = record["options"].get(name)
         if asked not in (bool(recorded) if name == "auto" else recorded, Options().to_json()[name]):
-            raise ValueError(
-                f"{name} can have no effect, since “{result.name}” is a result, whose curve is "
-                "settled. Leave it out, or take the curve from the original layer."
+            raise bad_value(
+                name,
+                f"can have no effect, since “{result.name}” is a result, whose curve is "
+                "settled. Leave it out, or take the curve from the original layer.",
             )
     if original := source_of(result, layers):
         for member in members:

@@ -14,6 +14,7 @@ from PIL import ImageDraw
 
 from .._arrays.axes import Layout
 from .._arrays.masks import resample
+from .._messages import bad_type, bad_value
 from .._methods.curve import Array
 
 _MOST_DRAWN_PIXELS = 1 << 30  # a gigabyte, since Pillow draws the whole mask at once
@@ -25,8 +26,8 @@ def region_of(
 ) -> Callable[[], Any]:
     """Return a function, safe in any thread, that makes the mask for a resolution of `shape`."""
     if not isinstance(layer, Labels | Shapes):
-        raise TypeError(
-            f"mask must be an array, or a Labels or Shapes layer; got {type(layer).__name__}."
+        raise bad_type(
+            "mask", f"must be an array, or a Labels or Shapes layer; got {type(layer).__name__}."
         )
     shape = tuple(shape[: image.ndim])
     shrink = np.divide(image.data.shape[: image.ndim], shape)
@@ -57,17 +58,19 @@ def _from_labels(
 ) -> Callable[[], Any]:
     common = min(labels.ndim, image.ndim)
     if any(length > 1 for length in labels.data.shape[:-common]):
-        raise ValueError(
-            f"The mask layer {labels.name!r} has more dimensions than {image.name!r}. "
-            "Choose one that was drawn on this image."
+        raise bad_value(
+            "mask",
+            f"layer {labels.name!r} has more dimensions than {image.name!r}. "
+            "Choose one that was drawn on this image.",
         )
     corners = np.vstack([np.zeros(image.ndim), np.eye(image.ndim)[-common:]])
     origin, *ends = _convert(corners, image, labels)[:, -common:]
     steps = np.array(ends) - origin
     if not np.allclose(steps, np.diag(steps.diagonal()), atol=1e-6):
-        raise ValueError(
-            f"The mask layer {labels.name!r} is rotated or sheared against {image.name!r}. "
-            "Give both the same rotation, or use a Shapes layer."
+        raise bad_value(
+            "mask",
+            f"layer {labels.name!r} is rotated or sheared against {image.name!r}. "
+            "Give both the same rotation, or use a Shapes layer.",
         )
     pyramid = list(labels.data) if labels.multiscale else [labels.data]
     data = next((each for each in pyramid[::-1] if each.shape[-1] >= shape[-1]), pyramid[0])
@@ -103,8 +106,8 @@ def _from_shapes(
         if kind not in ("line", "path")
     ]
     if not outlines:
-        raise ValueError(
-            f"The mask layer {shapes.name!r} is empty. Draw a rectangle, ellipse or polygon in it."
+        raise bad_value(
+            "mask", f"layer {shapes.name!r} is empty. Draw a rectangle or polygon in it."
         )
     outlines = [outline for outline in outlines if np.ptp(outline, axis=0).min() > 1e-6]
     if not outlines:

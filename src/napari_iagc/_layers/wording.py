@@ -1,10 +1,10 @@
-"""Errors in the words of the widget. The engine's name Python's arguments."""
+"""What the windows call each setting."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import fields
 
+from .._messages import cause, spelled
 from .._methods import METHODS
 
 LABELS = {
@@ -24,8 +24,23 @@ LABELS = {
     "nodata": "Ignore value",
     "dtype": "Output type",
     "smooth": "Smoothing",
+    "curves": "Same curve as",
+    "inputs": "Folder",
+    "output": "Results to",
+    "format": "Save as",
+    "shared": "Files are: Samples to compare",
+    "sequence": "Files are: Frames of one movie",
+    "overwrite": "Earlier results: Replace",
+    "skip_existing": "Earlier results: Keep",
+    "save_curves": "curves.json",
+    "report": "report.csv",
+    "decode_limit": "--decode-limit, in the napari-iagc command",
+} | {
+    f"{method.parameters.__name__}.{declared.name}": declared.metadata["label"]
+    for method in METHODS.values()
+    for declared in fields(method.parameters)
 }
-"""The control of each option."""
+"""The control of each option, field of a batch's `Request`, and parameter of a method."""
 
 SCOPE_LABELS = {
     "frame": "Frame",
@@ -35,50 +50,20 @@ SCOPE_LABELS = {
 }
 
 _LONGEST_NAME = 36
-_QUOTED = r"“[^”]*”|'[^']*'"  # users' text, which is never reworded
-_PARAMETERS = {
-    f"{method.parameters.__name__}'s {declared.name}": f"“{declared.metadata['label']}”"
-    for method in METHODS.values()
-    for declared in fields(method.parameters)
-}
-_PHRASES = {
-    **{rf"\b{name}\b": label for name, label in _PARAMETERS.items()},
-    r"leave out (?=correct_)": "untick ",
-    r"The shading size": "“Largest object”",
-    r"intensity_range must have low below high; got \((.*), (.*)\)": (
-        r"“Black” must be below “White”; got \1 and \2"
-    ),
-    r"fit with scope 'stack' and without correcting fading or flicker": (
-        "set “One curve per” to “Whole stack”, and untick “Bleaching” and “Flicker”"
-    ),
-    r"\baxes ('\w*') name\b": r"“Axes” \1 names",
-    r"The mask layer\b": "The “Statistics from” layer",
-    r"Convert (it|them) to the same type and units(, or fit again)?|(?<=\. )Fit again": (
-        "Set “Same curve as” to “No other layer”"
-    ),
-    r"scope[= ]['\"](frame|volume|stack)['\"]": (
-        lambda found: f"“One curve per: {SCOPE_LABELS[found[1]]}”"
-    ),
-}
-# Names that are ordinary words too count only as the subject of a sentence.
-_NAMES = "|".join(
-    rf"\b{name}\b" if "_" in name or name == "nodata" else rf"(?:^|(?<=[.:] )|(?<=In )){name}\b"
-    for name in LABELS
-)
+
+
+def control_named(name: str, value: str = "") -> str:
+    """Return a setting's control in quotes, with the choice to make in it."""
+    label = LABELS.get(name, name.replace("_", " ").capitalize())
+    choice = SCOPE_LABELS.get(value, value) if name == "scope" else value
+    return f"“{label}: {choice}”" if choice else f"“{label}”"
 
 
 def in_widget_words(error: Exception | str) -> str:
-    """Return a message that names controls in place of arguments."""
+    """Return a message with its settings named by their controls."""
     if isinstance(error, MemoryError):
         return "There is not enough memory. Close other layers, or open the image lazily."
-    message = str(error) or type(error).__name__
-    for phrase, replacement in _PHRASES.items():
-        message = re.sub(phrase, replacement, message)  # type: ignore[call-overload]
-    return re.sub(
-        f"{_QUOTED}|({_NAMES})",
-        lambda found: f"“{LABELS[found[1]]}”" if found[1] else found[0],
-        message,
-    )
+    return spelled(error if isinstance(error, str) else cause(error), control_named)
 
 
 def shortened(name: str) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, fields
 from typing import Any
 
+from .._messages import bad_value
 from . import (
     agcwd,
     balanced,
@@ -53,9 +54,10 @@ def parse_method(value: object) -> Parameters:
     given = dict(value) if isinstance(value, Mapping) else {"name": value}
     name = given.pop("name", None)
     if not isinstance(name, str) or name.lower() not in METHODS:
-        raise ValueError(
-            f"method must be one of {', '.join(METHODS)}, or parameters such as "
-            f"IAGC(tau=0.6); got {name!r}."
+        raise bad_value(
+            "method",
+            f"must be one of {', '.join(METHODS)}, or parameters such as "
+            f"IAGC(tau=0.6); got {name!r}.",
         )
     parameters = METHODS[name.lower()].parameters
     known = [declared.name for declared in fields(parameters)]

@@ -10,6 +10,7 @@ from numbers import Real
 
 import numpy as np
 
+from .._messages import bad_value
 from .curve import LEVELS, Array, equalize, from_tables
 from .method import Method, Parameters, Statistics, parameter
 
@@ -20,8 +21,8 @@ def _tile(value: object) -> int | tuple[int, ...] | None:
     sides = list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
     numbers = [float(n) for n in sides if isinstance(n, Real) and not isinstance(n, bool)]
     if not 1 <= len(sides) <= 3 or sum(n >= 1 and n.is_integer() for n in numbers) < len(sides):
-        raise ValueError(
-            f"CLAHE's tile must be a whole number of pixels, (y, x) or (z, y, x); got {value!r}."
+        raise bad_value(
+            "CLAHE.tile", f"must be a whole number of pixels, (y, x) or (z, y, x); got {value!r}."
         )
     return tuple(map(int, numbers)) if numbers[1:] else int(numbers[0])
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._messages import bad_type, bad_value
 from .curve import LEVELS, Array
 
 T = TypeVar("T")
@@ -68,18 +69,18 @@ class Parameters:
 
 
 def _checked(owner: str, declared: Field[Any], value: object) -> object:
-    name, about = f"{owner}'s {declared.name}", declared.metadata
+    name, about = f"{owner}.{declared.name}", declared.metadata
     if about["check"]:
         return about["check"](value)
     if about["choices"]:
         if not isinstance(value, str) or value not in about["choices"]:
-            raise ValueError(f"{name} must be one of {', '.join(about['choices'])}; got {value!r}.")
+            raise bad_value(name, f"must be one of {', '.join(about['choices'])}; got {value!r}.")
         return value
     low, high = about["limits"]
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number from {low:g} to {high:g}; got {value!r}.")
+        raise bad_type(name, f"must be a number from {low:g} to {high:g}; got {value!r}.")
     if not low <= value <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}; got {value!r}.")
+        raise bad_value(name, f"must be from {low:g} to {high:g}; got {value!r}.")
     return float(value)
 
 

@@ -21,6 +21,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from .._layers.wording import in_widget_words
 from .._methods.curve import Array
 
 
@@ -54,8 +55,8 @@ class Text(QLabel):  # type: ignore[misc]
         self.setSizePolicy(policy)
         self.hide()
 
-    def say(self, text: str) -> None:
-        self.setText(text)
+    def say(self, message: str | Exception) -> None:
+        self.setText(text := in_widget_words(message))
         self.setVisible(bool(text))
 
 

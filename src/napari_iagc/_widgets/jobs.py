@@ -18,7 +18,6 @@ from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QDialog, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
 from .._layers.notifications import complain
-from .._layers.wording import in_widget_words
 from .._tasks.running import current_monitor, monitored
 from .forms import row
 
@@ -188,7 +187,7 @@ class Progress(QWidget):  # type: ignore[misc]
         def ended(error: Exception | None) -> None:
             self.cancel()
             if error:
-                complain(in_widget_words(error))
+                complain(error)
             else:
                 on_end()
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ..._arrays.accepting import accept, dtype_of
 from ..._arrays.block import Place, ValidValues
+from ..._messages import bad_value
 from ..._methods import method_of
 from ..._methods.none import NoCurve
 from ..._tasks.blocks import FEW_FRAMES, MANY_FRAMES, Blocks
@@ -134,12 +135,14 @@ def _channel(
 def _check_channels(options: Options, count: int) -> None:
     ranges = options.intensity_range
     if not isinstance(ranges, str) and len(ranges) not in (1, count):
-        raise ValueError(
-            f"intensity_range has {len(ranges)} pairs, but the image has {count} "
-            "channel(s). Give one pair, or one for each channel."
+        raise bad_value(
+            "intensity_range",
+            f"has {len(ranges)} pairs, but the image has {count} "
+            "channel(s). Give one pair, or one for each channel.",
         )
     if len(options.decisions) not in (0, count):
-        raise ValueError(
-            f"auto holds decisions for {len(options.decisions)} channel(s), but the image has "
-            f"{count}. Use auto=True to decide afresh."
+        raise bad_value(
+            "auto",
+            f"holds decisions for {len(options.decisions)} channel(s), but the image has "
+            f"{count}. Use auto=True to decide afresh.",
         )

@@ -16,6 +16,7 @@ from ..._arrays.accepting import is_lazy
 from ..._arrays.axes import Layout
 from ..._arrays.grid import Index
 from ..._arrays.units import can_occur
+from ..._messages import Message, setting
 from ..._methods.curve import LEVELS, Array, unchanged
 from ..._tasks.blocks import Blocks
 from ..._tasks.graph import Graph
@@ -190,9 +191,9 @@ class Model:
         """Return the plans laid out for `image`, or say why they do not suit it."""
         dtype, frames = image.dtype.newbyteorder("="), image.frames.shape
         if dtype != self.dtype and not dtype.kind == self.dtype.kind == "f":
-            raise ValueError(
-                f"The curves were fitted to {self.dtype} values, but the image is {dtype}. "
-                "Convert it to the same type and units, or fit again."
+            raise _unsuited(
+                f"were fitted to {self.dtype} values, but the image is {dtype}",
+                "Convert it to the same type and units",
             )
         if frames[0] != self.frames[0]:
             raise ValueError(
@@ -200,9 +201,10 @@ class Model:
                 f"{frames[0]} (taking its axes as {image.layout.axes})."
             )
         if frame_shape != self.frame_shape and any(map(_is_tied_to_places, self.channels)):
-            raise ValueError(
-                f"The curves vary over a frame of {self.frame_shape} pixels, but the image's "
-                f"frames have {frame_shape}. Fit again."
+            raise _unsuited(
+                f"vary over a frame of {self.frame_shape} pixels, but the image's "
+                f"frames have {frame_shape}",
+                "Use an image of that size",
             )
         return [replace(plan, tones=self._laid_out(plan, frames[1:])) for plan in self.channels]
 
@@ -223,12 +225,18 @@ class Model:
             alike or here == there
             for alike, here, there in zip(shared, frames, fitted, strict=True)
         ):
-            raise ValueError(
-                f"The curves are for frames of shape {fitted}, one by one, but the "
-                f"image has {frames or 'one frame'}. For a curve that suits any number of "
-                "frames, fit with scope 'stack' and without correcting fading or flicker."
+            raise _unsuited(
+                f"are for frames of shape {fitted}, one by one, but the image has "
+                f"{frames or 'one frame'}",
+                f"To suit any number of frames, fit with {setting('scope', 'stack')} and without "
+                f"{setting('correct_fading')} or {setting('correct_flicker')}",
             )
         return tones
+
+
+def _unsuited(how: str, remedy: str) -> ValueError:
+    curves = setting("curves", python="these curves")
+    return ValueError(Message(f"The curves {how}. {remedy}, or do without {curves}."))
 
 
 def _is_tied_to_places(plan: Plan[Tones]) -> bool:

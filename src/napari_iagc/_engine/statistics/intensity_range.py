@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._arrays.block import Block
 from ..._arrays.units import Range
+from ..._messages import bad_value
 from .. import sample as sampling
 from ..option_checks import MEASURED, End, RangeOption
 from ..sample import Sample
@@ -94,9 +95,10 @@ def _given(samples: Sequence[Sample], pairs: Sequence[tuple[End, End]]) -> list[
     found = percentiles(samples, pairs)
     for c, (pair, ends) in enumerate(zip(pairs, found, strict=True)):
         if ends is not None and ends[0] > ends[1]:
-            raise ValueError(
-                f"intensity_range must have low below high; got {pair!r}, which in this image is "
-                f"{ends[0]:.6g} and {ends[1]:.6g}. Move the number, or give two percentiles."
+            raise bad_value(
+                "intensity_range",
+                f"must have black below white; got {pair!r}, which in this image is "
+                f"{ends[0]:.6g} and {ends[1]:.6g}. Move the number, or give two percentiles.",
             )
         # Percentiles coincide where the signal is sparser than they are. It must not be lost.
         if ends and ends[0] == ends[1] and (wide := percentiles([samples[c]], [("0%", "100%")])[0]):

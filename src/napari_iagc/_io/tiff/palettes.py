@@ -8,8 +8,8 @@ import numpy as np
 from tifffile import PHOTOMETRIC
 
 from ..._arrays.accepting import indexable
+from ..._messages import setting
 from ..._methods.curve import Array
-from ..controls import control
 from ..pixels import Box, OnDisk
 from ..series import FileError, Series, Warn
 from .storage import Storage
@@ -19,7 +19,7 @@ _RAMP_TOLERANCE = 1.5 / 255  # of white: what rounding to 8 bits does to a strai
 
 def invert(series: Series, storage: Storage, top: int, warn: Warn) -> None:
     """Turn min-is-white values into those that are seen."""
-    values = f"ranges and {control('nodata')}"
+    values = f"ranges and {setting('nodata')}"
     warn(f"It is min-is-white, so {values} refer to {top} minus the stored value.")
     shape = [-1 if letter == "S" else 1 for letter in series.axes]
     grey = (np.arange(series.length("S")) == 0).reshape(shape)  # not alpha

@@ -16,9 +16,9 @@ from ..._arrays.accepting import indexable
 from ..._arrays.units import full_scale
 from ..._atomic import CheckedFile
 from ..._engine import PROVENANCE_KEY
+from ..._messages import setting
 from ..._methods.curve import Array
 from .. import ome_xml
-from ..controls import control
 from ..series import ORIENTATION, FileError, Series, Warn
 from ..streaming import SLAB_BYTES, bands, tiles
 from . import imagej
@@ -78,7 +78,7 @@ def _with_new_storage(series: Series, warn: Warn) -> tuple[Series, Storage]:
     if len(levels) < len(series.levels):
         warn(
             "A TIFF pyramid cannot shrink Z, so the resolutions that do are left out. "
-            f"{control('format', 'ome-zarr')} keeps them."
+            f"{setting('format', 'ome-zarr')} keeps them."
         )
         series = replace(series, levels=levels)
     samples = series.length("S")

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from czifile import CziFile, CziImage, CziSegment
 
+from ..._messages import setting
 from ..._methods.curve import Array
 from ..acquisitions import frame_rows, scenes, time_step
-from ..controls import control
 from ..pixels import Box, OpenFile, Planes, grouped, is_large_frame
 from ..series import FileError, Series, Warn, check_decodable, check_plane_count
 
@@ -105,7 +105,7 @@ def _scene(path: Path, file: Any, scene: int, limit_mb: float, warn: Warn) -> It
         acquired[index] = True
     layouts = {tuple((*t.start[-3:-1], *t.stop[-3:-1]) for t in own) for own in tiles.values()}
     if any(_has_gap(np.array(layout), *image.bbox) for layout in layouts):
-        warn(f"The gaps between its tiles count as 0. {control('nodata', 0)} leaves them out.")
+        warn(f"The gaps between its tiles count as 0. {setting('nodata', 0)} leaves them out.")
 
     dims, swapped = [_DIMS.get(dim, dim) for dim in image.dims], {}
     sizes = dict(zip(dims, image.shape, strict=True))

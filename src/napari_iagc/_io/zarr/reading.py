@@ -19,8 +19,8 @@ import zarr
 
 from ..._arrays.axes import axes_from_names, guess_axes
 from ..._engine import PROVENANCE_KEY
+from ..._messages import cause, setting
 from ..._methods.curve import Array
-from ..controls import control
 from ..formats import is_store
 from ..pixels import WHOLE_FRAME_BYTES, Box, OnDisk, grouped
 from ..quiet import no_warnings
@@ -129,8 +129,12 @@ def _named_on_failure(store: Path, part: Part, limit_mb: float) -> Series:
     except (ValueError, LookupError, TypeError) as error:
         if not part.path:
             raise
-        cause = error if isinstance(error, FileError) else f"its metadata is damaged ({error!r})."
-        raise FileError(f"its image {part.path} cannot be read: {cause}") from error
+        why = (
+            cause(error)
+            if isinstance(error, FileError)
+            else f"its metadata is damaged ({error!r})."
+        )
+        raise FileError(f"its image {part.path} cannot be read: {why}") from error
 
 
 def _check(array: Any, limit_mb: float) -> None:
@@ -295,7 +299,7 @@ def _warn_of_absent_chunks(store: Path, arrays: Sequence[tuple[str, Any]], warn:
             names += [str(PurePosixPath(path, key)) for key in first]
     if total:
         every = sum(math.prod(_chunk_grid(array)) for _, array in arrays)
-        advice = "" if math.isnan(fill) else f" {control('nodata', fill)} leaves them out."
+        advice = "" if math.isnan(fill) else f" {setting('nodata', fill)} leaves them out."
         warn(
             f"It lacks {total:,} of its {every:,} chunks ({listing(names, total)}), which count "
             f"as {fill}. They were empty, or else this copy is incomplete.{advice}"

@@ -12,7 +12,7 @@ from ..layer_functions import separately_enhanced
 from ..preview.inspection import Inspection
 from ..records import record_of
 from ..stored.opening import LEFT_OUT, better_opened
-from ..wording import in_widget_words, shortened
+from ..wording import shortened
 from .choices import TOGETHER
 from .state import Panel
 
@@ -122,7 +122,6 @@ def _verdict(inspection: Inspection) -> str:
     source, origin = inspection.source, inspection.provenance["curves"]
     summary = inspection.region.model.summary
     summary = " ".join([summary, *(each for each in inspection.warnings if each not in summary)])
-    summary = in_widget_words(summary)
     if origin and isinstance(source.given["like"], Model):
         return f"Curves from {origin}. {summary}"
     if origin:

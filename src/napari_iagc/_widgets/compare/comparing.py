@@ -135,7 +135,7 @@ class CompareWidget(Docked):
             self.heading.say(f"Click to preview on {quoted(self.layers[:1])}{more}.")
         except (TypeError, ValueError) as error:
             self.closed()
-            self.heading.say(in_widget_words(error))
+            self.heading.say(error)
         self._enable()
 
     def closed(self) -> None:
@@ -231,7 +231,7 @@ class CompareWidget(Docked):
 
     def _ended(self, error: Exception | None) -> None:
         if error:
-            self.status.say(in_widget_words(error))
+            self.status.say(error)
             for name in self._wanted.keys() - self.thumbnails.keys():
                 self.gallery.set_picture(name, None)
         self._enable()

@@ -23,13 +23,13 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..._batch.events import cause
 from ..._layers.export.composite import Composite
 from ..._layers.export.encoders import plays_everywhere
 from ..._layers.export.exporting import Export
 from ..._layers.export.grouping import in_sight, separate_images, shown_images
 from ..._layers.notifications import quoted
 from ..._layers.source import layer_axes, unwrapped
+from ..._messages import cause
 from ..._methods.curve import Array
 from ..forms import Form, Text, pixmap_of, set_choices
 from ..jobs import Latest

@@ -9,12 +9,12 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
-from ..._batch.events import cause
 from ..._engine import provenance_in
 from ..._layers.export.composite import Composite
 from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
 from ..._layers.notifications import complain, inform
 from ..._layers.records import preview_source
+from ..._messages import cause
 from ..jobs import ProgressDialog, overall_progress
 from .places import ask_for_folder, ask_for_new_file, starting_folder
 

@@ -21,7 +21,6 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
 )
 
-from ..._batch.events import cause
 from ..._io.formats import FORMATS
 from ..._layers.display import room_around
 from ..._layers.export.composite import bring_into_view
@@ -31,6 +30,7 @@ from ..._layers.records import new_image, preview_source, record_of, results_of,
 from ..._layers.source import unwrapped
 from ..._layers.stored import opening
 from ..._layers.stored.opening import FILE_KEY, MOST_CHANNELS_SHOWN, FileSeries, LayerData
+from ..._messages import cause
 from ..applying import enhance_layers, watch_removals
 from ..jobs import ProgressDialog, overall_progress
 from .places import ask_for_folder, starting_folder

@@ -8,13 +8,13 @@ from pathlib import Path
 from napari import Viewer
 from qtpy.QtCore import QEventLoop, Qt
 
-from ..._batch.events import cause
 from ..._io.formats import FORMATS
 from ..._layers.export.exporting import free_paths
 from ..._layers.export.grouping import shown_images
 from ..._layers.notifications import complain, inform
 from ..._layers.stored.opening import LayerData
 from ..._layers.stored.writers import save_layers
+from ..._messages import Message, cause
 from ..jobs import ProgressDialog
 from .export_files import stem_for
 from .places import ask_for_new_file, refusal_to_replace, starting_folder
@@ -38,7 +38,7 @@ def save_selected(viewer: Viewer, format_name: str) -> None:
         try:
             yield " ".join([f"Saved {path}.", *save_layers(path, data, format_name)])
         except (OSError, TypeError, ValueError) as error:
-            raise ValueError(f"Not saved: {cause(error)} ({path.name})") from error
+            raise ValueError(Message(f"Not saved: {cause(error)} ({path.name})")) from error
 
     ProgressDialog(viewer, f"Saving {path.name}…").progress.start(work, inform)
 

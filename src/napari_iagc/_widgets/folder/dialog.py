@@ -12,7 +12,7 @@ from qtpy.QtCore import QModelIndex, QTimer, QUrl
 from qtpy.QtGui import QDesktopServices
 from qtpy.QtWidgets import QDialog, QProgressBar, QPushButton, QTreeWidgetItem
 
-from ..._batch.events import BatchEvent, Item, Outcome, Started, cause
+from ..._batch.events import BatchEvent, Item, Outcome, Started
 from ..._io.formats import FORMATS, WRITERS
 from ..._layers.notifications import inform
 from ..._layers.source import unwrapped
@@ -139,7 +139,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
             try:
                 self.settings.say(f"From the Enhance widget: {self._settings()}")
             except (TypeError, ValueError) as error:
-                self.settings.say(in_widget_words(error))
+                self.settings.say(error)
 
     def _enable(self) -> None:
         busy = self.job is not None
@@ -156,7 +156,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
             settings = self._settings()
             request = request_for(*folders, settings.options, *choices, self.replace.value)
         except (OSError, TypeError, ValueError) as error:
-            self.status.say(in_widget_words(error))
+            self.status.say(error)
             return
         self._run, self._warnings = FolderRun(request, settings.curves), []
         self.table.list_items(Path(), [])
@@ -199,7 +199,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         statuses = Counter(outcome.status for outcome in self.table.outcomes.values())
         tally = ", ".join(f"{count:,} {status}" for status, count in statuses.items())
         if error:
-            message = in_widget_words(cause(error))
+            message = in_widget_words(error)
         elif done < total:
             message = f"Cancelled, with {total - done:,} of {total:,} files still to do."
             with self.replace.changed.blocked():  # or resuming would start from the first again

@@ -17,33 +17,13 @@ from ..._batch.events import BatchEvent, Item
 from ..._batch.plan import Request, plan
 from ..._batch.run import Batch
 from ..._engine import Model, Options
-from ..._io.controls import spelled
 from ..._layers.panel.state import Panel
-from ..._layers.wording import LABELS, SCOPE_LABELS
+from ..._layers.wording import LABELS, SCOPE_LABELS, control_named
 from ..._methods import method_of
 from ..._tasks.running import current_monitor
 
-REPORT_NAME, CURVES_NAME = "report.csv", "curves.json"
-CONTROLS = LABELS | {
-    "inputs": "Folder",
-    "output": "Results to",
-    "format": "Save as",
-    "shared": "Files are: Samples to compare",
-    "sequence": "Files are: Frames of one movie",
-    "overwrite": "Earlier results: Replace",
-    "skip_existing": "Earlier results: Keep",
-    "curves": "Apply saved curves",
-    "save_curves": CURVES_NAME,
-    "report": REPORT_NAME,
-    "decode_limit": "--decode-limit, in the napari-iagc command",
-}
-"""What the window calls each field of `Options` and of `Request`."""
-
+REPORT_NAME, CURVES_NAME = LABELS["report"], LABELS["save_curves"]
 _CORRECTIONS = ("correct_fading", "correct_flicker", "correct_shading")
-
-
-def control_named(name: str) -> str:
-    return f"“{CONTROLS.get(name, name.replace('_', ' ').capitalize())}”"
 
 
 @dataclass(frozen=True)
@@ -71,7 +51,7 @@ class FolderSettings:
         words = ["Auto"] if changed.pop("auto", False) else []
         if changed.pop("method", None) or not words:
             words.append(f"Method: {method_of(self.options.method).title}")
-        words += [f"{CONTROLS[name]}: {_spoken(name, value)}" for name, value in changed.items()]
+        words += [f"{LABELS[name]}: {_spoken(name, value)}" for name, value in changed.items()]
         words += [f"{control_named(n)} names a layer, so it is not used" for n in self.left_out]
         return ". ".join(words) + "."
 
@@ -114,6 +94,7 @@ def request_for(
         report=target / REPORT_NAME,
         overwrite=overwrite,
         skip_existing=not overwrite,
+        spell=control_named,
     )
 
 
@@ -131,7 +112,7 @@ class FolderRun:
 
     def events(self) -> Iterator[list[Item] | BatchEvent]:
         """Yield all the items, and then what happens to them."""
-        with spelled(control_named), ExitStack() as stack:
+        with ExitStack() as stack:
             request = self.request
             if self._curves:  # a batch takes them from a file, whose name it records
                 folder = Path(stack.enter_context(TemporaryDirectory()))

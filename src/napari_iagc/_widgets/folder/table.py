@@ -11,6 +11,7 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTreeWidget, QTreeWidgetItem
 
 from ..._batch.events import Item, Outcome
+from ..._layers.wording import in_widget_words
 
 _FAILURE = QColor("#e8590c")  # reads on napari's dark and light themes
 
@@ -44,7 +45,8 @@ class FolderTable(QTreeWidget):  # type: ignore[misc]
     def record(self, outcome: Outcome) -> None:
         self.outcomes[outcome.item], row = outcome, self.rows[outcome.item]
         row.setText(1, outcome.status.capitalize())
-        row.setText(2, " ".join(filter(None, map(_sentence, (outcome.decision, *outcome.notes)))))
+        sentences = map(_sentence, filter(None, (outcome.decision, *outcome.notes)))
+        row.setText(2, in_widget_words(" ".join(sentences)))
         for column in range(self.columnCount()):
             row.setToolTip(column, f"<p>{html.escape(row.text(column))}</p>")
             if outcome.status == "failed":
