@@ -22,6 +22,7 @@ from .graph import Graph
 Report: TypeAlias = Callable[[int, int], None]
 
 _MOST_FETCHED = 64  # results that a cluster sends back to be remembered: enough for a preview
+_pooled = threading.local()
 _monitor: ContextVar[Report] = ContextVar("monitor", default=lambda done, total: None)
 
 
@@ -41,12 +42,15 @@ def current_monitor() -> Report:
 
 
 def thread_count() -> int:
-    """Return how many threads to use: as dask is told to, but one inside any pool's threads.
+    """Return how many threads to use: as dask is told to, but one inside a `thread_pool`."""
+    return (
+        1 if hasattr(_pooled, "is_set") else int(dask.config.get("num_workers", None) or CPU_COUNT)
+    )
 
-    A user's own pool, or dask's under `map_blocks`, shows itself only by its threads' names.
-    """
-    pooled = threading.current_thread().name.startswith(("ThreadPoolExecutor", "Dask-"))
-    return 1 if pooled else int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+def thread_pool(threads: int) -> ThreadPoolExecutor:
+    """Return a pool that has the cores to itself, so that its work starts no further threads."""
+    return ThreadPoolExecutor(threads, initializer=setattr, initargs=(_pooled, "is_set", True))
 
 
 def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> list[Any]:
@@ -80,7 +84,7 @@ def _threaded(tasks: Any, keys: Any, **ignored: Any) -> Any:
 
     # A pool of its own leaves no threads behind, and naming the callbacks keeps out dask's
     # global ones, such as napari's slice cache.
-    with ThreadPoolExecutor(threads := thread_count()) as pool:
+    with thread_pool(threads := thread_count()) as pool:
         callbacks = [(None, None, None, on_task, None)]
         return get_async(pool.submit, threads, tasks, keys, callbacks=callbacks)
 
@@ -109,7 +113,7 @@ class _InMemory:
         self._report = _monitor.get()
 
     def run(self, threads: int) -> list[Any]:
-        helpers = [threading.Thread(target=self._work) for _ in range(threads - 1)]
+        helpers = [threading.Thread(target=self._work) for _ in self._tasks[1:threads]]
         for helper in helpers:
             helper.start()
         self._work()
