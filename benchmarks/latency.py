@@ -103,16 +103,18 @@ def _preview():
     viewer.layers[1].events.data.connect(
         lambda _: filled.append(time.perf_counter()), position="last"
     )
-    viewer.window._qt_viewer.canvas.events.draw.connect(lambda _: drawn.append(time.perf_counter()))
+    viewer.window._qt_viewer.canvas.events.draw.connect(
+        lambda _: drawn.append(time.perf_counter()), position="last"
+    )
 
     def times_to_preview(change):
-        """Return the times until the layer holds the new frame, and until the window shows it."""
+        """Return the times until the layer holds the new frame, and until that is drawn."""
         wait(lambda: not widget.live.busy)
         QApplication.processEvents()
         start = time.perf_counter()
         change()
         wait(lambda: start < filled[-1] < drawn[-1])
-        return filled[-1] - start, time.perf_counter() - start
+        return filled[-1] - start, next(t for t in drawn if t > filled[-1]) - start
 
     tau = widget.settings.parameters["iagc"]["tau"]
     changes = {
