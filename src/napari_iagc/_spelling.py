@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import fields
 from typing import Any
 
-from . import __all__ as public_names
 from ._engine import Options
 from ._methods import method_of
 from ._methods.method import Parameters
@@ -45,8 +44,7 @@ def _method_argument(parameters: Parameters) -> str:
     name, changed = method_of(parameters).name, _changed(parameters)
     if not changed:
         return repr(name)
-    if (owner := type(parameters).__name__) not in public_names:
-        return repr({"name": name, **changed})
+    owner = type(parameters).__name__
     return f"iagc.{owner}({', '.join(f'{key}={value!r}' for key, value in changed.items())})"
 
 

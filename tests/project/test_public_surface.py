@@ -2,7 +2,8 @@
 
 import inspect
 import pkgutil
-from dataclasses import asdict
+from dataclasses import asdict, fields
+from pathlib import Path
 
 import npe2
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import napari_iagc as iagc
 from napari_iagc._cli import main
 from napari_iagc._engine import Options
+from napari_iagc._methods import METHODS
 
 
 def public(thing):
@@ -20,6 +22,7 @@ def test_names():
     assert set(iagc.__all__) == {
         *("enhance", "fit", "Curves", "enhance_layer", "enhance_selected", "compare", "metrics"),
         *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
+        *("Brightfield", "LowLight"),
         *(
             "CLAHE",
             "Fluorescence",
@@ -40,6 +43,15 @@ def test_names():
     assert iagc.metrics.PCQI._fields == ("contrast", "structure", "intensity", "overall")
     modules = [module.name for module in pkgutil.iter_modules(iagc.__path__)]
     assert [name for name in modules if not name.startswith("_")] == ["metrics"]
+
+
+@pytest.mark.parametrize("name", sorted(METHODS.keys() - {"none"}))
+def test_each_method_that_an_error_or_a_record_can_name_is_public_and_documented(name):
+    parameters = METHODS[name].parameters
+    assert getattr(iagc, parameters.__name__) is parameters
+    assert all(field.name in parameters.__doc__ for field in fields(parameters))
+    manual = Path(__file__).parents[2] / "docs" / "scripting.md"
+    assert f"`{parameters.__name__}`" in manual.read_text("utf-8")
 
 
 @pytest.mark.parametrize(
