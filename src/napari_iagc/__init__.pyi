@@ -1,6 +1,7 @@
 from . import metrics
 from ._engine import Curves, enhance, fit
 from ._io.methods_text import describe
+from ._layers.export.exporting import export_figure
 from ._layers.layer_functions import enhance_layer, enhance_selected
 from ._methods.agcwd import AGCWD
 from ._methods.balanced import Balanced
@@ -35,6 +36,7 @@ __all__ = [
     "enhance",
     "enhance_layer",
     "enhance_selected",
+    "export_figure",
     "fit",
     "metrics",
 ]

@@ -24,7 +24,7 @@ from napari_iagc._batch.events import Outcome
 from napari_iagc._batch.plan import Request, plan
 from napari_iagc._batch.run import Batch
 from napari_iagc._io import formats
-from napari_iagc._layers.export import encoders
+from napari_iagc._io.figures import encoders
 
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX's signals and limits")
 
@@ -161,12 +161,14 @@ def test_a_write_that_falls_short_anywhere_fails_with_its_cause(cli, name, layou
 @on_posix
 @pytest.mark.parametrize(
     ("writer", "pieces", "more"),
-    [("write_png", 1, ()), ("write_tiff", 1, (0.5,)), ("write_mp4", 5, (10,))],
+    [("write_png", 1, ()), ("write_tiff", 1, ()), ("write_mp4", 5, (10,))],
 )
 def test_a_figure_or_a_movie_that_falls_short_is_not_published(writer, pieces, more):
+    header = encoders.Header((64, 80), micrometres=0.5)
+
     def write(name):
         with _atomic.replacing(Path(name)) as draft:
-            getattr(encoders, writer)(draft, [photo((64, 80, 3), 8)] * pieces, (64, 80), *more)
+            getattr(encoders, writer)(draft, [photo((64, 80, 3), 8)] * pieces, header, *more)
 
     write("whole")
     whole = Path("whole").stat().st_size

@@ -133,9 +133,10 @@ def test_a_file_tells_of_each_channel_and_of_each_run(cli, tmp_path, monkeypatch
     tifffile.imwrite("a.tif", np.stack([MOVIE, MOVIE // 2], 1), imagej=True)
     cli("enhance", "a.tif", "-o", "b.tif", "--correct-fading", "--method", "none")
     cli("enhance", "b.tif", "-o", "c.tif", "--method", "he")
-    first, second = iagc.describe("c.tif").split("In channel ")[1:]
-    assert (first[:12], second[:12]) == ("1 of “a.tif”", "2 of “a.tif”")
-    assert second.index("bleach") < second.index("equalisation")
+    text = iagc.describe("c.tif")
+    assert "channel 1 of “a.tif” (range" in text
+    assert "channel 2 of “a.tif” (range" in text
+    assert text.index("bleach") < text.index("equalisation")
 
 
 def test_the_records_of_earlier_releases():

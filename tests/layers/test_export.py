@@ -8,11 +8,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 from synthetic import Store, photo
 
-from napari_iagc._layers.export import composite as composites
-from napari_iagc._layers.export.composite import Composite
-from napari_iagc._layers.export.exporting import Export, file_stem, free_paths
+import napari_iagc as iagc
+from napari_iagc._io.figures import composite as composites
+from napari_iagc._io.figures import page
+from napari_iagc._io.figures.figure import Figure
 from napari_iagc._layers.export.grouping import separate_images
+from napari_iagc._layers.export.paths import file_stem, free_paths
 
+PLAIN = {"panel": False, "zoom": 1, "scale_bar": False}
 GREY = photo((40, 60))
 STACK = np.stack([np.roll(GREY, 5 * t, 1) for t in range(6)])
 
@@ -25,7 +28,7 @@ def viewer():
 @pytest.fixture
 def exported(viewer, tmp_path):
     def export(**choices):
-        Export(**choices).write(Composite(viewer, list(viewer.layers)), tmp_path / "a.png")
+        iagc.export_figure(viewer.layers, tmp_path / "a.png", viewer=viewer, **PLAIN | choices)
         with Image.open(tmp_path / "a.png") as picture:
             assert picture.mode == "RGB"
             return np.array(picture)
@@ -91,17 +94,18 @@ def test_a_pyramid_gives_its_finest_pixels_and_shrinks_without_reading_them(view
     finest = Store(GREY, (40, 60))
     viewer.add_image([finest, GREY[::2, ::2]], multiscale=True, contrast_limits=(0, 255))
     finest.reads.clear()
-    assert_array_equal(exported(shrink=2)[..., 0], GREY[::2, ::2])
+    assert_array_equal(exported(zoom=0.5)[..., 0], GREY[::2, ::2])
     assert not finest.reads
     assert_array_equal(exported()[..., 0], GREY)
 
 
 @pytest.mark.parametrize("shrink", [1, 2, 4, 5])
 def test_tiles_leave_no_seams_and_shrinking_averages(viewer, exported, monkeypatch, shrink):
-    monkeypatch.setattr(composites, "_TILE_SIDE", 16)
+    monkeypatch.setattr(composites, "TILE_SIDE", 16)
+    monkeypatch.setattr(page, "TILE_SIDE", 16)
     viewer.add_image(da.from_array(GREY, 13), scale=(0.3, 0.3), contrast_limits=(0, 255))
     blocks = GREY.reshape(40 // shrink, shrink, 60 // shrink, shrink)
-    assert_allclose(exported(shrink=shrink)[..., 0], blocks.mean((1, 3)), atol=0.6)
+    assert_allclose(exported(zoom=1 / shrink)[..., 0], blocks.mean((1, 3)), atol=0.6)
 
 
 def test_the_scale_bar_is_as_long_as_it_says(viewer, exported):
@@ -114,7 +118,7 @@ def test_the_scale_bar_is_as_long_as_it_says(viewer, exported):
 def test_a_tiff_is_rgb_with_imagej_s_pixel_size(viewer, tmp_path):
     colour = photo((45, 30, 3))
     layer = viewer.add_image(colour, rgb=True, scale=(0.25, 0.25), units=("um", "um"))
-    Export("tiff").write(Composite(viewer, [layer]), tmp_path / "a.tif")
+    iagc.export_figure(layer, tmp_path / "a.tif", **PLAIN)
     with Image.open(tmp_path / "a.tif") as picture:
         assert_array_equal(picture, colour)
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
@@ -126,7 +130,7 @@ def test_a_movie_is_h264_that_players_take_with_every_frame_in_its_colour(viewer
     movie = np.broadcast_to(levels[:, None, None], (7, 65, 81)).astype("u1")
     viewer.add_image(np.zeros((20, 4, 4)))  # a longer stack that is not exported
     layer = viewer.add_image(movie, colormap="green", scale=(2.5, 1, 1))
-    Export("mp4", rate=12.5).write(Composite(viewer, [layer]), path := tmp_path / "é 50%d.mp4")
+    iagc.export_figure(layer, path := tmp_path / "é 50%d.mp4", rate=12.5, viewer=viewer, **PLAIN)
     with av.open(str(path)) as file:
         video = file.streams.video[0]
         assert (video.codec_context.name, video.pix_fmt) == ("h264", "yuv420p")
@@ -135,14 +139,15 @@ def test_a_movie_is_h264_that_players_take_with_every_frame_in_its_colour(viewer
     assert_allclose(frames_of(path).mean((1, 2)), np.outer(levels, [0, 1, 0]), atol=3)
 
 
-def test_stopping_leaves_the_earlier_file(viewer, tmp_path):
-    def stop(fraction):
-        if fraction > 0.5:
-            raise KeyboardInterrupt
+def test_stopping_leaves_the_earlier_file(viewer, tmp_path, monkeypatch):
+    def stop(figure, frames=Figure.frames):
+        yield next(frames(figure))
+        raise KeyboardInterrupt
 
+    monkeypatch.setattr(Figure, "frames", stop)
     (path := tmp_path / "a.mp4").write_text("earlier")
     with pytest.raises(KeyboardInterrupt):
-        Export("mp4").write(Composite(viewer, [viewer.add_image(STACK)]), path, stop)
+        iagc.export_figure(viewer.add_image(STACK), path)
     assert (list(tmp_path.iterdir()), path.read_text()) == ([path], "earlier")
 
 
@@ -176,4 +181,4 @@ def test_a_layer_with_no_frame_on_screen_is_refused_and_not_black(viewer, tmp_pa
     viewer.add_image(STACK)
     viewer.dims.set_current_step(0, 5)
     with pytest.raises(ValueError, match="“short” has no frame"):
-        Export().write(Composite(viewer, [short]), tmp_path / "a.png")
+        iagc.export_figure(short, tmp_path / "a.png", viewer=viewer)

@@ -27,6 +27,7 @@ def test_names():
             "CLAHE",
             "Fluorescence",
             "describe",
+            "export_figure",
         ),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}

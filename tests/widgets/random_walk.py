@@ -25,7 +25,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 from synthetic import photo, stack
 
-from napari_iagc._layers.export.composite import camera_of
+from napari_iagc._layers.export.viewing import camera_of
 from napari_iagc._layers.records import preview_source
 from napari_iagc._widgets.enhance import EnhanceWidget, live
 

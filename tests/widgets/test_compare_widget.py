@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFileDialog
 from synthetic import photo
 
 import napari_iagc as iagc
-from napari_iagc._layers.export.composite import camera_of
+from napari_iagc._layers.export.viewing import camera_of
 from napari_iagc._widgets.compare import CompareWidget
 from napari_iagc._widgets.enhance import EnhanceWidget
 

@@ -22,7 +22,7 @@ from qtpy.QtWidgets import (
 from synthetic import Store, photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._layers.export.composite import camera_of
+from napari_iagc._layers.export.viewing import camera_of
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog
 from synthetic import camera, cells, photo, stack
 
 import napari_iagc as iagc
-from napari_iagc._layers.export.composite import camera_of
+from napari_iagc._layers.export.viewing import camera_of
 from napari_iagc._widgets import remembered
 from napari_iagc._widgets.enhance import EnhanceWidget
 from napari_iagc._widgets.files.export_dialog import ExportDialog

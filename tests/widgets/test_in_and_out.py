@@ -16,7 +16,7 @@ from synthetic import Store, photo
 import napari_iagc as iagc
 from napari_iagc._batch.run import Batch
 from napari_iagc._engine import Model
-from napari_iagc._layers.export.composite import Composite, camera_of
+from napari_iagc._layers.export.viewing import camera_of
 from napari_iagc._layers.panel.choices import Kept
 from napari_iagc._widgets.enhance import EnhanceWidget
 from napari_iagc._widgets.files.export_dialog import ExportDialog
@@ -107,13 +107,14 @@ def test_a_file_of_several_images_asks_which(viewer, answer, until, click, tmp_p
         ({}, {"translate": (10.5, 30.5), "scale": (2, 2), "rotate": 90}, True),
     ],
 )
-def test_an_export_is_what_napari_draws(viewer, qtbot, below, above, flip):
+def test_an_export_is_what_napari_draws(viewer, qtbot, tmp_path, below, above, flip):
     layers = [viewer.add_image(GREY, **below), viewer.add_image(photo((60, 80))[::-1], **above)]
     if flip:
         camera_of(viewer).orientation2d = "up", "left"
     qtbot.wait(100)
-    composite = Composite(viewer, layers)
-    ours = composite.picture(composite.grid(), composite.point)
+    iagc.export_figure(layers, tmp_path / "a.png", panel=False, zoom=1)
+    with Image.open(tmp_path / "a.png") as figure:
+        ours = np.array(figure)
     drawn = viewer.export_figure(scale_factor=1, flash=False)[..., :3]
     assert ours.shape == drawn.shape
     assert np.percentile(np.abs(ours.astype(int) - drawn), 99) <= 2
@@ -147,11 +148,13 @@ def test_the_widget_copies_the_methods_text_of_a_preview_and_of_a_result(
     assert of_preview == QApplication.clipboard().text() == iagc.describe(viewer.layers[1])
 
 
-def test_two_samples_give_two_figures(viewer, answer, until, click, notices, tmp_path):
+def test_two_samples_can_give_two_figures(viewer, answer, until, click, notices, tmp_path):
     images = {"control": GREY, "treated": GREY // 3}
     viewer.layers.selection = {viewer.add_image(each, name=name) for name, each in images.items()}
     answer(tmp_path)
     run("export_figure")
+    child(viewer, ExportDialog)["split"].value = "images"
+    child(viewer, ExportDialog)["zoom"].value = 1
     click(child(viewer, ExportDialog).ok)
     until(lambda: notices)
     for name, image in images.items():
@@ -174,9 +177,52 @@ def test_a_huge_movie_starts_at_a_size_that_plays(viewer):
     viewer.add_image(np.broadcast_to(np.uint8(9), (2, 3200, 3200)), axis_labels=("t", "y", "x"))
     run("export_figure")
     dialog = child(viewer, ExportDialog)
-    assert (dialog.shrink.value, "made smaller" in dialog.summary.text()) == (2, True)
-    dialog.format.value = "png"
-    assert dialog.shrink.value == 1
+    assert dialog.summary.text().startswith("1,600 x 1,600")
+    assert "made smaller" in dialog.summary.text()
+    dialog["format"].value = "png"
+    assert dialog.summary.text().startswith("3,200 x 3,200")
+
+
+def test_two_files_give_one_panel_and_its_methods_text(
+    viewer, widget, answer, settled, until, click, tmp_path
+):
+    for name, factor in ("control", 1), ("treated", 2):
+        channels = np.stack([GREY, GREY[::-1]]) // factor
+        tifffile.imwrite(tmp_path / f"{name}.tif", channels, imagej=True, metadata={"axes": "CYX"})
+    answer(tmp_path / "control.tif", tmp_path / "treated.tif")
+    click(widget.shortcuts.buttons["open_with_calibration"])
+    until(lambda: len(widget.layers) == 4)
+    results = iagc.enhance_selected(viewer, like=list(widget.layers), method="he")
+    settled()
+    answer(tmp_path / "window.png")
+    click(widget.shortcuts.buttons["export_figure"])
+    dialog = child(viewer, ExportDialog)
+    assert [edit.value for edit in dialog["sample_names"]] == ["control", "treated"]
+    dialog["channel_names"][1].value = "<b>GFP</b>"
+    dialog["pixel_size"].value = "0.5 µm"
+    assert not dialog.ok.isEnabled()
+    dialog["pixel_size"].value = "0,5"
+    click(dialog.copy)
+    click(dialog.ok)
+    until((tmp_path / "window.png").exists)
+    names = ["channel 1", "<b>GFP</b>"]
+    text = iagc.export_figure(results, tmp_path / "b.png", channel_names=names, pixel_size=0.5)
+    assert (tmp_path / "window.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+    assert QApplication.clipboard().text() == text
+    assert "treated alike" in text
+
+
+def test_the_window_remembers_its_choices_but_not_what_belongs_to_an_image(viewer, qtbot):
+    viewer.add_image(np.stack([GREY] * 3), axis_labels=("z", "y", "x"))
+    first = ExportDialog(viewer, list(viewer.layers))
+    first["format"].value, first["project"].value, first["pixel_size"].value = "tiff", True, "2"
+    first.reject()
+    second = ExportDialog(viewer, list(viewer.layers))
+    assert [second[n].value for n in ("format", "project", "pixel_size")] == ["tiff", True, ""]
+    assert "maximum projection" in second.figures[0].description()
+    second.reject()
+    movie = viewer.add_image(np.stack([GREY] * 3), axis_labels=("t", "y", "x"))
+    assert ExportDialog(viewer, [movie])["format"].value == "mp4"
 
 
 @pytest.mark.parametrize("command", ["export_figure", "write_ome_tiff"])
@@ -255,6 +301,10 @@ def test_a_folder_is_denoised_as_the_widget_says(viewer, folder, click, until, t
     assert_array_equal(result, iagc.enhance(DIM, denoise=1.5))
 
 
+def test_a_folder_s_pictures_are_figures(folder):
+    assert {"figure", "png", "jpeg"} & set(folder.format.choices) == {"figure"}
+
+
 def test_a_cancelled_folder_resumes(folder, click, until, monkeypatch):
     def slowly(batch, *arguments, run=Batch.run):
         for event in run(batch, *arguments):
@@ -312,6 +362,7 @@ def test_a_preview_exports_whole_and_every_frame(
     until(lambda: len(viewer.layers) == 2)
     answer(tmp_path / "a.mp4")
     run("export_figure")
+    child(viewer, ExportDialog)["zoom"].value = 1
     click(child(viewer, ExportDialog).ok)
     until((tmp_path / "a.mp4").exists)
     with av.open(str(tmp_path / "a.mp4")) as movie:

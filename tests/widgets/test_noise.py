@@ -11,7 +11,7 @@ from synthetic import camera, cells
 
 import napari_iagc as iagc
 from napari_iagc._engine import denoising
-from napari_iagc._layers.export.composite import camera_of
+from napari_iagc._layers.export.viewing import camera_of
 
 MOVIE = camera(np.array([40 * cells(seed=seed) for seed in range(4)]))
 

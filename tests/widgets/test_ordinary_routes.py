@@ -76,6 +76,7 @@ def test_a_vendor_s_file_is_opened_enhanced_and_exported_with_all_its_channels(
     run("enhance_frames")
     until(lambda: selected(viewer) == list(viewer.layers)[2:] and len(viewer.layers) == 4)
     run("export_figure")
+    child(viewer, ExportDialog)["split"].value = "merged"
     click(child(viewer, ExportDialog).ok)
     until((tmp_path / "a enhanced.png").exists)
     with Image.open(tmp_path / "a enhanced.png") as figure:
@@ -138,7 +139,7 @@ def test_reopening_a_tiff_enhances_it_again(viewer, buttons, until, click, tiff,
         click(child(viewer, ExportDialog).reopen)
         until(lambda: child(viewer, ExportDialog))
         dialog = child(viewer, ExportDialog)
-        assert (dialog.scale_bar.enabled, dialog.reopen.isVisible()) == (True, False)
+        assert (dialog["pixel_size"].visible, dialog.reopen.isVisible()) == (False, False)
     else:
         buttons["Reopen"](None)
     until(lambda: selected(viewer) == list(viewer.layers)[3:] and len(viewer.layers) == 6)

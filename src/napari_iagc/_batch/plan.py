@@ -11,12 +11,14 @@ from pathlib import Path
 from .._atomic import NOTHING, Stamp, check_unchanged, identity
 from .._engine import Options
 from .._io import formats
-from .._io.formats import FORMATS, WRITERS, is_image_name, split_name, writable
+from .._io.formats import FIGURE, FORMATS, WRITERS, is_image_name, split_name, writable
 from .._io.given_axes import stacked
 from .._io.series import DECODE_LIMIT_MB, Series, Warn
 from .._messages import Speller, setting
 from .events import BatchError, Item, RequestError
 from .inputs import as_typed, images_in, natural_order, real_path
+
+_ALSO_NAMED = (("ome-tiff", "tiff"), (FIGURE, "png"))
 
 
 @dataclass(frozen=True)
@@ -117,14 +119,14 @@ def _items(request: Request, warn: Warn) -> list[Item]:
                 f"{len(images)} inputs cannot all be written to {output}. Name a folder, or "
                 f"use {setting('sequence')} if they are the frames of one stack."
             )
-        if wanted and wanted != named and (wanted, named) != ("ome-tiff", "tiff"):
+        if wanted and wanted != named and (wanted, named) not in _ALSO_NAMED:
             raise RequestError(
                 f"{setting('format', wanted)} contradicts the name {output}. End the name in "
                 f"{FORMATS[wanted].suffixes[0]}, or name a folder."
             )
         return [Item(source, target) for source, _ in images]
     if target.is_file() or ((named or target.suffix[1:].isalpha()) and not folder):
-        suffixes = ", ".join(FORMATS[name].suffixes[0] for name in WRITERS)
+        suffixes = ", ".join(dict.fromkeys(FORMATS[name].suffixes[0] for name in WRITERS))
         raise RequestError(
             f"{output} is not a folder, nor a name of a supported format ({suffixes}). "
             "End a folder's name with /."

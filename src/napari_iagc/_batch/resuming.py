@@ -105,6 +105,8 @@ def _difference(
     record: Mapping[str, Any], item: Item, request: Request, options: Options, curves: Model | None
 ) -> str | None:
     """Say what an output was made with that this run would not use."""
+    if (formats.FIGURE in record) != (request.format == formats.FIGURE):
+        return f"another {setting('format')}"
     wanted = replace(curves.options, axes=None, mask=options.mask) if curves else options
     try:
         theirs, ours = _settings(record["options"]), _settings(wanted.to_json())

@@ -78,7 +78,8 @@ class _Command(click.Command):
 @click.option(
     "--format",
     type=LooseChoice(list(WRITERS), _FORMAT_NAMES),
-    help="By default, what the output's name says, or else each input's own.",
+    help="By default, what the output's name says, or else each input's own. "
+    "figure is an 8-bit PNG of each image as it would look.",
 )
 @click.option(
     "--dark-frame",

@@ -53,6 +53,8 @@ class Format(NamedTuple):
     writer: Writer | None = None
 
 
+FIGURE = "figure"
+"""The format that keeps an image's look, and not its values; and the mark in its provenance."""
 _LOOK = {"ICC profile", "orientation"}
 _PHOTO = _LOOK | {"pixel size", "EXIF data"}
 _CALIBRATION = {"pixel size", "slice spacing and time step", "position"}
@@ -85,6 +87,12 @@ FORMATS = {
         (".png",),
         Reader("photos:read_png", b"\x89P"),
         Writer("photos:write_png", _PHOTO, "photos:png_records"),
+    ),
+    FIGURE: Format(
+        "Pictures: 8-bit PNG, as they would look",
+        (".png",),
+        Reader("photos:read_png"),
+        Writer("figures.of_series:write", set(), "photos:png_records"),
     ),
     "jpeg": Format(
         "JPEG",
@@ -268,8 +276,9 @@ def provenance_of(path: Path) -> list[dict[str, Any]]:
 
 
 def records_of(path: Path, all_series: Sequence[Series]) -> list[dict[str, Any] | None]:
-    """Return each series' record, unless another program has since split or merged them."""
-    if len(records := provenance_of(path)) != len(all_series):
+    """Return each series' record, unless the file is a figure, or was split or merged since."""
+    records = [record for record in provenance_of(path) if FIGURE not in record]
+    if len(records) != len(all_series):
         return [None] * len(all_series)
     return [
         record if len(record["intensity_range"]) == series.length("C") else None
@@ -299,7 +308,8 @@ def write(
         raise FileError(f"{path} holds part of this input. Choose another output.")
     with replacing(path, expected, publishing) as draft, no_log():
         _call(WRITERS[format_name].function, all_series, draft, warn)
-        _warn_of_losses(all_series, format_name, warn)
+        if format_name != FIGURE:
+            _warn_of_losses(all_series, format_name, warn)
 
 
 def _warn_of_losses(all_series: Sequence[Series], format_name: str, warn: Warn) -> None:
@@ -352,7 +362,7 @@ def _with_those_set_aside(
     everything = list(all_series)
     for i, other in all_series[0].set_aside.items():
         what = f"Its series {f'“{other.name}”' if other.name else i + 1} is not enhanced"
-        fits = other.dtype.kind in "iuf" and format_name not in ("png", "jpeg")
+        fits = other.dtype.kind in "iuf" and format_name not in ("png", "jpeg", FIGURE)
         if fits or other.origin_format == format_name:
             everything.insert(i, other)
             warn(f"{what}, since {other.as_is}; it is copied as it is.")

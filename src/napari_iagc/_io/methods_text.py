@@ -44,7 +44,7 @@ def describe(layer: Any) -> str:
         changed over time; the version, and the reference to cite.
     """
     is_list = isinstance(layer, Iterable) and not isinstance(layer, str | Mapping)
-    found = [_records_in(each) for each in (layer if is_list else [layer])]
+    found = [records_in(each) for each in (layer if is_list else [layer])]
     if not any(found):
         raise ValueError(
             "There is nothing to describe: it has no record of an enhancement. Enhance it first."
@@ -54,7 +54,8 @@ def describe(layer: Any) -> str:
     return text + others * (not all(found))
 
 
-def _records_in(thing: Any) -> list[Record]:
+def records_in(thing: Any) -> list[Record]:
+    """Return the records that a layer, its metadata or a file holds."""
     if isinstance(thing, str | os.PathLike):
         return list(provenance_of(Path(thing).resolve(strict=True)))
     if not isinstance(metadata := getattr(thing, "metadata", thing), Mapping):
@@ -67,20 +68,24 @@ def _records_in(thing: Any) -> list[Record]:
 
 def methods_text(records: Sequence[Record]) -> str:
     """Return one paragraph on these records. Channels that had the same steps share a sentence."""
-    names_by_steps: dict[str, list[str]] = {}
+    names: dict[str, dict[str, list[str]]] = {}  # by steps, and then by range
     everything: list[Record] = []
     for record in records:
         count = len(record["intensity_range"])
         for channel in range(count):
             passes = history(channel_record(record, channel))
             name = f"channel {channel + 1} of " * (count > 1) + f"“{passes[0].get('source')}”"
-            steps = enumerate((step for each in passes for step in _steps(each)), 1)
-            told = "; ".join(f"({number}) {step}" for number, step in steps)
-            names_by_steps.setdefault(told, []).append(name)
+            steps = [step for each in passes for step in _steps(each)]
+            told = "; ".join(f"({n}) " * (len(steps) > 1) + step for n, step in enumerate(steps, 1))
+            ranges = (each["intensity_range"][0] for each in passes)
+            spans = ", then ".join(f"{low:.7g} to {high:.7g}" for low, high in ranges)
+            names.setdefault(told, {}).setdefault(spans, []).append(name)
             everything += passes
     versions = listed(str(record.get("version")) for record in everything)
     sentences = [f"Images were processed with napari-iagc {versions}."]
-    sentences += [f"In {listed(names)}: {steps}." for steps, names in names_by_steps.items()]
+    for told, by_range in names.items():
+        which = "; ".join(f"{listed(each)} (range {span})" for span, each in by_range.items())
+        sentences.append(f"In {which}: {told}.")
     return " ".join([*sentences, _likeness(records), *_nature(everything), _CITATION])
 
 
@@ -125,18 +130,17 @@ def _steps(record: Record) -> Iterator[str]:
     if corrected := [change for name, change in changes.items() if take(name, None)]:
         yield f"each frame was given a gain and an offset, to correct any {listed(corrected)}"
 
-    ((low, high),), asked = record["intensity_range"], take("intensity_range", None)
-    span = f"values from {low:.7g} to {high:.7g}"
-    span += f" (set as {asked[0]} to {asked[1]})" if "%" in str(asked) else ""
+    asked = take("intensity_range", None)
+    span = "the intensity range" + (f" ({asked[0]} to {asked[1]})" if "%" in str(asked) else "")
     method, scope, smooth = take("method"), take("scope"), take("smooth", 0)
     strength, detail = take("strength", 1), take("keep_detail", 0)
     if method["name"] == "none":
-        yield f"no tone curve was applied to the {span}"
+        yield f"no tone curve was applied to {span}"
     else:
         how = [_SCOPES.get(scope, scope)] * bool(_frame_axes(record))
         how += [f"smoothed over frames (sigma {smooth:g})"] * bool(smooth and how)
         how += [f"at strength {strength:g}"] * (strength != 1)
-        yield ", ".join([f"{span} were mapped by a tone curve", *how, f"using {_method(method)}"])
+        yield ", ".join([f"{span} was mapped by a tone curve", *how, f"using {_method(method)}"])
         if detail:
             yield (
                 f"to keep detail, each pixel took, in a share of {detail:g}, the gain that the "
@@ -201,8 +205,10 @@ def _likeness(records: Sequence[Record]) -> str:
     sentences = []
     for (fit, _), names in by_fit.items():
         origin = fit if re.match("shared by|taken from", fit) else f"from “{fit}”"
+        if fit == f"shared by {', '.join(names)}":
+            origin = "fitted to them together"
         treated = "were treated alike, with" if names[1:] else "was treated like others that have"
-        sentences.append(f"{listed(names)} {treated} the ranges and curves {origin}.")
+        sentences.append(f"{listed(names)} {treated} the range and curve {origin}.")
     if own:
         sentences.append(
             f"{listed(own)} {'were each' if own[1:] else 'was'} adjusted separately, so "
@@ -211,7 +217,7 @@ def _likeness(records: Sequence[Record]) -> str:
     return " ".join(sentences)
 
 
-def is_local(options: Record) -> bool:
+def _is_local(options: Record) -> bool:
     """Tell whether what a value becomes depends on where it lies, apart from denoising."""
     name = options["method"]["name"]
     has_tiles = name not in METHODS or METHODS[name].tables
@@ -231,12 +237,20 @@ def _varies(options: Record, frame_axes: set[str]) -> bool:
     return bool(frame_axes and (own_field or own_gain or own_curve))
 
 
+def has_one_curve(record: Record) -> bool:
+    """Tell whether a single curve took each of its source's values to the result's."""
+    if len(record["intensity_range"]) > 1 or history(record)[1:]:
+        return False
+    options = _applied(record)
+    return not (_is_local(options) or _varies(options, _frame_axes(record)))
+
+
 def _nature(records: Sequence[Record]) -> Iterator[str]:
     """Yield what journals ask: whether it was linear, global, and constant in time."""
     applied = list(map(_applied, records))
     if any(options["method"]["name"] not in _LINEAR_METHODS for options in applied):
         yield "The tone curves are non-linear, so the results are not for measuring intensity."
-    if any(is_local(options) or options.get("denoise") for options in applied):
+    if any(_is_local(options) or options.get("denoise") for options in applied):
         yield "Processing was local: equal values in different places may differ afterwards."
     else:
         yield "Each adjustment was applied equally to the whole frame."

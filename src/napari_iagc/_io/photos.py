@@ -28,6 +28,7 @@ _JPEG_COMMENT_BYTES = 65_000  # a segment holds 64 kB
 _LONGEST_SIDES = {"JPEG": 65_500, "PNG": 1_000_000}  # that their libraries write
 _JPEG_APP13 = 0xFFED  # the marker of the segments that hold IPTC captions
 _JPEG_COMMENT = 0xFFFE
+_LOOKS_BLACK = 1 << 14  # a 16-bit PNG whose white is below this shows as dark grey at most
 _INCH = 0.0254
 _PNG_HEADER = 33  # the signature and IHDR
 _PNG_KEPT = (b"gAMA", b"cHRM", b"sRGB", b"cICP", b"sCAL", b"oFFs", b"tEXt", b"zTXt", b"iTXt")
@@ -61,6 +62,7 @@ def _frame(all_series: Sequence[Series], name: str, types: Sequence[str]) -> Arr
     frame = [letter for letter in "YXS" if letter in series.axes]
     if len(all_series) > 1 or np.prod(series.shape) > np.prod([series.length(a) for a in frame]):
         what = f"{len(all_series)} series" if len(all_series) > 1 else f"axes {series.axes}"
+        what += f" (for a picture of it, there is {setting('format', 'figure')})"
         raise FileError(f"{name} holds one frame, but the image has {what}.", format="ome-tiff")
     if series.dtype.name not in types:
         raise FileError(
@@ -131,6 +133,12 @@ def png_records(path: Path) -> list[Any]:
 def write_png(all_series: Sequence[Series], path: Path, warn: Warn) -> None:
     encoded = bytes(imagecodecs.png_encode(_frame(all_series, "PNG", ("uint8", "uint16"))))
     series = all_series[0]
+    white = max((high for _, high in series.display_ranges), default=np.inf)
+    if series.dtype == np.uint16 and white < _LOOKS_BLACK:
+        warn(
+            f"It keeps its 16-bit values, of which white is {white:.0f} of 65535, so most programs "
+            f"show it nearly black. For a picture, use {setting('format', 'figure')}."
+        )
     chunks = list(series.native_for("png") or [])
     if series.icc_profile:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(series.icc_profile)))

@@ -29,6 +29,12 @@ _MOST_EXPANSION = 10_000  # pixel bytes for each stored byte: ten times what Def
 _DPI_TOLERANCE = 0.013  # JPEG counts whole dots per centimetre, so 72 dpi comes back as 71.1
 _USUAL_DPI = (72, 75, 96, 100, 120, 144, 150, 180, 192, 200, 240, 300, 350, 400, 600)
 _SAMPLES = {"red": (255, 0, 0), "green": (0, 255, 0), "blue": (0, 0, 255), "alpha": (255, 255, 255)}
+COLOURS = {
+    **{"gray": (255, 255, 255), "cyan": (0, 255, 255), "magenta": (255, 0, 255)},
+    **{"yellow": (255, 255, 0), "green": (0, 255, 0), "red": (255, 0, 0), "blue": (0, 0, 255)},
+}
+"""By napari's names. Three or more channels get them in this order, from cyan on."""
+MOST_CHANNELS_SHOWN = len(COLOURS) - 1
 ORIENTATION = 274  # the tag, in TIFF and EXIF
 
 
@@ -183,6 +189,31 @@ class Series:
         if wanted != sorted(wanted):
             levels = [indexable(level).transpose(wanted) for level in levels]
         return replace(self, levels=levels, axes="".join(axes[i] for i in wanted))
+
+    def by_channel(self) -> Series:
+        """Return it lazy, as (C, Q..., T, Z, Y, X, S), without other axes of length 1."""
+        axes, samples = self.axes, self.length("S")
+        index: list[Any] = [slice(None)] * len(axes)
+        if samples not in (1, 2, 3, 4):  # no colour, but channels side by side
+            axes = axes.replace("S", "Q" if "C" in axes else "C")
+        for axis, (letter, length) in enumerate(zip(axes, self.shape, strict=True)):
+            if (length == 1 and letter not in "CYX") or (letter == "S" and length == 2):  # 2: alpha
+                index[axis] = 0
+        axes = "".join(letter for letter, part in zip(axes, index, strict=True) if part != 0)
+        if "C" not in axes:
+            axes, index = f"C{axes}", [None, *index]
+        arrays = [indexable(array)[tuple(index)] for array in self.levels]
+        return replace(self, levels=arrays, axes=axes).arranged("CQTZYXS")
+
+    def colour_of(self, channel: int) -> tuple[int, int, int]:
+        """Return the file's own red, green and blue for a channel, or else a default."""
+        colours, channels = self.channel_colours, self.length("C")
+        # Some files give every channel the same colour, which says nothing.
+        told = len(colours) == channels and (channels == 1 or len(set(colours)) > 1)
+        if told and (colour := colours[channel]) and any(colour):
+            return colour
+        palette = {1: ["gray"], 2: ["magenta", "green"]}.get(channels, list(COLOURS)[1:])
+        return COLOURS[palette[channel % len(palette)]]
 
     def features(self) -> set[str]:
         """Return the metadata it has that some formats cannot hold."""

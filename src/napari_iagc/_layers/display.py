@@ -13,6 +13,7 @@ from napari.layers import Image
 from .._arrays.accepting import dtype_of, is_lazy
 from .._arrays.units import Range
 from .._engine import Enhancement, region_of
+from .._io.figures.colouring import headroom
 from .._methods.curve import WHITE, Array
 from .channels import samples
 from .source import Source
@@ -22,9 +23,6 @@ _SAMPLE_SIDE = 2048  # a camera's whole frame, but a bounded read of a slide
 _COMPOSITE_SIDE = 256  # 65,000 pixels a frame resolve `_MOST_BURNT` well
 _FRAMES_IN_MEMORY, _FRAMES_SLOW = 5, 3  # at least the first, middle and last: movies fade
 _OF_THE_TYPE = {(0, WHITE), (0, 1)}  # ranges that say nothing of where the values lie
-_BURNT = 240 / WHITE  # looks white
-_MOST_BURNT = 0.004  # of the frames sampled, so that the others stay under 1%
-_HEADROOM_STEP = 1.04  # a change of brightness that is hard to see
 
 
 @dataclass(frozen=True)
@@ -41,10 +39,10 @@ class Display:
     def span(self) -> Range:
         return min(low for low, _ in self.limits), max(high for _, high in self.limits)
 
-    def dimmed(self, headroom: float) -> Display:
-        if self.fixed or headroom == 1:
+    def dimmed(self, factor: float) -> Display:
+        if self.fixed or factor == 1:
             return self
-        limits = tuple((low, low + (high - low) * headroom) for low, high in self.limits)
+        limits = tuple((low, low + (high - low) * factor) for low, high in self.limits)
         return replace(self, limits=limits)
 
 
@@ -238,21 +236,8 @@ def _headroom(members: Sequence[tuple[Source, FrameSample, Display]]) -> float:
         * source.look["opacity"]
         for source, _, display in members
     ]
-    lit = np.max(tables, axis=1).sum(axis=0) > 0.5
-
-    def burnt(headroom: float) -> float:
-        light: Array = np.zeros(())  # (frames, pixels, 3)
-        for (_, sample, display), table in zip(members, tables, strict=True):
-            low, high = display.dimmed(headroom).limits[0]
-            shares = np.nan_to_num((sample.thumbnails - float(low)) / (high - low)).clip(0, 1)
-            light = light + table.astype(np.float32)[(shares * WHITE + 0.5).astype(np.uint8)]
-        return float((light[..., lit] >= _BURNT).all(axis=-1).mean(axis=-1).max())
-
-    if not lit.any() or burnt(1) <= _MOST_BURNT:
-        return 1.0
-    enough, too_little = float(len(members)), 1.0
-    allowed = _MOST_BURNT + burnt(enough)  # what dimming cannot cure
-    while enough / too_little > _HEADROOM_STEP:
-        middle = (enough * too_little) ** 0.5
-        enough, too_little = (middle, too_little) if burnt(middle) <= allowed else (enough, middle)
-    return enough
+    scaled = [
+        (sample.thumbnails - float(display.span[0])) / np.ptp(display.span)
+        for _, sample, display in members
+    ]
+    return headroom(tables, scaled)

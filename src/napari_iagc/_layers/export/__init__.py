@@ -1,1 +1,1 @@
-"""Layers as they look, in 8-bit RGB: a figure of one frame, or a movie of many."""
+"""From layers, as the viewer shows them, to figures and movies."""

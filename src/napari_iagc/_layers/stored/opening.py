@@ -11,15 +11,14 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
+from napari.utils.colormaps import Colormap
 
-from ..._arrays.accepting import indexable
 from ..._arrays.units import Range
 from ..._engine import PROVENANCE_KEY, Enhancement, Options, channel_record
 from ..._io import formats
 from ..._io.formats import is_store, split_name
 from ..._io.physical_units import converted, symbol
-from ..._io.series import Series
+from ..._io.series import COLOURS, MOST_CHANNELS_SHOWN, Series
 from ..._io.streaming import load
 from ..records import record_of
 
@@ -31,8 +30,6 @@ LayerData = tuple[Any, dict[str, Any], str]
 
 LEFT_OUT = "Opened without its channels or pixel size."
 
-_COLOURS = ("cyan", "magenta", "yellow", "green", "red", "blue")
-MOST_CHANNELS_SHOWN = len(_COLOURS)
 _MOST_SLACK = 4  # a stored display range this much wider than the data's shows next to nothing
 _LARGEST_PLAIN_FRAME = 1 << 26  # pixels; 8192 a side is the largest texture on many cards
 _OVERVIEW_SIDE = 2048  # about a screen
@@ -83,22 +80,6 @@ def series_in(path: Path) -> list[FileSeries]:
     return found
 
 
-def _tidied(picture: Series) -> Series:
-    """Return it lazy, as (C, Q..., T, Z, Y, X, S), without other axes of length 1."""
-    axes, samples = picture.axes, picture.length("S")
-    index: list[Any] = [slice(None)] * len(axes)
-    if samples not in (1, 2, 3, 4):  # no colour, but channels side by side
-        axes = axes.replace("S", "Q" if "C" in axes else "C")
-    for axis, (letter, length) in enumerate(zip(axes, picture.shape, strict=True)):
-        if (length == 1 and letter not in "CYX") or (letter == "S" and length == 2):  # 2: alpha
-            index[axis] = 0
-    axes = "".join(letter for letter, part in zip(axes, index, strict=True) if part != 0)
-    if "C" not in axes:
-        axes, index = f"C{axes}", [None, *index]
-    arrays = [indexable(array)[tuple(index)] for array in picture.levels]
-    return replace(picture, levels=arrays, axes=axes).arranged("CQTZYXS")
-
-
 def _calibration(picture: Series, axes: str) -> tuple[dict[str, Any], dict[str, float]]:
     """Return the layer's settings, and its position by letter, with all lengths in one unit."""
     scale, units, origin = dict(picture.scale), dict(picture.units), dict(picture.origin)
@@ -116,17 +97,10 @@ def _calibration(picture: Series, axes: str) -> tuple[dict[str, Any], dict[str, 
     return settings, {letter: float(origin[letter]) for letter in axes if origin.get(letter)}
 
 
-def _colormap(picture: Series, channel: int) -> Any:
-    colours, channels = picture.channel_colours, picture.length("C")
-    # Some files give every channel the same colour, which says nothing.
-    told = len(colours) == channels and (channels == 1 or len(set(colours)) > 1)
-    if not (told and (colour := colours[channel]) and any(colour)):
-        palette = {1: ("gray",), 2: ("magenta", "green")}.get(channels, _COLOURS)
-        return palette[channel % len(palette)]
+def _colormap(colour: tuple[int, int, int]) -> Any:
+    if name := next((name for name in COLOURS if COLOURS[name] == colour), None):
+        return name
     end = np.append(np.divide(colour, 255), 1)
-    for name in ("gray", *_COLOURS):
-        if np.allclose(AVAILABLE_COLORMAPS[name].colors[-1], end):
-            return name
     return Colormap([[0, 0, 0, 1], end], name="#{:02x}{:02x}{:02x}".format(*colour))
 
 
@@ -169,7 +143,7 @@ def _limits(series: FileSeries, channel: int, coarsest: Any, axes: str) -> Range
 
 def layers_of(series: FileSeries) -> Iterator[LayerData]:
     """Yield a lazy layer for each channel. This reads a sample of the pixels, for the contrast."""
-    picture = _tidied(series.picture)
+    picture = series.picture.by_channel()
     axes, channels = picture.axes[1:], picture.length("C")
     common, position = _calibration(picture, axes.removesuffix("S"))
     # Stage positions would scatter samples over the canvas; OME-Zarr's are meant for viewers.
@@ -195,13 +169,13 @@ def layers_of(series: FileSeries) -> Iterator[LayerData]:
             "metadata": metadata,
         }
         if "S" not in axes:
-            settings["colormap"] = _colormap(picture, channel)
+            settings["colormap"] = _colormap(picture.colour_of(channel))
         yield resolutions if settings["multiscale"] else resolutions[0], settings, "image"
 
 
 def stacked(files: Sequence[FileSeries]) -> FileSeries:
     """Return the images of several files as one, with a new first axis."""
-    pictures = [_tidied(series.picture) for series in files]
+    pictures = [series.picture.by_channel() for series in files]
     if len({(picture.axes, picture.shape) for picture in pictures}) > 1:
         raise ValueError("the files differ in shape, so they make no stack. Open them one by one.")
     levels = [np.stack(each, 1) for each in zip(*(p.levels for p in pictures), strict=False)]

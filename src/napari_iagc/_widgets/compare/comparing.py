@@ -10,9 +10,8 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QDockWidget
 
 from ..._io.tables import write_csv
-from ..._layers.export.colouring import Appearance
-from ..._layers.export.composite import Composite
 from ..._layers.export.grouping import separate_images
+from ..._layers.export.viewing import appearance_of, composite_of
 from ..._layers.layer_list import selection
 from ..._layers.notifications import errors_reported, inform, quoted
 from ..._layers.panel.choices import RIVALS, RIVALS_HEADING
@@ -197,7 +196,7 @@ class CompareWidget(Docked):
             tasks[name] = tasks_for(sources, views, self._tasks)
             self._tasks += tasks[name]
         self._tasks = [task for each in tasks.values() for task in each]
-        looks, ready = list(map(Appearance.of, layers)), dict(self.thumbnails)
+        looks, ready = list(map(appearance_of, layers)), dict(self.thumbnails)
         against = (reference, its_view) if reference and its_view else None
         self._comparisons.request(
             lambda: thumbnails.compared(tasks, looks, ready, against, with_scores=bool(scoring))
@@ -271,7 +270,7 @@ def _all_in_sight(viewer: Viewer) -> bool:
     images = [layer for layer in viewer.layers if isinstance(layer, Image)]
     if not images or viewer.dims.ndisplay == 3:
         return False
-    composite = Composite(viewer, images)
+    composite = composite_of(viewer, images)
     return composite.grid(on_screen=True).shape == composite.grid().shape
 
 

@@ -11,8 +11,8 @@ import numpy as np
 from napari.components import Dims
 
 from ..._arrays.units import Range
+from ..._io.figures.colouring import Appearance, blended
 from ..._io.streaming import load
-from ..._layers.export.colouring import Appearance, blended
 from ..._layers.preview.inspection import Task, View, inspect
 from ..._layers.source import Source
 from ..._methods.curve import Array

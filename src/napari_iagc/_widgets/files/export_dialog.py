@@ -2,45 +2,55 @@
 
 from __future__ import annotations
 
-import math
+import json
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, SpinBox
 from napari import Viewer
 from napari.layers import Image
 from qtpy.QtCore import QSize, Qt
 from qtpy.QtWidgets import (
+    QApplication,
     QDialog,
     QDialogButtonBox,
-    QGridLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
     QVBoxLayout,
-    QWidget,
 )
 
-from ..._layers.export.composite import Composite
-from ..._layers.export.encoders import plays_everywhere
-from ..._layers.export.exporting import Export
-from ..._layers.export.grouping import in_sight, separate_images, shown_images
-from ..._layers.notifications import quoted
-from ..._layers.source import layer_axes, unwrapped
+from ..._io.figures.figure import Choices, Figure, contrasts_differ, is_red_and_green
+from ..._layers.export.grouping import Samples, in_sight, shown_images, sliders_of
+from ..._layers.export.paths import refusal_to_replace
+from ..._layers.export.viewing import composite_of
+from ..._layers.notifications import inform
+from ..._layers.source import unwrapped
 from ..._messages import cause
 from ..._methods.curve import Array
-from ..forms import Form, Text, pixmap_of, set_choices
+from ..forms import Form, Text, pixmap_of
 from ..jobs import Latest
+from ..remembered import recall, remember
 from .export_files import TITLES, ask_for_paths, write_in_background
 from .opening import reopen, to_reopen
-from .places import refusal_to_replace
 
 _AXES = {"T": "Time", "Z": "Depth", "C": "Channels"}
-_PREVIEW, _MOST_PREVIEWS = QSize(320, 320), 4
-_SMALLEST_OFFERED = 500  # pixels along the longer side
-_PROJECTIONS = {"max": "maximum", "min": "minimum", "mean": "mean"}
+_PREVIEW = QSize(520, 440)
+_ZOOMS = [("Automatic", 0), ("Pixel for pixel", 1), *((f"1/{n}", 1 / n) for n in (2, 4, 8, 16))]
+_SWITCHES = {
+    "project": ("Maximum projection", "Draw the brightest value along the depth of a stack."),
+    "scale_bar": ("Scale bar", "Draw it in the bottom right corner."),
+    "time_stamp": ("Time stamp", "Draw the time since the first frame."),
+    "linear": ("Add the originals, stretched linearly", "So that readers see what was changed."),
+    "intensity_bar": ("Intensity bar", "Show the source's values under each channel."),
+    "magenta": ("Magenta in place of red", "Colour-blind readers can tell that from green."),
+    "show_clipped": ("Show clipped pixels", "Mark those at black in blue, and at white in red."),
+}
+_REMEMBERED, _KEY = ("format", "split", "rate", *_SWITCHES), "napari-iagc-export"
 
 
 def export_figure(viewer: Viewer) -> None:
@@ -57,29 +67,34 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         super().__init__(viewer.window._qt_window, windowTitle="Export figure or movie")
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self._viewer, self._layers = viewer, layers
-        images = list(map(in_sight, separate_images(viewer, layers)))
+        self._samples = samples = Samples(viewer, layers, only_visible=True)
         self._groups = {
+            "panel": [[layer for group in samples.layers for layer in group]],
             "merged": [in_sight(layers)],
-            "images": images,
+            "images": samples.layers,
             "layers": [[layer] for layer in layers],
         }
         self._composites = {
-            split: [Composite(viewer, group) for group in groups]
+            split: [samples.rows if split == "panel" else [composite_of(viewer, g)] for g in groups]
             for split, groups in self._groups.items()
         }
-        self._sizes_for: object = None
+        self.figures: list[Figure] = []
         self._previews = Latest(self, self._show_preview, self._preview_ended)
-        self._add_controls(len(images), len(layers))
+        self._form = Form(self._update)
+        self._controls: dict[str, Any] = {}
+        self._add_controls()
+        self._restore()
 
-        self.pictures = QWidget()
-        self.pictures.setFixedSize(_PREVIEW)
-        QGridLayout(self.pictures).setContentsMargins(0, 0, 0, 0)
+        self.picture = QLabel(alignment=Qt.AlignmentFlag.AlignCenter)
+        self.picture.setFixedSize(_PREVIEW)
         self.summary = Text()
         self.reopen = QPushButton(
             "Reopen with the file's channels and pixel size", autoDefault=False
         )
         self.reopen.clicked.connect(self._reopen)
         buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Cancel)
+        self.copy = buttons.addButton("Copy methods text", QDialogButtonBox.ButtonRole.ActionRole)
+        self.copy.clicked.connect(self._copy)
         self.ok = buttons.addButton("Export…", QDialogButtonBox.ButtonRole.AcceptRole)
         self.ok.setDefault(True)
         buttons.accepted.connect(self._export)
@@ -91,147 +106,158 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         column.addStretch()
         self.reopen.setVisible(bool(to_reopen(viewer, layers)))
         column.addWidget(buttons)
-        both.addWidget(self.pictures, 0, Qt.AlignmentFlag.AlignTop)
+        both.addWidget(self.picture, 0, Qt.AlignmentFlag.AlignTop)
         both.addLayout(column, 1)
-        self.setMinimumSize(740, 380)
+        self.setMinimumSize(960, 460)
         self._update()
 
-    def _add_controls(self, images: int, layers: int) -> None:
-        (whole,) = self._composites["merged"]
-        sliders = self._sliders()
-        time = [axis for axis, name in sliders.items() if name == _AXES["T"]]
-        formats = [(title, name) for name, title in TITLES.items() if sliders or name != "mp4"]
-        splits = [("One, merged as on screen", "merged")]
-        splits += [(f"One for each of the {images} images", "images")] * (images > 1)
-        splits += [(f"One for each of the {layers} layers", "layers")] * (layers > images)
+    def __getitem__(self, name: str) -> Any:
+        """Return the control for one of `Choices`, or "split"."""
+        return self._controls[name]
 
-        self._form = form = Form(self._update)
-        self.format = form.add(
+    def _add(self, name: str, label: str, control: Any, tooltip: str) -> None:
+        self._controls[name] = self._form.add(label, control, tooltip)
+
+    def _add_controls(self) -> None:
+        samples, add, dims = self._samples, self._add, self._viewer.dims
+        sliders, images, layers = sliders_of(samples.rows), len(samples.rows), len(self._layers)
+        formats = [(title, name) for name, title in TITLES.items() if sliders or name != "mp4"]
+        usual = "mp4" if "T" in sliders.values() and images == 1 else "png"
+        splits = [
+            ("A panel: channels beside the merge", "panel"),
+            ("Merged as on screen", "merged"),
+        ]
+        splits += [(f"A file for each of the {images} samples", "images")] * (images > 1)
+        splits += [(f"A file for each of the {layers} layers", "layers")] * (layers > images)
+        split = "panel" if samples.suit_a_panel(usual) else "merged"
+        areas = [("The whole image", False), ("The part on screen", True)]
+        axes = [(_AXES.get(sliders[a], f"Slider “{dims.axis_labels[a]}”"), a) for a in sliders]
+
+        def names(texts: Sequence[str]) -> Container[LineEdit]:
+            edits = [LineEdit(value=text) for text in texts]
+            layout = "horizontal" if len(edits) <= 3 else "vertical"
+            box = Container(widgets=edits, labels=False, layout=layout, scrollable=len(edits) > 6)
+            box.margins = 0, 0, 0, 0
+            return box
+
+        add(
+            "format",
             "Save as",
-            ComboBox(choices=formats, value="mp4" if time and images == 1 else "png"),
-            "A figure is of the frame on screen, and a movie of every frame.",
+            ComboBox(value=usual, choices=formats),
+            "A figure is of the frame on screen.",
         )
-        self.split = form.add(
-            "Files",
-            ComboBox(choices=splits, value="images" if images > 1 else "merged"),
-            "Channels of one image are merged. An image that hides another gets its own file.",
+        add(
+            "split",
+            "Layout",
+            ComboBox(value=split, choices=splits),
+            "A panel has a row for each sample.",
         )
-        form.reveal(self.split, len(splits) > 1)
-        self.area = form.add(
+        add(
+            "sample_names", "Samples", names([row.name for row in samples.rows]), "The rows' names."
+        )
+        add("channel_names", "Channels", names(samples.channel_names), "The columns' names.")
+        add(
+            "on_screen",
             "Area",
-            ComboBox(choices=[("The whole image", False), ("The part on screen", True)]),
+            ComboBox(value=False, choices=areas),
             "To crop, zoom in before you export.",
         )
-        form.reveal(self.area, whole.grid().shape != whole.grid(on_screen=True).shape)
-        self.shrink = form.add(
-            "Size", ComboBox(choices=[]), "Smaller sizes average neighbouring pixels."
+        add(
+            "zoom",
+            "Size",
+            ComboBox(value=0, choices=_ZOOMS),
+            "Automatic enlarges small images, for lettering.",
         )
-        named = [(name, axis) for axis, name in sliders.items()] or [("", -3)]
-        self.axis = form.add(
-            "Play along",
-            ComboBox(choices=named, value=named[0][1]),
-            "The other sliders stay where they are.",
-        )
-        self.rate = form.add(
+        add("axis", "Play along", ComboBox(choices=axes or [("", -3)]), "Other sliders stay put.")
+        add(
+            "rate",
             "Frames a second",
-            SpinBox(value=round(Export.rate), min=1, max=120),
+            SpinBox(value=10, min=1, max=120),
             "How fast the movie plays.",
         )
-        self.scale_bar = form.add(
-            "", CheckBox(text="Scale bar"), "Draw it in the bottom right corner."
+        for name, (text, tooltip) in _SWITCHES.items():
+            add(name, "", CheckBox(value=name in ("scale_bar", "time_stamp"), text=text), tooltip)
+        add("pixel_size", "Pixel size, µm", LineEdit(), "For images that have none.")
+        add(
+            "interval", "Interval, s", LineEdit(), "From frame to frame, for movies that have none."
         )
 
-    def _sliders(self) -> dict[int, str]:
-        """Return a name for each slider that the layers move with: time first, channels last."""
-        dims, letters = self._viewer.dims, {}
-        for (layer,) in self._groups["layers"]:
-            axes = layer_axes(layer)
-            for axis in (each - dims.ndim for each in dims.not_displayed):
-                if -axis <= layer.ndim and layer.data.shape[layer.ndim + axis] > 1:
-                    letters[axis] = axes[layer.ndim + axis]
-        return {
-            axis: _AXES.get(letters[axis], f"Slider “{dims.axis_labels[axis]}”")
-            for axis in sorted(letters, key=lambda axis: ("TZQYXSC".index(letters[axis]), axis))
+    def _restore(self) -> None:
+        """Set what was last chosen in place of the same defaults: movies and figures differ."""
+        self._keys, self._chosen = {n: f"{n}, not {self[n].value}" for n in _REMEMBERED}, {}
+        with suppress(TypeError, ValueError):
+            self._chosen = dict(json.loads(recall(self._viewer, _KEY)))
+        for name, key in self._keys.items():
+            with suppress(KeyError, TypeError, ValueError), self[name].changed.blocked():
+                self[name].value = self._chosen[key]
+
+    def done(self, result: int) -> None:
+        chosen = self._chosen | {key: self[name].value for name, key in self._keys.items()}
+        remember(self._viewer, _KEY, json.dumps(chosen))
+        super().done(result)
+
+    def _choices(self) -> Choices:
+        """Show the controls that apply, and return what they say."""
+        values = {n: c.value for n, c in self._controls.items() if not isinstance(c, Container)}
+        split, axis, movie = values.pop("split"), values["axis"], values["format"] == "mp4"
+        composites = [each for figure in self._composites[split] for each in figure]
+        sheets = [sheet for each in composites for sheet in each.sheets]
+        timed = [sheet for sheet in sheets if movie and sheet.sliders.get(axis) in ("T", "Q")]
+        depths = {sheet.projected().depth for sheet in sheets if not sheet.depth} - {None}
+        applies = dict.fromkeys(
+            ("sample_names", "channel_names", "linear", "intensity_bar"), split == "panel"
+        ) | {
+            "on_screen": any(c.grid().shape != c.grid(on_screen=True).shape for c in composites),
+            "axis": movie and len(self["axis"].choices) > 1,
+            "rate": movie,
+            "project": bool(depths) and not (movie and axis in depths),
+            "time_stamp": bool(timed),
+            "magenta": any(map(is_red_and_green, composites)),
+            "pixel_size": values["scale_bar"] and not all(sheet.micrometres for sheet in sheets),
+            "interval": values["time_stamp"] and any(axis not in each.seconds for each in timed),
         }
-
-    @property
-    def composites(self) -> list[Composite]:
-        return self._composites[self.split.value]
-
-    @property
-    def export(self) -> Export:
-        return Export(
-            format=self.format.value,
-            shrink=self.shrink.value or 1,
-            on_screen=self.area.value,
-            scale_bar=self.scale_bar.value,
-            axis=self.axis.value,
-            rate=self.rate.value,
-        )
+        for name, does in applies.items():
+            self._form.reveal(self[name], does)
+        values |= {n: [edit.value for edit in self[n]] for n in ("sample_names", "channel_names")}
+        values = {n: value for n, value in values.items() if applies.get(n, True) or n == "axis"}
+        values |= {
+            name: _number(values[name]) for name in values.keys() & {"pixel_size", "interval"}
+        }
+        return Choices(panel=split == "panel", **values)
 
     def _update(self) -> None:
-        movie, calibrated = self.format.value == "mp4", [s.micrometres for s in self.composites]
-        self._form.reveal(self.axis, movie and len(self.axis.choices) > 1)
-        self._form.reveal(self.rate, movie)
-        self.scale_bar.enabled = any(calibrated)
-        self.scale_bar.text = "Scale bar" + " (no pixel size is known)" * (not any(calibrated))
-        self._offer_sizes()
-        export, shown = self.export, self.composites[:_MOST_PREVIEWS]
-        obstacle = next(filter(None, map(export.obstacle, self.composites)), None)
+        try:
+            choices = self._choices()
+            self.figures = [Figure(each, choices) for each in self._composites[self["split"].value]]
+            obstacle = next(filter(None, (figure.obstacle() for figure in self.figures)), None)
+        except ValueError as error:
+            obstacle = str(error)
         self.ok.setEnabled(not obstacle)
-        self.summary.say(obstacle or " ".join(self._sentences(export)))
-        self._previews.request(lambda: [[_small(export, composite) for composite in shown]])
+        self.copy.setEnabled(not obstacle)
+        self.summary.say(obstacle or " ".join(dict.fromkeys(self._sentences())))
+        if not obstacle:
+            self._previews.request(partial(_small, self.figures[0]))
 
-    def _offer_sizes(self) -> None:
-        """Offer halvings. Choose full size, unless it is a movie that players would refuse."""
-        if (state := (self.format.value, self.split.value, self.area.value)) == self._sizes_for:
-            return
-        self._sizes_for = state
-        grids = (composite.grid(on_screen=self.area.value) for composite in self.composites)
-        height, width = max((grid.shape for grid in grids), key=math.prod)
-        halvings = max(int(math.log2(max(height, width) / _SMALLEST_OFFERED)), 0)
-        shapes = {2**n: (max(height >> n, 1), max(width >> n, 1)) for n in range(halvings + 1)}
-        sizes = [
-            (f"{f'1/{shrink}' if shrink > 1 else 'Full'}: {x:,} x {y:,} pixels", shrink)
-            for shrink, (y, x) in shapes.items()
-        ]
-        set_choices(self.shrink, sizes)
-        movie = self.format.value == "mp4"
-        with self.shrink.changed.blocked():
-            self.shrink.value = min(n for n in shapes if not movie or plays_everywhere(shapes[n]))
-
-    def _sentences(self, export: Export) -> Iterator[str]:
-        groups, composite = self._groups[self.split.value], self.composites[-1]
-        layers = [layer for group in groups for layer in group]
-        files = f"{len(groups)} files" if len(groups) > 1 else "One file"
-        yield f"{files} of {quoted(layers)}, with the colours and contrast on screen."
-        contrasts = {
-            tuple((sheet.look.limits, sheet.look.gamma) for sheet in each.sheets)
-            for each in self.composites
-        }
-        if self.split.value == "images" and len(contrasts) > 1:
-            yield "Their contrast limits differ, so their brightness cannot be compared."
-        if export.format == "mp4":
-            frames = max(len(export.points(each)) for each in self.composites)
-            yield f"{frames:,} frames make {frames / export.rate:,.1f} seconds."
-            if not all(plays_everywhere(export.grid(each).shape) for each in self.composites):
-                yield "Many players refuse a movie this large."
-            elif not plays_everywhere(composite.grid(on_screen=export.on_screen).shape):
-                yield "It is made smaller, since many players refuse its full size."
+    def _sentences(self) -> Iterator[str]:
+        first, count = self.figures[0], len(self.figures)
+        height, width = first.page.shape
+        yield f"{f'{count} files. The first has ' * (count > 1)}{width:,} x {height:,} pixels."
+        if first.is_movie:
+            frames = max(len(figure.points) for figure in self.figures)
+            yield f"{frames:,} frames make {frames / first.choices.rate:,.1f} seconds."
+        if self["split"].value != "merged" and contrasts_differ(self._samples.rows):
+            yield "The samples' contrast limits differ, so their brightness cannot be compared."
         if self._viewer.dims.ndisplay == 3:
-            kind = _PROJECTIONS.get(composite.sheets[-1].projection, "maximum")
-            yield f"A volume gives its {kind} projection."
-            yield "For the angle on screen, use File > Save Screenshot."
-        if export.scale_bar and not all(each.micrometres for each in self.composites):
-            yield "Images with no pixel size get no scale bar."
+            yield "A volume is projected. For the angle on screen, use File > Save Screenshot."
+        for figure in self.figures:
+            yield from figure.advice()
 
-    def _show_preview(self, pictures: Sequence[Array]) -> None:
-        for label in self.pictures.findChildren(QLabel):
-            label.setParent(None)
-        box = _PREVIEW if len(pictures) == 1 else _PREVIEW * 0.48
-        for index, pixels in enumerate(pictures):
-            label = QLabel(pixmap=pixmap_of(pixels, box, self.devicePixelRatioF()))
-            self.pictures.layout().addWidget(label, *divmod(index, 2), Qt.AlignmentFlag.AlignCenter)
+    def _show_preview(self, pixels: Array) -> None:
+        self.picture.setPixmap(pixmap_of(pixels, _PREVIEW, self.devicePixelRatioF()))
+
+    def _copy(self) -> None:
+        QApplication.clipboard().setText("\n\n".join(each.description() for each in self.figures))
+        inform("Copied the methods text. The exported file will carry it too.")
 
     def _preview_ended(self, error: Exception | None) -> None:
         if error:
@@ -242,21 +268,33 @@ class ExportDialog(QDialog):  # type: ignore[misc]
         reopen(self._viewer, self._layers, then=partial(export_figure, self._viewer))
 
     def _export(self) -> None:
-        export = self.export
         try:
-            paths = ask_for_paths(self, self._viewer, self._groups[self.split.value], export)
+            paths = ask_for_paths(
+                self, self._viewer, self._groups[self["split"].value], self["format"].value
+            )
         except OSError as error:
             self.summary.say(cause(error))
             return
-        refusals = (refusal_to_replace(self._viewer, path) for path in paths)
+        refusals = (refusal_to_replace(self._viewer.layers, path) for path in paths)
         if refusal := next(filter(None, refusals), None):
             self.summary.say(refusal)
         elif paths:
             self.accept()
-            write_in_background(self._viewer, export, self.composites, paths)
+            write_in_background(self._viewer, self.figures, paths)
 
 
-def _small(export: Export, composite: Composite) -> Array:
-    longest = max(composite.grid(on_screen=export.on_screen).shape)
-    small = replace(export, shrink=max(longest // (2 * _PREVIEW.width()), 1))
-    return np.vstack(list(small.bands(composite, composite.point)))
+def _number(text: str) -> float | None:
+    """Return a typed size or interval, with a point or a comma, or None if nothing is typed."""
+    with suppress(ValueError):
+        if 0 < (number := float(text.replace(",", "."))) < np.inf:
+            return number
+    if text.strip():
+        raise ValueError(f"“{text}” is not a number above 0. Type it without its unit.")
+    return None
+
+
+def _small(figure: Figure) -> Iterator[Array]:
+    """Yield the figure's first frame, drawn at no more than twice the preview's size."""
+    zoom = figure.zoom * min(2 * _PREVIEW.width() / max(figure.page.shape), 1)
+    small = Figure(figure.samples, replace(figure.choices, zoom=zoom))
+    yield np.vstack(list(next(small.frames())))

@@ -9,9 +9,10 @@ from napari import Viewer
 from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
+from ..._atomic import replacing
 from ..._engine import provenance_in
-from ..._layers.export.composite import Composite
-from ..._layers.export.exporting import SUFFIXES, Export, file_stem, free_paths
+from ..._io.figures.figure import SUFFIXES, Figure
+from ..._layers.export.paths import file_stem, free_paths
 from ..._layers.notifications import complain, inform
 from ..._layers.records import preview_source
 from ..._messages import cause
@@ -22,16 +23,16 @@ TITLES = {"png": "PNG figure", "tiff": "TIFF figure", "mp4": "MP4 movie"}
 
 
 def ask_for_paths(
-    parent: QWidget, viewer: Viewer, groups: Sequence[Sequence[Image]], export: Export
+    parent: QWidget, viewer: Viewer, groups: Sequence[Sequence[Image]], format_name: str
 ) -> list[Path]:
     """Return a path for each group of layers, or none if the user cancels."""
-    suffixes, start = SUFFIXES[export.format], starting_folder(viewer)
+    suffixes, start = SUFFIXES[format_name], starting_folder(viewer)
     stems = list(map(stem_for, groups))
     if len(stems) > 1:
         folder = ask_for_folder(parent, f"Choose a folder for the {len(stems)} files", start)
         return free_paths(folder, stems, suffixes[0]) if folder else []
     (suggestion,) = free_paths(start, stems, suffixes[0])
-    path = ask_for_new_file(parent, "Export", suggestion, TITLES[export.format], suffixes)
+    path = ask_for_new_file(parent, "Export", suggestion, TITLES[format_name], suffixes)
     return [path] if path else []
 
 
@@ -42,20 +43,19 @@ def stem_for(layers: Sequence[Image]) -> str:
     return f"{stem} enhanced" if is_enhanced and not stem.endswith((")", "enhanced")) else stem
 
 
-def write_in_background(
-    viewer: Viewer, export: Export, composites: Sequence[Composite], paths: Sequence[Path]
-) -> None:
+def write_in_background(viewer: Viewer, figures: Sequence[Figure], paths: Sequence[Path]) -> None:
     written: list[Path] = []
 
     def work() -> Iterator[Path | str]:
         with overall_progress() as advance:
-            for index, (composite, path) in enumerate(zip(composites, paths, strict=True)):
+            for index, (figure, path) in enumerate(zip(figures, paths, strict=True)):
 
                 def report(fraction: float, done: int = index) -> None:
                     advance((done + fraction) / len(paths))
 
                 try:
-                    export.write(composite, path, report)
+                    with replacing(path) as draft:
+                        figure.write(draft, report)
                     yield path
                 except Exception as error:
                     yield f"Not exported: {cause(error)} ({path.name})"

@@ -22,14 +22,15 @@ from qtpy.QtWidgets import (
 )
 
 from ..._io.formats import FORMATS
+from ..._io.series import MOST_CHANNELS_SHOWN
 from ..._layers.display import room_around
-from ..._layers.export.composite import bring_into_view
+from ..._layers.export.viewing import bring_into_view
 from ..._layers.layer_list import same_selection
 from ..._layers.notifications import complain, inform, quoted, warn
 from ..._layers.records import new_image, preview_source, record_of, results_of, source_of
 from ..._layers.source import unwrapped
 from ..._layers.stored import opening
-from ..._layers.stored.opening import FILE_KEY, MOST_CHANNELS_SHOWN, FileSeries, LayerData
+from ..._layers.stored.opening import FILE_KEY, FileSeries, LayerData
 from ..._messages import cause
 from ..applying import enhance_layers, watch_removals
 from ..jobs import ProgressDialog, overall_progress

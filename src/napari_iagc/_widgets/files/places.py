@@ -9,16 +9,12 @@ from napari import Viewer
 from napari.utils import history
 from qtpy.QtWidgets import QFileDialog, QWidget
 
-
-def opened_files(viewer: Viewer) -> list[Path]:
-    """Return the files that the layers were read from, topmost last."""
-    paths = (layer.source.path for layer in viewer.layers)
-    return [Path(path) for path in dict.fromkeys(paths) if path and "://" not in path]
+from ..._layers.export.paths import opened_files
 
 
 def starting_folder(viewer: Viewer) -> Path:
     """Return the folder of the latest file opened, or else the one that napari remembers."""
-    folders = [path.parent for path in reversed(opened_files(viewer))]
+    folders = [path.parent for path in reversed(opened_files(viewer.layers))]
     folders += map(Path, history.get_open_history())
     return next((folder for folder in folders if folder.is_dir()), Path.home())
 
@@ -42,12 +38,3 @@ def ask_for_new_file(
     if completed.exists():  # the dialog never asked about that one
         return ask_for_new_file(parent, title, completed, kind, suffixes)
     return completed
-
-
-def refusal_to_replace(viewer: Viewer, path: Path) -> str | None:
-    """Return a refusal if `path` is an open layer's file: its pixels may still be read from it."""
-    if path.exists() and any(
-        file.exists() and path.samefile(file) for file in opened_files(viewer)
-    ):
-        return f"{path.name} is open in the viewer, so it is not replaced. Choose another name."
-    return None

@@ -9,15 +9,15 @@ from napari import Viewer
 from qtpy.QtCore import QEventLoop, Qt
 
 from ..._io.formats import FORMATS
-from ..._layers.export.exporting import free_paths
 from ..._layers.export.grouping import shown_images
+from ..._layers.export.paths import free_paths, refusal_to_replace
 from ..._layers.notifications import complain, inform
 from ..._layers.stored.opening import LayerData
 from ..._layers.stored.writers import save_layers
 from ..._messages import Message, cause
 from ..jobs import ProgressDialog
 from .export_files import stem_for
-from .places import ask_for_new_file, refusal_to_replace, starting_folder
+from .places import ask_for_new_file, starting_folder
 
 
 def save_selected(viewer: Viewer, format_name: str) -> None:
@@ -29,7 +29,7 @@ def save_selected(viewer: Viewer, format_name: str) -> None:
     window = viewer.window._qt_window
     if not (path := ask_for_new_file(window, f"Save as {title}", suggestion, title, suffixes)):
         return
-    if refusal := refusal_to_replace(viewer, path):
+    if refusal := refusal_to_replace(viewer.layers, path):
         complain(refusal)
         return
     data = [layer.as_layer_data_tuple() for layer in layers]
@@ -45,7 +45,7 @@ def save_selected(viewer: Viewer, format_name: str) -> None:
 
 def save_and_wait(viewer: Viewer, path: Path, layers: list[LayerData], format_name: str) -> None:
     """Return once the file is written, as napari expects of a writer."""
-    if refusal := refusal_to_replace(viewer, path):
+    if refusal := refusal_to_replace(viewer.layers, path):
         raise ValueError(refusal)
     outcomes: list[list[str] | Exception] = []
     dialog, loop = ProgressDialog(viewer, f"Saving {path.name}…"), QEventLoop()

@@ -88,7 +88,7 @@ class FolderDialog(QDialog):  # type: ignore[misc]
         self.folder = form.add("Folder", LineEdit(), "Its subfolders are included.", choosers[0])
         self.output = form.add("Results to", LineEdit(), "It is made if need be.", choosers[1])
         formats = [("Each file's own format; OME-TIFF for a microscope's", "")]
-        formats += [(FORMATS[name].title, name) for name in WRITERS]
+        formats += [(FORMATS[name].title, name) for name in WRITERS if name not in ("png", "jpeg")]
         self.format = form.add(
             "Save as",
             ComboBox(choices=formats),

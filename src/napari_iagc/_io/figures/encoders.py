@@ -6,12 +6,14 @@ import math
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._methods.curve import Array
-from .composite import ROWS_PER_STRIP
 
+ROWS_PER_STRIP = 16
+"""Every band but the last must be a multiple of this."""
 # H.264 at level 5.1, the most that Windows' and most graphics cards' decoders take.
 _PLAYED_SIDE, _PLAYED_PIXELS = 4096, 4096 * 2304
 _ENCODED_SIDE = 8192
@@ -19,6 +21,16 @@ _LEAST_SIDE = 48  # Windows plays nothing smaller
 _QUALITY = "16"  # x264's rate factor; its default of 23 smears faint texture
 _BT709 = 1  # FFmpeg's number for those primaries, that transfer function and that matrix
 _CLASSIC_TIFF_BYTES = 2**31  # half the format's limit, since LZW can enlarge noise
+
+
+class Header(NamedTuple):
+    """What a file holds beside its pixels."""
+
+    shape: tuple[int, int]
+    description: str = ""
+    dpi: float | None = None
+    """That of its size in print. Without it, a TIFF keeps the `micrometres` of a pixel."""
+    micrometres: float | None = None
 
 
 def plays_everywhere(shape: tuple[int, int]) -> bool:
@@ -29,20 +41,21 @@ def can_be_movie(shape: tuple[int, int]) -> bool:
     return max(shape) <= _ENCODED_SIDE
 
 
-def write_png(path: Path, bands: Iterable[Array], shape: tuple[int, int]) -> None:
+def write_png(path: Path, bands: Iterable[Array], header: Header, **texts: str) -> None:
     """Write no pixel size: slides and layout programs would place the picture at its true size."""
-    from PIL import Image
+    from PIL import Image, PngImagePlugin
 
-    picture, top = Image.new("RGB", shape[::-1]), 0
+    picture, top = Image.new("RGB", header.shape[::-1]), 0
     for band in bands:
         picture.paste(Image.fromarray(band), (0, top))
         top += len(band)
-    picture.save(path, "PNG")
+    chunks = PngImagePlugin.PngInfo()
+    for key, text in {"Description": header.description, **texts}.items():
+        chunks.add_itxt(key, text)
+    picture.save(path, "PNG", pnginfo=chunks, dpi=header.dpi and (header.dpi, header.dpi))
 
 
-def write_tiff(
-    path: Path, bands: Iterable[Array], shape: tuple[int, int], micrometres: float | None
-) -> None:
+def write_tiff(path: Path, bands: Iterable[Array], header: Header) -> None:
     """Stream strips in LZW, which every program reads, with the pixel size as ImageJ keeps it."""
     import imagecodecs
     import tifffile
@@ -52,6 +65,11 @@ def write_tiff(
             for top in range(0, len(band), ROWS_PER_STRIP):
                 yield imagecodecs.lzw_encode(band[top : top + ROWS_PER_STRIP].tobytes())
 
+    shape, description, dpi, micrometres = header
+    resolution, info = dpi, tifffile.imagej_metadata_tag({"Info": description}, "<")
+    if micrometres and not dpi:  # ImageJ parses this, and would take a backslash for an escape
+        resolution = 1 / micrometres
+        description = "ImageJ=1.11a\nunit=micron\n" + description.replace("\\", "\\\\")
     tifffile.imwrite(
         path,
         strips(),
@@ -61,21 +79,25 @@ def write_tiff(
         compression="lzw",
         rowsperstrip=ROWS_PER_STRIP,
         bigtiff=3 * math.prod(shape) > _CLASSIC_TIFF_BYTES,
-        resolution=(1 / micrometres,) * 2 if micrometres else None,
-        resolutionunit="none",
-        description="ImageJ=1.11a\nunit=micron\n" if micrometres else None,
+        byteorder="<",
+        resolution=(resolution, resolution) if resolution else None,
+        resolutionunit="inch" if dpi else "none",
+        description=description.encode(),
+        extratags=info,
         metadata=None,
     )
 
 
-def write_mp4(path: Path, frames: Iterable[Array], shape: tuple[int, int], rate: float) -> None:
+def write_mp4(path: Path, frames: Iterable[Array], header: Header, rate: float) -> None:
     """Write H.264 in 4:2:0, whose sides must be even: an odd one repeats its last pixel."""
     import av
 
+    shape = header.shape
     even = [length + length % 2 for length in shape]
     height, width = (max(length, _LEAST_SIDE) for length in even)
     # The index goes first, so that a browser can start playing before it has the whole file.
     with av.open(str(path.absolute()), "w", "mp4", options={"movflags": "+faststart"}) as movie:
+        movie.metadata["comment"] = header.description
         stream = movie.add_stream(
             "libx264", Fraction(rate).limit_denominator(1000), options={"crf": _QUALITY}
         )

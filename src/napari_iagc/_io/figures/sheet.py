@@ -1,22 +1,20 @@
-"""One layer, taken so that a worker can draw any part of any frame without touching it."""
+"""One layer or channel, of which a worker can draw any part of any frame."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from napari.components import ViewerModel
-from napari.layers import Image
 from scipy import ndimage
 
-from ..._io.streaming import load
 from ..._methods.curve import Array
+from ..methods_text import Record
+from ..streaming import load
 from .colouring import Appearance
-
-_PROJECTIONS = {"minip": "min", "average": "mean"}  # by rendering in 3D; all others are "max"
 
 
 @dataclass(frozen=True)
@@ -34,59 +32,78 @@ class Raster:
         return Raster(first, self.step, (len(rows), len(columns)))
 
 
-def _to_world(layer: Image, viewer: ViewerModel) -> Array:
-    """Return the layer's affine matrix, in the units that the viewer draws in."""
-    origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
-    matrix = np.eye(layer.ndim + 1)
-    matrix[:-1, -1] = origin
-    for axis, unit_step in enumerate(np.eye(layer.ndim)):
-        matrix[:-1, axis] = layer.data_to_world(unit_step) - origin
-    if common := getattr(viewer.layers.extent, "units", None):
-        for axis, (own, wanted) in enumerate(zip(layer.units, common[-layer.ndim :], strict=True)):
-            matrix[axis] *= (1 * own).to(wanted).magnitude
-    return matrix
-
-
+@dataclass(frozen=True, eq=False)
 class Sheet:
-    """An image layer as it is now. Axes are counted from the last, as napari aligns layers."""
+    """An image with its place and its look. Axes are counted from the last, as in napari."""
 
-    def __init__(self, layer: Image, viewer: ViewerModel) -> None:
-        dims = viewer.dims
-        self.name, self.look = str(layer.name), Appearance.of(layer)
-        self._resolutions = list(layer.data) if layer.multiscale else [layer.data]
-        self._factors = np.array(layer.downsample_factors, float)[:, : layer.ndim]
-        self._shape = np.array(self._resolutions[0].shape[: layer.ndim])
-        self._smooth = layer.interpolation2d != "nearest"
-        self._limits_per_frame = bool(getattr(layer, "auto_contrast", False))
-        matrix = _to_world(layer, viewer)
-        self._linear, self._offset = matrix[:-1, :-1], matrix[:-1, -1]
+    name: str
+    look: Appearance
+    resolutions: Sequence[Any]
+    axes: str
+    """A letter for each axis but that of RGB."""
+    linear: Array
+    offset: Array
+    """A pixel's world coordinates are `linear @ index + offset`."""
+    plane: list[int] = field(default_factory=lambda: [-2, -1])
+    """The axes that run down and across the screen."""
+    depth: int | None = None
+    """The axis that is projected whole."""
+    margins: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """How far a thick slice reaches before and after the point, by axis."""
+    projection: str = "max"
+    smooth: bool = False
+    limits_per_frame: bool = False
+    micrometres: float | None = None
+    """In one unit of the world, across the screen."""
+    seconds: Mapping[int, float] = field(default_factory=dict)
+    """In one unit of the world, along each axis of time."""
+    record: Record | None = None
+    original: Sheet | None = None
+    """The image before any enhancement, with a linear stretch, if it is at hand."""
+    response: Callable[[], tuple[Array, Array]] | None = None
+    """Gives evenly spaced values of the original, and what they became, if one curve did that."""
 
-        order = [axis - dims.ndim for axis in dims.order if axis >= dims.ndim - layer.ndim]
-        self.plane = order[-2:]
-        """The axes that run down and across the screen."""
-        self._depth = order[-3] if dims.ndisplay == 3 and layer.ndim > 2 else None
-        self.projection = str(layer.projection_mode)
-        if self._depth is not None:
-            self.projection = _PROJECTIONS.get(str(layer.rendering), "max")
-        self._margins = np.array([dims.margin_left, dims.margin_right])[:, -layer.ndim :]
+    @property
+    def _shape(self) -> Array:
+        return np.array(self.resolutions[0].shape[: len(self.axes)])
+
+    @property
+    def _factors(self) -> Array:
+        shapes = [image.shape[: len(self.axes)] for image in self.resolutions]
+        return np.asarray(self._shape / shapes)
+
+    @property
+    def sliders(self) -> dict[int, str]:
+        """The letter of each axis along which it has several frames to show."""
+        axes = (a for a in range(-len(self.axes), 0) if a not in (*self.plane, self.depth))
+        return {axis: self.axes[axis] for axis in axes if self._shape[axis] > 1}
+
+    def projected(self) -> Sheet:
+        """Return its maximum projection along Z, or else along its last unnamed slider."""
+        by_letter = {letter: axis for axis, letter in self.sliders.items()}
+        depth = by_letter.get("Z", None if "Z" in self.axes else by_letter.get("Q"))
+        return replace(self, depth=depth, projection="max") if depth and not self.depth else self
+
+    def with_look(self, **changes: Any) -> Sheet:
+        return replace(self, look=replace(self.look, **changes))
 
     @property
     def pixel_size(self) -> float:
         """The shorter side of its pixels on screen."""
-        return float(np.linalg.norm(self._linear[np.ix_(self.plane, self.plane)], axis=0).min())
+        return float(np.linalg.norm(self.linear[np.ix_(self.plane, self.plane)], axis=0).min())
 
     @property
     def bounds(self) -> Array:
         """(2, 2): the least and the greatest world coordinates of its edges on screen."""
         corners = np.array(list(itertools.product(*((-0.5, n - 0.5) for n in self._shape))))
-        world = (corners @ self._linear.T + self._offset)[:, self.plane]
+        world = (corners @ self.linear.T + self.offset)[:, self.plane]
         return np.array([world.min(0), world.max(0)])
 
     def along(self, axis: int) -> Array:
         """Return the world coordinate of each of its frames on a slider, if it has that axis."""
-        if -axis > len(self._shape):
+        if axis not in self.sliders:
             return np.empty(0)
-        places = self._offset[axis] + self._linear[axis, axis] * np.arange(self._shape[axis])
+        places = self.offset[axis] + self.linear[axis, axis] * np.arange(self._shape[axis])
         return np.sort(places)
 
     def has_frame_at(self, point: Array) -> bool:
@@ -102,13 +119,13 @@ class Sheet:
 
     def look_at(self, point: Array, whole: Raster) -> Appearance:
         """Return its look on one frame, which differs from others only with auto-contrast."""
-        if not self._limits_per_frame:
+        if not self.limits_per_frame:
             return self.look
         frame = self._read(self.resolution_for(whole)[0], point, [slice(None)] * 2)
         values = np.zeros(0) if frame is None else frame[np.isfinite(frame)]
         if not values.size or values.min() == values.max():
             return self.look
-        return self.look.between((float(values.min()), float(values.max())))
+        return replace(self.look, limits=(float(values.min()), float(values.max())))
 
     def drawn(
         self, grid: Raster, point: Array, look: Appearance
@@ -116,11 +133,11 @@ class Sheet:
         """Return its scaled pixels on `grid` and where it lies there, or None if nowhere."""
         resolution, shrink = self.resolution_for(grid)
         factors = self._factors[resolution, self.plane]
-        lengths = np.array(self._resolutions[resolution].shape[: len(self._shape)])[self.plane]
+        lengths = np.array(self.resolutions[resolution].shape[: len(self._shape)])[self.plane]
         # A pixel (row, column) of the grid lies at `matrix @ (row, column) + start` in the data.
-        to_data = np.linalg.inv(self._linear[np.ix_(self.plane, self.plane)])
+        to_data = np.linalg.inv(self.linear[np.ix_(self.plane, self.plane)])
         matrix = to_data * grid.step / factors[:, None]
-        start = (to_data @ (grid.first - self._offset[self.plane]) + 0.5) / factors - 0.5
+        start = (to_data @ (grid.first - self.offset[self.plane]) + 0.5) / factors - 0.5
         corners = np.array(list(itertools.product(*((0, n - 1) for n in grid.shape))))
         reached = corners @ matrix.T + start
         aligned = np.allclose(matrix, np.eye(2)) and np.allclose(start, start.round(), 0, 1e-3)
@@ -150,19 +167,19 @@ class Sheet:
         if spans.max() > 1:  # averaged, so that shrinking loses no spot and adds no noise
             scaled = ndimage.uniform_filter(np.nan_to_num(scaled).clip(0, 1), spans, mode="nearest")
             start = start + 0.5 * (spans % 2 == 0)  # an even window is off centre
-        order = int(self._smooth)
+        order = int(self.smooth)
         return np.asarray(
             ndimage.affine_transform(scaled, matrix, start, grid.shape, order=order, mode="nearest")
         )
 
     def _slab(self, resolution: int, point: Array, axis: int) -> range:
         """Return the indices that napari shows along an axis that is not in the plane."""
-        length = self._resolutions[resolution].shape[len(self._shape) + axis]
-        if axis == self._depth:
+        length = self.resolutions[resolution].shape[len(self._shape) + axis]
+        if axis == self.depth:
             return range(length)
-        margins = self._margins[:, axis] * (self.projection != "none" and self._depth is None)
-        ends = point[axis] + margins * (-1, 1) - self._offset[axis]
-        low, high = np.sort(ends / self._linear[axis, axis]).round(6)
+        margins = np.array((0, 0) if self.depth else self.margins.get(axis, (0, 0)))
+        ends = point[axis] + margins * (-1, 1) - self.offset[axis]
+        low, high = np.sort(ends / self.linear[axis, axis]).round(6)
         if round(high) < 0 or round(low) >= self._shape[axis]:
             return range(0)
         low, high = np.array([low, high]) / self._factors[resolution, axis]
@@ -172,7 +189,7 @@ class Sheet:
 
     def _read(self, resolution: int, point: Array, window: list[slice]) -> Array | None:
         """Return (Y, X) or (Y, X, S) of the frame at `point`, or None if it has none there."""
-        image, axes = self._resolutions[resolution], range(-len(self._shape), 0)
+        image, axes = self.resolutions[resolution], range(-len(self._shape), 0)
         slabs = {a: self._slab(resolution, point, a) for a in axes if a not in self.plane}
         if not all(slabs.values()):
             return None
