@@ -25,9 +25,9 @@ from ..jobs import Progress
 # Each button's text, with its name and its tooltip. A shortcut's name is its command's id.
 _SHORTCUTS = {
     "Open…": ("open_with_calibration", "Open a file with its calibration and its channels."),
-    "Compare methods": ("compare_widget", "Show every method on what is on screen."),
     "Export…": ("export_figure", "Save the selected layers as they look, as a figure or a movie."),
     "Process folder…": ("process_folder", "Enhance every file in a folder with these settings."),
+    "Compare methods": ("compare_widget", "Show every method on what is on screen."),
     "Copy methods text": ("describe", "Copy what was done to the selected results, for a paper."),
 }
 _REUSE = {
@@ -39,7 +39,7 @@ _REUSE = {
 
 
 class _Buttons(QWidget):  # type: ignore[misc]
-    """Buttons in rows of two. `buttons` has them by name, and a click calls `run` with that."""
+    """Buttons in two rows. `buttons` has them by name, and a click calls `run` with that."""
 
     def __init__(self, table: Mapping[str, tuple[str, str]]) -> None:
         super().__init__()
@@ -48,7 +48,7 @@ class _Buttons(QWidget):  # type: ignore[misc]
             self.buttons[name] = QPushButton(text, objectName=name, toolTip=tooltip)
             self.buttons[name].clicked.connect(self._clicked)
         buttons = list(self.buttons.values())
-        column(*(row(*buttons[i : i + 2]) for i in range(0, len(buttons), 2)), within=self)
+        column(row(*buttons[:-2]), row(*buttons[-2:]), within=self)
 
     def _clicked(self) -> None:
         self.run(self.sender().objectName())
