@@ -74,6 +74,10 @@ def test_every_method_is_named_with_all_its_parameters(told, method):
     assert "not from the paper" not in text
 
 
+def test_detail_is_not_claimed_for_a_method_that_cannot_keep_it(told):
+    assert "keep detail" not in told(keep_detail=0.5, method={"name": "clahe"})
+
+
 def test_a_later_release_s_settings_are_listed(told):
     assert "sharpen = 2" in told(sharpen=2)
     assert "using retinex, with scales = 3" in told(method={"name": "retinex", "scales": 3})

@@ -162,6 +162,7 @@ def test_channels_and_tiles_stay_together_and_samples_do_not(viewer):
     [
         (["a: DAPI (iagc)"], "a DAPI (iagc)"),
         (["a: DAPI (iagc)", "a: GFP (iagc)"], "a"),
+        (["a: DAPI", "a: GFP", "b: DAPI"], "a and b"),
         (["../x", "y"], "x merged"),
         (["nul"], "_nul"),
         (["?"], "figure"),

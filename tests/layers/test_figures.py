@@ -95,6 +95,12 @@ def test_layers_are_sorted_into_named_rows_and_columns(viewer, names, samples, c
     assert (found.channel_names, [row.columns for row in found.rows]) == (channels.split(), columns)
 
 
+def test_the_channels_of_files_find_their_rows_in_any_order_and_colour(viewer):
+    for index, layer in enumerate(layers := list(viewer.layers)):
+        layer.metadata["napari_iagc_file"], layer.colormap = {"channel": index % 2}, "green"
+    assert Samples(viewer, [layers[i] for i in (0, 3, 2, 1)]).layers == [layers[:2], layers[2:]]
+
+
 def test_the_linear_rows_show_the_source_over_the_curve_s_range():
     source = Layer(NOISE[0].astype("u2") + 100, contrast_limits=(0, 4095))
     result = iagc.enhance_layer(source, intensity_range=(100, 355))

@@ -6,10 +6,11 @@ import inspect
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from .._engine import PROVENANCE_KEY, channel_record, provenance_in
+from .._engine import PROVENANCE_KEY, Options, channel_record, provenance_in
 from .._methods import METHODS
 from .formats import provenance_of
 
@@ -103,9 +104,19 @@ def history(record: Record) -> list[Record]:
 
 def _applied(record: Record) -> dict[str, Any]:
     """Return the options that acted on one channel: auto's, overruled by the user's."""
-    options, (idle,) = record["options"], record.get("without_effect", [None])
-    chosen = options["auto"][0]["options"] if options.get("auto") else {}
-    return {name: value for name, value in (chosen | options).items() if name not in (idle or ())}
+    options, (idle,) = dict(record["options"]), record.get("without_effect", [None])
+    if options.get("auto"):
+        chosen = options["auto"][0]["options"]
+        # The engine knows which choices go with one that was overruled. It cannot parse a later
+        # release's options, and has no use here for images.
+        with suppress(TypeError, ValueError):
+            parsed = Options.parse(options | {"mask": None, "correct_shading": False})
+            chosen = parsed.plain(0).to_json() | {"correct_shading": chosen.get("correct_shading")}
+        options = chosen | options
+    method = METHODS.get(options["method"]["name"])
+    if method and (method.tables or method.name == "none"):
+        options.pop("keep_detail", None)
+    return {name: value for name, value in options.items() if name not in (idle or ())}
 
 
 def _steps(record: Record) -> Iterator[str]:
@@ -205,7 +216,7 @@ def _likeness(records: Sequence[Record]) -> str:
     sentences = []
     for (fit, _), names in by_fit.items():
         origin = fit if re.match("shared by|taken from", fit) else f"from “{fit}”"
-        if fit == f"shared by {', '.join(names)}":
+        if sorted(fit.removeprefix("shared by ").split(", ")) == sorted(names):
             origin = "fitted to them together"
         treated = "were treated alike, with" if names[1:] else "was treated like others that have"
         sentences.append(f"{listed(names)} {treated} the range and curve {origin}.")
@@ -221,8 +232,7 @@ def _is_local(options: Record) -> bool:
     """Tell whether what a value becomes depends on where it lies, apart from denoising."""
     name = options["method"]["name"]
     has_tiles = name not in METHODS or METHODS[name].tables
-    keeps_detail = options.get("keep_detail") and name != "none"
-    return bool(has_tiles or keeps_detail or options.get("correct_shading"))
+    return bool(has_tiles or options.get("keep_detail") or options.get("correct_shading"))
 
 
 def _varies(options: Record, frame_axes: set[str]) -> bool:

@@ -16,6 +16,7 @@ from ..._methods.curve import Array
 from ..channels import ChannelSigns, counterpart, samples
 from ..layer_list import shown_for
 from ..notifications import inform
+from ..stored.opening import FILE_KEY
 from .viewing import composite_of
 
 
@@ -39,18 +40,7 @@ class Samples:
     """Layers sorted into a row for each sample and a column for each channel, with their names."""
 
     def __init__(self, viewer: ViewerModel, layers: Sequence[Image], *, only_visible: bool = False):
-        groups: list[list[ChannelSigns]] = []
-        for group in samples([ChannelSigns.of(layer) for layer in layers]):
-            file = group[0].layer.name.rpartition(": ")[0]  # its channels may share a colour
-            if (
-                groups
-                and file
-                and group[0].adds
-                and groups[-1][0].layer.name.startswith(f"{file}: ")
-            ):
-                groups[-1] += group
-            else:
-                groups.append(group)
+        groups = _by_sample([ChannelSigns.of(layer) for layer in layers])
         if only_visible:
             groups = [[each for each in group if each.layer.visible] or group for group in groups]
         self.layers = [[each.layer for each in group] for group in groups]
@@ -79,6 +69,20 @@ class Samples:
         return len(self.rows) > 1 or (len(self.channel_names) > 1 and format_name != "mp4")
 
 
+def _by_sample(channels: Sequence[ChannelSigns]) -> list[list[ChannelSigns]]:
+    """Group layers into samples. Those of files need no guessing, and may lie in any order."""
+    groups: list[tuple[str, dict[int, ChannelSigns]]] = []
+    for channel in channels:
+        place = channel.layer.as_layer_data_tuple()[1]["metadata"].get(FILE_KEY)
+        if not place or ": " not in channel.layer.name:
+            return samples(channels)
+        name, number = _names(channel, is_alone=False)[0], place["channel"]
+        home = next((own for file, own in groups if file == name and number not in own), {})
+        groups += [] if home else [(name, home)]
+        home[number] = channel
+    return [[own[number] for number in sorted(own)] for _, own in groups]
+
+
 def _names(channel: ChannelSigns, *, is_alone: bool) -> tuple[str, str]:
     """Return the sample's and the channel's part of a layer's name, before it was enhanced."""
     records = records_in(channel.layer)
@@ -87,7 +91,7 @@ def _names(channel: ChannelSigns, *, is_alone: bool) -> tuple[str, str]:
     name = source if source and name.startswith(f"{source} (") else name
     if ": " in name:  # as a file's channels are named
         sample, _, own = name.rpartition(": ")
-        return sample, own
+        return sample, re.sub(r" \[\d+]$", "", own)  # which napari adds to a name that is taken
     words = re.finditer(re.escape(channel.word), name, re.IGNORECASE) if channel.word else ()
     for word in reversed(list(words)):
         return (name[: word.start()] + name[word.end() :]).strip(" _-"), word[0]

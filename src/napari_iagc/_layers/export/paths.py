@@ -15,10 +15,10 @@ _DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(?=\.|$)", re.IGNORECASE)  
 def file_stem(names: Sequence[str]) -> str:
     """Return a file name, valid on every system, for a picture of layers with these names."""
     # Channels are named "file: channel", and their results "file: channel (method)".
-    files = {name.rpartition(": ")[0] for name in names}
+    files = dict.fromkeys(name.rpartition(": ")[0] for name in names)
     stem = names[0]
     if len(names) > 1:
-        stem = (len(files) == 1 and files.pop()) or f"{names[0]} merged"
+        stem = " and ".join(files) if all(files) else f"{names[0]} merged"
     stem = re.sub(r'[<>:"/\\|?*\x00-\x1f]+', " ", stem)
     stem = " ".join(stem.split()).encode()[:_LONGEST_STEM].decode(errors="ignore").strip(". ")
     return f"_{stem}" if _DEVICES.match(stem) else stem or "figure"
