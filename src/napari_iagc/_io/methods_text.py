@@ -179,7 +179,8 @@ def _method(recorded: Record) -> str:
     if method := METHODS.get(name):
         about = inspect.getdoc(inspect.getmodule(method.parameters)) or method.title
         about = " ".join(re.split(r"\.\s+(?=[A-Z])|\.$", about)[0].split())
-        about = re.sub(r"^[A-Z](?![A-Z])", lambda letter: letter[0].lower(), about)
+        # It goes on in lower case, unless it starts with an acronym or with "Fiji's".
+        about = re.sub(r"^[A-Z](?![A-Z]|\w*')", lambda letter: letter[0].lower(), about)
         is_named = about.startswith(method.title.lower())
         text = about if is_named else f"the method “{method.title}”, {about}"
     if parameters.get("mode") == "auto":
