@@ -16,7 +16,7 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
@@ -30,7 +30,7 @@ from .._io.enhancing import held_bytes, is_small, most_held_bytes
 from .._io.formats import split_name
 from .._io.series import Series, data_set
 from .._messages import cause, setting
-from .._tasks.running import thread_count, thread_pool
+from .._tasks.running import thread_count
 from .events import BatchError, BatchEvent, Item, Outcome, Started, Stopped
 from .one_file import Treatment
 from .plan import check_free
@@ -93,7 +93,7 @@ class EachItem:
         needs most of that is done alone, by the caller, where the engine has every core.
         """
         ahead: deque[tuple[Future[Sequence[BatchEvent]], int]] = deque()
-        with thread_pool(threads) as pool:
+        with ThreadPoolExecutor(threads) as pool:
             try:
                 for item in itertools.takewhile(lambda _: not self._stopping.is_set(), items):
                     work, nbytes = self._open(item)

@@ -22,7 +22,7 @@ from .graph import Graph
 Report: TypeAlias = Callable[[int, int], None]
 
 _MOST_FETCHED = 64  # results that a cluster sends back to be remembered: enough for a preview
-_pooled = threading.local()
+_POOLS = (ThreadPoolExecutor.__module__, "distributed.threadpoolexecutor")
 _monitor: ContextVar[Report] = ContextVar("monitor", default=lambda done, total: None)
 
 
@@ -42,15 +42,13 @@ def current_monitor() -> Report:
 
 
 def thread_count() -> int:
-    """Return how many threads to use: as dask is told to, but one inside a `thread_pool`."""
-    return (
-        1 if hasattr(_pooled, "is_set") else int(dask.config.get("num_workers", None) or CPU_COUNT)
-    )
+    """Return how many threads to use: as dask is told to, but one in any pool's worker.
 
-
-def thread_pool(threads: int) -> ThreadPoolExecutor:
-    """Return a pool that has the cores to itself, so that its work starts no further threads."""
-    return ThreadPoolExecutor(threads, initializer=setattr, initargs=(_pooled, "is_set", True))
+    A pool, whether ours, the user's or dask's under `map_blocks`, keeps the cores busy already.
+    """
+    loop = getattr(threading.current_thread(), "_target", None)
+    is_pooled = getattr(loop, "__module__", "") in _POOLS
+    return 1 if is_pooled else int(dask.config.get("num_workers", None) or CPU_COUNT)
 
 
 def compute(graph: Graph, results: Sequence[Any], *, light: bool = False) -> list[Any]:
@@ -84,7 +82,7 @@ def _threaded(tasks: Any, keys: Any, **ignored: Any) -> Any:
 
     # A pool of its own leaves no threads behind, and naming the callbacks keeps out dask's
     # global ones, such as napari's slice cache.
-    with thread_pool(threads := thread_count()) as pool:
+    with ThreadPoolExecutor(threads := thread_count()) as pool:
         callbacks = [(None, None, None, on_task, None)]
         return get_async(pool.submit, threads, tasks, keys, callbacks=callbacks)
 
