@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import dask.array as da
+import numba
 import numpy as np
 import paper
 import pytest
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from synthetic import bleaching, photo
 
 import napari_iagc as iagc
+from napari_iagc._engine.native.compiler import kernel
 
 SHAPE = (401, 397)
 
@@ -134,13 +136,20 @@ def test_kernels_run_as_python_when_numba_is_switched_off(tmp_path):
         assert_allclose(result, compiled, rtol=0, atol=1e-12 if result.dtype.kind == "f" else 1)
 
 
-@pytest.mark.parametrize("damaged", ["*.nbi", "*.nbc"])
-def test_a_damaged_kernel_cache_is_mended(tmp_path, damaged):
-    code, cache = 'iagc.enhance((255 * dim[:9]).astype("u1"))', str(tmp_path / "cache")
-    expected = results_in_a_new_process(tmp_path, code, NUMBA_CACHE_DIR=cache)
-    files = list(tmp_path.rglob(damaged))
+@pytest.mark.parametrize("damage", ["*.nbi", "*.nbc", "swapped"])
+def test_a_damaged_kernel_cache_is_mended(tmp_path, monkeypatch, damage):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def halves():
+        """Compile afresh, as a new process does."""
+        half = kernel(lambda x: x / 2)
+        return half(3), half(np.ones(1)).item()
+
+    halves()
+    files = sorted(tmp_path.rglob("*.nbc" if damage == "swapped" else damage))
+    contents = [file.read_bytes() if damage == "swapped" else b"" for file in files]
     assert files
-    for file in files:
-        file.write_bytes(b"")
-    assert_array_equal(results_in_a_new_process(tmp_path, code, NUMBA_CACHE_DIR=cache), expected)
+    for file, content in zip(files, reversed(contents), strict=True):
+        file.write_bytes(content)
+    assert halves() == (1.5, 0.5)
     assert all(file.stat().st_size for file in files)

@@ -28,7 +28,9 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             rtsys.initialize(target_context)
-            return self._load_overload(sig, target_context)
+            loaded = self._load_overload(sig, target_context)
+            # Two processes that compile at once may give their files the same number.
+            return loaded if loaded and loaded.signature.args == sig else None
         except Exception:  # a numba that works otherwise, or a damaged cache
             try:
                 return super().load_overload(sig, target_context)
