@@ -1,7 +1,7 @@
 import logging
 import os
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,14 @@ import napari_iagc as iagc
 from napari_iagc._io import enhancing
 
 DIM, BRIGHT = photo(), photo((30, 20), 0.3)
+
+
+def link(name, target):
+    """Make a symbolic link, or skip the test. Windows needs a privilege, and Wine makes none."""
+    with suppress(OSError):
+        Path(name).symlink_to(target, Path(target).is_dir())
+    if not Path(name).is_symlink():
+        pytest.skip("No symbolic link can be made here.")
 
 
 @pytest.fixture(autouse=True)
@@ -123,9 +131,10 @@ def test_an_input_is_never_overwritten(cli, arguments):
     tifffile.imwrite("a.tif", DIM)
     zarr.create_array("a.zarr", data=DIM)
     tifffile.imwrite("a.zarr/inside.tif", DIM)
-    Path("soft.tif").symlink_to("a.tif")
     Path("hard.tif").hardlink_to("a.tif")
-    Path("linked").symlink_to("in")
+    for name, target in (("soft.tif", "a.tif"), ("linked", "in")):
+        if name in arguments:
+            link(name, target)
     before = listing()
     result = cli("enhance", *arguments.split(), "--overwrite")
     assert result.exit_code == 2
@@ -277,7 +286,7 @@ def test_a_glob_passes_over_earlier_results_and_the_inside_of_stores(cli, patter
 
 
 def test_a_link_in_a_circle_does_not_stop_the_batch(cli):
-    Path("in/loop.tif").symlink_to("loop.tif")
+    link("in/loop.tif", "loop.tif")
     result = cli("enhance", "in", "-o", "out")
     assert "loop.tif: FAILED" in result.output
     assert len(listing("out")) == 2
