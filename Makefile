@@ -2,6 +2,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# A process for each core. ARGS="-n 0" gives one, as for a debugger.
+PYTEST := -m pytest -n logical --maxprocesses 4 --dist loadgroup
 
 .PHONY: demo test test-lowest test-qt lint bench pictures system
 
@@ -9,16 +11,16 @@ demo: $(VENV)/.demo | system
 	$(BIN)/napari-iagc demo
 
 test: $(VENV)/.dev | system
-	sh scripts/on-screen.sh $(BIN)/python -m pytest $(ARGS)
+	sh scripts/on-screen.sh $(BIN)/python $(PYTEST) $(ARGS)
 
 # With the oldest release that pyproject.toml allows of each library. It needs Python 3.11.
 test-lowest: $(VENV)/.lowest | system
-	sh scripts/on-screen.sh $(VENV)/lowest/bin/python -m pytest $(ARGS)
+	sh scripts/on-screen.sh $(VENV)/lowest/bin/python $(PYTEST) $(ARGS)
 
 # The viewer's tests under another binding: QT=pyqt5, pyqt6 or pyside6.
 QT ?= pyqt5
 test-qt: $(VENV)/.qt-$(QT) | system
-	sh scripts/on-screen.sh $(VENV)/$(QT)/bin/python -m pytest tests/layers tests/widgets $(ARGS)
+	sh scripts/on-screen.sh $(VENV)/$(QT)/bin/python $(PYTEST) tests/layers tests/widgets $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

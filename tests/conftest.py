@@ -1,3 +1,6 @@
+import copy
+import functools
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["NAPARI_CONFIG"] = ""  # leave the user's napari settings alone
+# Their idle threads spin, which takes time from the tests that run beside these.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LP_NUM_THREADS", "0")  # Mesa's software OpenGL
 
 settings.register_profile(
     "seeded",
@@ -15,6 +21,30 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Give one process all tests with a window, since they share a mouse and a clipboard."""
+    for item in items:
+        if item.path.parent.name == "widgets":
+            item.add_marker(pytest.mark.xdist_group("screen"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _samples_made_once():
+    from napari_iagc._layers import samples
+
+    for name in ("bleaching_time_lapse", "unevenly_lit_cells", "dim_noisy_cells"):
+        made = functools.cache(getattr(samples, name))
+        setattr(samples, name, lambda made=made: copy.deepcopy(made()))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _quick_garbage_collection():
+    """napari collects garbage for each layer that goes. Spare it all that has been imported."""
+    gc.collect()
+    gc.freeze()
 
 
 def _data_folder(name):

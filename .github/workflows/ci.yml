@@ -62,4 +62,4 @@ jobs:
         if: runner.os == 'Windows'
         uses: pyvista/setup-headless-display-action@v4
       - run: python -m pip install --only-binary ":all:" ".[all,test]"
-      - run: python -m pytest
+      - run: python -m pytest -n logical --dist loadgroup

@@ -85,8 +85,9 @@ def test_it_works_where_nothing_can_be_cached(tmp_path):
     assert output.split("\n")[:2] == ["101", str(tmp_path / "napari_iagc" / "__init__.py")]
 
 
-def test_no_kernel_indexes_outside_an_array(tmp_path):
+def test_no_kernel_indexes_outside_an_array(tmp_path, pytestconfig):
     """Run the tests that reach every kernel again, with numba's bounds checks on."""
+    kept = getattr(pytestconfig, "cache", None)
     selection = "untouched or large_frames or colour or nan or degenerate or deep_images"
     suites = TESTS / "engine", TESTS / "methods" / "test_paper.py"
     output = python(
@@ -99,7 +100,8 @@ def test_no_kernel_indexes_outside_an_array(tmp_path):
         "-k",
         selection,
         NUMBA_BOUNDSCHECK="1",
-        NUMBA_CACHE_DIR=str(tmp_path),
+        NUMBA_OPT="0",  # which compiles in half the time
+        NUMBA_CACHE_DIR=str(kept.mkdir("bounds-checked kernels") if kept else tmp_path),
     )
     assert " passed" in output
 

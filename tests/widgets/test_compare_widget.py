@@ -33,10 +33,16 @@ def widget(viewer, until):
 
 
 @pytest.fixture
-def compared(widget, until, qtbot):
+def compared(viewer, widget, until):
+    """Wait until it has looked at the canvas by itself, and has finished what that called for."""
+    looks = []
+    widget._poll.setInterval(50)
+    widget._poll.timeout.connect(lambda: looks.append(None))
+
     def wait():
-        qtbot.wait(500)
-        until(lambda: not widget.busy)
+        viewer.window._qt_viewer.canvas.on_draw(None)  # which works out the region on screen
+        looks.clear()
+        until(lambda: len(looks) > 2 and not widget.busy)
 
     return wait
 
