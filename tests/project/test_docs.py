@@ -2,6 +2,7 @@ import doctest
 import importlib
 import inspect
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from synthetic import stack
 import napari_iagc as iagc
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLES = {
     page.name: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S) for page in PAGES
 }
@@ -32,8 +33,21 @@ def test_a_page_s_python_runs(page, tmp_path, monkeypatch, notices):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_s_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text("utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+def test_the_api_page_is_current_and_names_all_that_is_public():
+    text = (ROOT / "docs" / "api.md").read_text("utf-8")
+    made = runpy.run_path(str(ROOT / "scripts" / "api.py"))["page"]()
+    assert text == made, "A docstring or a signature has changed: run python scripts/api.py"
+    assert [name for name in iagc.__all__ if f"`{name}" not in text] == []
+    for option in inspect.signature(iagc.enhance).parameters:
+        assert f"- `{option}` (" in text
 
 
 def test_docstring_examples():

@@ -51,8 +51,8 @@ def test_each_method_that_an_error_or_a_record_can_name_is_public_and_documented
     parameters = METHODS[name].parameters
     assert getattr(iagc, parameters.__name__) is parameters
     assert all(field.name in parameters.__doc__ for field in fields(parameters))
-    manual = Path(__file__).parents[2] / "docs" / "scripting.md"
-    assert f"`{parameters.__name__}`" in manual.read_text("utf-8")
+    manual = Path(__file__).parents[2] / "docs" / "api.md"
+    assert f"`{parameters.__name__}(" in manual.read_text("utf-8")
 
 
 @pytest.mark.parametrize(
