@@ -3,6 +3,7 @@ from ._engine import Curves, enhance, fit
 from ._io.methods_text import describe
 from ._layers.export.exporting import export_figure
 from ._layers.layer_functions import enhance_layer, enhance_selected
+from ._methods.adaptive import Adaptive
 from ._methods.agcwd import AGCWD
 from ._methods.balanced import Balanced
 from ._methods.brightfield import Brightfield
@@ -24,6 +25,7 @@ __all__ = [
     "HM",
     "IAGC",
     "SECE",
+    "Adaptive",
     "Balanced",
     "Brightfield",
     "Curves",

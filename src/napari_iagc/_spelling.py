@@ -68,6 +68,8 @@ def as_flags(options: Options) -> list[str]:
             words += [flag(name), "none"] if name == "nodata" else []
         elif name not in ("mask", "strength") and not _is_measured(name, value):
             words += [flag(name), _word(value)]
+    for name, setting in options.adjustments.items():
+        words += [flag(name), _word(setting)]
     # One flag stands for the option and for Balanced's parameter, which multiply.
     strength = options.strength * getattr(options.method, "strength", 1)
     return words + [flag("strength"), _word(strength)] * (strength != 1 or "strength" in changed)

@@ -276,14 +276,16 @@ def test_outputs_of_another_release_are_named_and_so_is_a_fit_that_it_made_other
     assert (result.exit_code, "made by an earlier release" in result.output) == (0, True)
 
 
-@pytest.mark.parametrize("shading", [False, "frame"])
-def test_a_shared_auto_batch_resumes_only_if_auto_chooses_as_it_did(cli, shading):
+@pytest.mark.parametrize("differs", [False, True])
+def test_a_shared_auto_batch_resumes_only_if_auto_chooses_as_it_did(cli, differs):
     cli("enhance", "in", "-o", "first", "--shared", "--auto")
     record = json.loads(tifffile.tiffcomment("first/t0.tif"))["napari_iagc"] | {"format_version": 1}
     options = record["options"]
     for name in ("correct_fading", "correct_flicker"):  # which 0218d5b left to auto
         options.pop(name, None)
-    options["auto"][0]["options"]["correct_shading"] = shading
+    if differs:
+        chosen = options["auto"][0]["options"]
+        chosen["correct_shading"] = False if chosen["correct_shading"] else "frame"
     begun_with(record)
     result = cli(*COMMAND, "--shared", "--auto", "--skip-existing")
-    assert (result.exit_code, "earlier release" in result.output) == (2 if shading else 0, True)
+    assert (result.exit_code, "earlier release" in result.output) == (2 if differs else 0, True)

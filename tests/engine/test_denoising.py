@@ -89,6 +89,15 @@ def test_a_clean_image_is_left_alone():
     assert np.abs(denoised(clean) - clean).mean() < 0.005 * clean.std()
 
 
+@pytest.mark.parametrize("pattern", ["stripes", "speckles"])
+def test_a_texture_as_fine_as_noise_stays(pattern):
+    y, x = np.indices(SCENE.shape)
+    fine = np.sin(2.2 * x + 1.3 * y) if pattern == "stripes" else RNG(1).normal(size=x.shape)
+    detail = 60 * fine * (ndimage.gaussian_filter(texture(8), 2) > 0)
+    result = denoised(RNG(0).normal(1000 + detail, 5)) - 1000
+    assert np.vdot(result, detail) / np.vdot(detail, detail) > 0.9
+
+
 def test_the_amount_scales_it():
     image = record(5 + 40 * SCENE).astype(np.float32)
     changes = [error(denoised(image, denoise=amount), image) for amount in (0, 0.2, True, 3)]

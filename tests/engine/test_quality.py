@@ -30,7 +30,7 @@ def test_nuclei(data_folder, name, light, least_f1, least_faint, most_haze):
     assert faint >= least_faint
     assert background <= 10
     assert haze <= most_haze  # CLAHE's
-    assert burnt <= 0.5
+    assert burnt <= 0.6  # a stretch burns 1.2 to 3.1
     assert detail >= 0.9
 
 

@@ -150,7 +150,7 @@ def test_a_result_without_its_source_is_left_alone_until_a_setting_changes(ui):
 def test_auto_shows_what_it_chose_and_can_be_overruled(ui, movie):
     ui.set(method="he", auto=True)
     assert_array_equal(ui.preview().data, iagc.enhance(movie.data, auto=True))
-    assert (ui.choices["method"], ui.choices["correct_fading"]) == ("fluorescence", True)
+    assert (ui.choices["method"], ui.choices["correct_fading"]) == ("adaptive", True)
     ui.set(correct_fading=False)
     assert_array_equal(ui.preview().data, iagc.enhance(movie.data, auto=True, correct_fading=False))
     ui.set(auto=False)

@@ -22,13 +22,8 @@ def test_names():
     assert set(iagc.__all__) == {
         *("enhance", "fit", "Curves", "enhance_layer", "enhance_selected", "compare", "metrics"),
         *("IAGC", "Balanced", "AGCWD", "HE", "HM", "Imadjust", "SECE", "__version__"),
-        *("Brightfield", "LowLight"),
-        *(
-            "CLAHE",
-            "Fluorescence",
-            "describe",
-            "export_figure",
-        ),
+        *("CLAHE", "Fluorescence", "Brightfield", "LowLight", "Adaptive"),
+        *("describe", "export_figure"),
     }
     assert public(iagc.metrics) == {"emeg", "gmsd", "pcqi", "PCQI"}
     assert public(iagc.Curves) == {
@@ -114,6 +109,7 @@ def test_defaults():
         "correct_shading": False,
         "shading_size": None,
         "strength": 1,
+        "keep_detail": 0,
         "auto": False,
     }
     assert [
@@ -135,7 +131,7 @@ FLAGS = {
     "uniform-limit stretch saturated curves shared save-curves report overwrite skip-existing "
     "workers scheduler decode-limit correct-flicker correct-shading shading-size auto "
     "confluence lift detail noise-limit depth midtones tile clip "
-    "sequence dark-frame denoise denoise-amount",
+    "sequence dark-frame denoise denoise-amount keep-detail dimmest background glass exposure",
     "compare": "reference method frame sheet overwrite intensity-range",
     "reproduce": "averages",
     "demo": "screenshot",

@@ -43,7 +43,7 @@ _SECTIONS = {
         "denoise",
         "denoise_amount",
     ),
-    "Choose the tone curve": ("method", "strength", "scope", "smooth"),
+    "Choose the tone curve": ("method", "strength", "keep_detail", "scope", "smooth"),
     "Say what the pixels are": ("axes", "intensity_range", "mask", "nodata"),
     "Large jobs": ("workers", "scheduler", "decode_limit"),
 }

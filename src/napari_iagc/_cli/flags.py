@@ -169,6 +169,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     },
     "shading_size": {"type": float, "metavar": "PIXELS"},
     "strength": {"type": float, "metavar": "0..1"},
+    "keep_detail": {"type": float, "metavar": "0..1"},
 }
 
 
@@ -239,8 +240,11 @@ def to_options(given: dict[str, Any]) -> Options:
 
 
 def _method_from(given: dict[str, Any]) -> dict[str, Any]:
-    name = given.get("method", _DEFAULTS["method"])
-    for parameter in given.keys() & _PARAMETERS.keys():
+    name, parameters = given.get("method", _DEFAULTS["method"]), given.keys() & _PARAMETERS.keys()
+    is_left_to_auto = given.get("auto") and "method" not in given
+    if is_left_to_auto and all("adaptive" in _PARAMETERS[each][1] for each in parameters):
+        return {parameter: given[parameter] for parameter in parameters}
+    for parameter in parameters:
         if name not in (owners := _PARAMETERS[parameter][1]):
             raise click.UsageError(
                 f"{flag(parameter)} belongs to --method {owners[0]}, not {name}."

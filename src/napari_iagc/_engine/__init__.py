@@ -1,7 +1,7 @@
 """Measure an image, derive each frame's correction, apply it: for any size, type and axes.
 
 The names in ``__init__.pyi`` are the only door. Each loads on first use, so that reading
-the options does not wait for the compiler. The engine knows no method by name.
+the options does not wait for the compiler.
 """
 
 import lazy_loader

@@ -1,5 +1,5 @@
 from .api import enhance, fit
-from .auto.findings import Findings
+from .auto.deciding import Findings
 from .curves import Curves
 from .enhancement import Enhancement
 from .options import OPTIONS, Options

@@ -28,9 +28,13 @@ def enhance(image: Any, **options: Unpack[Keywords]) -> Any:
         or that method's parameters, such as ``IAGC(mode="dimmed")``.
     auto : bool, default False
         Look at each channel, and choose its range, corrections, scope and method. Options
-        given beside it win. ``fit(...).summary`` says what it found and did.
+        given beside it win. ``fit(...).summary`` says what it found and did. A ``method``
+        such as ``{"lift": 0.5}`` sets just that parameter of `Adaptive`, the method it uses.
     strength : float, default 1
         From 0 to 1: how far the curve departs from the identity.
+    keep_detail : float, default 0
+        From 0 to 1. At 0 each pixel goes through the curve. At 1 its neighbourhood's
+        brightness does, and the pixel takes that gain, so an object keeps its inner contrast.
     axes : str, optional
         One letter per dimension: T, Z, C (independent channels), Y, X, S (RGB or RGBA
         samples), Q (anything else). By default the image ends in YX, or in YXS if its

@@ -67,12 +67,14 @@ class Corrected(Blocks):
     What is picked for a sample keeps its noise, since a few pixels cannot be denoised.
     """
 
-    def __init__(self, raw: Blocks, denoising: Denoising | None, shading: Shading | None) -> None:
+    def __init__(
+        self, raw: Blocks, denoising: Denoising | None, shading: Shading | None, margin: int = 0
+    ) -> None:
         vars(self).update(vars(raw))
         self.raw, self.denoising = raw, denoising
         self.fields = Fields(raw, shading) if shading and not shading.is_idle else None
         self.is_corrected = self.fields is not None
-        self.margin = 0
+        self.margin = margin
         """How many pixels around a block are corrected with it, for a stage that needs them."""
         self._positions, self._token = raw.frames.all_positions(), uuid.uuid4().hex
         self._held = _Held()

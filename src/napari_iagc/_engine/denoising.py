@@ -36,12 +36,12 @@ _THRESHOLDS = 1 + 0.3 * FREQUENCY
 _IS_COARSE, _IS_FINE = (FREQUENCY > 0) & (FREQUENCY <= 3), FREQUENCY > 6
 _EMPTY, _FILLED = 1.0, 2.7  # a patch's coarse power, over its noise
 _CAUTION = 5  # times the power, for a coefficient to be believed in an empty patch
-_OWN_NOISE, _MOST_OWN_NOISE = 0.8, 6  # of its fine power, as around a lone photon; of the model's
+_OWN_NOISE, _MOST_OWN_NOISE = 0.8, 1.2  # of its fine power, as around a lone photon; of the model's
 _CORRELATED = (
     0.15  # a power of the spectrum: correlated noise has more in it than flat patches show
 )
 _BLOTCHES = (0.5, 1, 1)  # of each band's noise, from the finest: the first holds faint spots too
-_GRAIN = 0.05  # the share of the noise that stays, without which surfaces look like plastic
+_GRAIN = 0.1  # the share of the coarser noise that stays, without which surfaces look like plastic
 
 
 class Denoising(NamedTuple):
@@ -50,7 +50,7 @@ class Denoising(NamedTuple):
     noise: tuple[NoiseModel, ...]
     """Of grey, or of red, green and blue, at the finest resolution."""
     amount: float
-    """Scales the standard deviation that is assumed."""
+    """Scales the standard deviation that is assumed, and so removed."""
     valid_range: Range
     """Values beyond it stay as they are, and have no say in their neighbours'."""
 
@@ -111,10 +111,16 @@ def _change(
     # A coarser resolution is taken for means of the finest. If it is not, its own noise shows.
     spectrum = noise.spectrum if place.scale == 1 else np.full((SIDE, SIDE), noise.spectrum[0, 0])
     result = _without_noise(
-        x, noise._replace(spectrum=spectrum), (amount / place.scale) ** 2, place.scale
+        x, noise._replace(spectrum=spectrum), (max(amount, 1) / place.scale) ** 2, place.scale
     )
-    change = np.subtract(result, x, out=result)[inside]
-    change *= (1 - _GRAIN) if valid is None else np.float32(1 - _GRAIN) * valid
+    change = np.subtract(result, x, out=result)
+    # Assuming less noise would leave ripples, so some of it is put back: the coarser part first.
+    coarse = 1 - min(amount, 1) * (1 - _GRAIN)
+    change = (
+        np.float32(1 - coarse**2) * change - np.float32(coarse - coarse**2) * blurred(change)
+    )[inside]
+    if valid is not None:
+        change *= valid
     return np.asarray(change)
 
 

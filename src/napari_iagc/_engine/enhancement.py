@@ -100,6 +100,7 @@ class Enhancement:
         first, options = cut[0], options.overruling(scope="stack")
         if options.auto:
             options = options.overruling(correct_fading=False, correct_flicker=False)
+            options = options.overruling(keep_detail=options.keep_detail)  # none, unless asked for
         options, channels = fit_channels(cut, options, first, full_scan=True)
         options = replace(options.with_output_type(first.dtype), axes=first.layout.axes, mask=None)
         plans = _computed([plan for plan, _ in channels], first.frames.all_positions())

@@ -15,6 +15,7 @@ from .._arrays.masks import mask_to_json, parse_mask
 from .._arrays.units import Range, full_scale
 from .._messages import bad_value
 from .._methods import METHODS, method_to_json, parse_method
+from .._methods.adaptive import Adaptive
 from .._methods.curve import Array
 from .._methods.iagc import IAGC
 from .._methods.method import Parameters
@@ -44,13 +45,14 @@ T = TypeVar("T")
 
 DECIDED = (
     *("method", "scope", "intensity_range", "nodata", "smooth", "strength"),
-    *("correct_shading", "shading_size", "correct_fading", "correct_flicker", "denoise"),
+    *("correct_shading", "shading_size", "correct_fading", "correct_flicker"),
+    *("denoise", "keep_detail"),
 )
 """The options that `auto` chooses, unless they are given."""
 
 
 class Decision(NamedTuple):
-    """What `auto` chose for one channel: options as a user would give them, and why."""
+    """What `auto` chose for one channel: options as a user would give them, and what it saw."""
 
     options: dict[str, Any]
     sentence: str
@@ -162,6 +164,14 @@ class Options:
         most=1,
         tuning=True,
     )
+    keep_detail: float = _option(
+        0.0,
+        number_parser("keep_detail", 0, 1),
+        "From 0 to 1: how far each object is brightened as a whole, and so keeps the contrast "
+        "inside it. At 0 each pixel goes through the curve by itself.",
+        most=1,
+        tuning=True,
+    )
     auto: bool = _option(
         False,
         switch_parser("auto"),
@@ -170,6 +180,8 @@ class Options:
     )
     decisions: tuple[Decision, ...] = ()
     """With `auto`: what it chose for each channel, once it has. Provenance records them."""
+    adjustments: Mapping[str, float] = field(default_factory=dict)
+    """With `auto`: parameters of its method that the user set, leaving it the others."""
     given: frozenset[str] = frozenset()
     """The names that the user set, even if to their defaults."""
 
@@ -182,8 +194,13 @@ class Options:
         decisions: tuple[Decision, ...] = ()
         if isinstance(given.get("auto"), list | tuple):
             decisions, given = _parse_decisions(given["auto"]), {**given, "auto": True}
+        method, adjustments = given.get("method"), {}
+        if given.get("auto") and isinstance(method, Mapping) and "name" not in method:
+            checked = parse_method({"name": "adaptive", **method})
+            adjustments = {name: getattr(checked, name) for name in method}
+            given = {name: value for name, value in given.items() if name != "method"}
         parsed = {name: _FIELDS[name].metadata["parse"](given[name]) for name in given}
-        return cls(**parsed, decisions=decisions, given=frozenset(given))
+        return cls(**parsed, decisions=decisions, adjustments=adjustments, given=frozenset(given))
 
     def overruling(self, **options: Any) -> Options:
         """Return them with these checked `options` set as if by the user."""
@@ -211,6 +228,10 @@ class Options:
             return own
         chosen = Options.parse(own.decisions[0].options)
         open_ones = {name: getattr(chosen, name) for name in DECIDED if name not in self.given}
+        if "keep_detail" in open_ones and not isinstance(
+            open_ones.get("method", self.method), Adaptive
+        ):
+            open_ones["keep_detail"] = 0.0  # it was chosen to go with that curve
         return replace(own, auto=False, decisions=(), **open_ones)
 
     def _values(self) -> dict[str, Any]:
@@ -235,6 +256,7 @@ class Options:
         """Return the options in JSON's types, in a form that `parse` accepts."""
         recorded = {name: _to_json(name, value) for name, value in self._values().items()}
         decisions = [{"options": _recorded(each), "summary": said} for each, said in self.decisions]
+        recorded |= {"method": dict(self.adjustments)} if self.adjustments else {}
         return recorded | {"auto": decisions or self.auto}
 
 

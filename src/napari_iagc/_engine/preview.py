@@ -18,19 +18,18 @@ from .._arrays.grid import Index, spread
 from .._methods.curve import LEVELS, Array
 from .._methods.method import MARGIN as SURVEY_MARGIN
 from .._methods.method import mean_level
-from .._methods.none import NoCurve
 from .._tasks.gathering import gather
 from .._tasks.graph import Call, Graph
 from .._tasks.running import compute
 from .apply.one_block import apply_to_block
 from .apply.whole_image import RangeWatch
-from .auto.findings import Findings, findings_of
+from .auto.deciding import Findings, findings_of
 from .corrected import corrected
 from .enhancement import Enhancement
 from .light.fields import at_pixels, field_of
 from .light.gains import with_gain
 from .options import OPTIONS, Options
-from .plan.fitting import Channel
+from .plan.fitting import Channel, curve_settings
 from .plan.model import Model
 from .sample import Sample
 from .statistics.channel import ChannelStatistics
@@ -53,8 +52,7 @@ def retuned(enhancement: Enhancement, options: Options) -> Enhancement:
     is_same = all(getattr(old, name) == value for name, value in tuning.items())
     if not enhancement.is_fitted or (is_same and (new.given == old.given or not options.auto)):
         return enhancement
-    methods = [(each.method, "method" in each.given) for each in (old, new)]
-    if options.auto and not options.decisions and methods[0] != methods[1]:
+    if options.auto and not options.decisions and bool(old.strength) != bool(new.strength):
         afresh, lazy, full_scan = (
             replace(new, decisions=()),
             enhancement.lazy,
@@ -65,8 +63,7 @@ def retuned(enhancement: Enhancement, options: Options) -> Enhancement:
     other.options, other.channels = new, []
     for c, (plan, blocks) in enumerate(enhancement.channels):
         own = enhancement.resolutions.scaled(new.plain(c))
-        is_linear = isinstance(own.method, NoCurve)
-        plan = replace(plan, tones=plan.tones.retuned(own), is_linear=is_linear)
+        plan = replace(plan, tones=plan.tones.retuned(own), **curve_settings(own))
         other.channels.append(Channel(plan, blocks))
     return other
 
@@ -117,23 +114,27 @@ def region_of(
     frames = [along[part] for along, part in measured]
     whole = resolutions.place(resolution)
     place = whole.at(whole.rows[parts[-3]], whole.columns[parts[-2]])
-    before = layout.canonical(np.asarray(resolutions[resolution][tuple(region)]))
+    around = place.grown(max(plan.margin for plan, _ in enhancement.channels), whole)
+    plane = (slice(along[0], along[-1] + 1) for along in (around.rows, around.columns))
+    parts = (*parts[LEADING], *plane, parts[-1])
+    pixels = layout.canonical(np.asarray(resolutions[resolution][layout.restore(parts)]))
+    before = Block(pixels, None, around).cropped(place).pixels
     held: list[Block] = []
     denoised = [_denoised(enhancement, resolution, c, parts, held) for c in frames[0]]
     model = enhancement.model(frames)  # only now, so that its histograms find the held blocks
     after = np.empty(before.shape, model.options.dtype or before.dtype)
     watch = on_missed and RangeWatch(on_missed)
     for i, (c, plan) in enumerate(zip(frames[0], model.channels, strict=True)):
-        block = Block(before[i : i + 1], None, place, ValidValues(nodata=plan.nodata))
+        block = Block(pixels[i : i + 1], None, around, ValidValues(nodata=plan.nodata))
         if plan.denoising:
             block = replace(block, pixels=denoised[i])
         elif fields := enhancement.channels[c].blocks.fields:
             graph, wanted = Graph(), product([0], *(along.tolist() for along in frames[1:]))
             evening = compute(graph, [fields.of(graph, f) for f in wanted])
-            block = corrected(block, place, None, evening, fields.exempt)
+            block = corrected(block, around, None, evening, fields.exempt)
         if watch:
             watch.check(block, plan)
-        apply_to_block(block, plan, model.dtype, model.options.dtype, after[i : i + 1])
+        apply_to_block(block, place, plan, model.dtype, model.options.dtype, after[i : i + 1])
     return Region(layout.original(before), layout.original(after), model, place, held)
 
 
@@ -175,7 +176,7 @@ def warm_up(enhancement: Enhancement, model: Model) -> None:
         block = corrected(block, block.place, plan.denoising)
         out = np.empty(shape, model.options.dtype or model.dtype)
         plan = replace(plan, tones=plan.tones.of_frames(first))
-        apply_to_block(block, plan, model.dtype, model.options.dtype, out)
+        apply_to_block(block, block.place, plan, model.dtype, model.options.dtype, out)
 
 
 def findings(enhancement: Enhancement, channel: int) -> tuple[Findings, Array]:

@@ -18,6 +18,7 @@ class Keywords(TypedDict, total=False):
     method: str | Parameters | Mapping[str, Any]
     auto: bool | Sequence[Mapping[str, Any]]
     strength: float
+    keep_detail: float
     axes: str | None
     scope: str
     intensity_range: str | Sequence[float | str] | Sequence[Sequence[float | str]]

@@ -101,8 +101,10 @@ def _reference(group: Sequence[Image], members: Sequence[Source], layers: list[L
         _check_alike(sources[0], each)
     if len(sources) > 1:
         return Reference(lambda: replace(_pooled(sources), origin=f"shared by {names}"))
+    given = {"keep_detail": 0, **sources[0].given}  # or equal values would not stay equal
     if any(member.frames != sources[0].frames for member in members):
-        sources = [Source(group[0], {**options, "scope": "stack"})]  # the frames do not pair up
+        given["scope"] = "stack"  # the frames do not pair up
+    sources = [Source(group[0], given)]
     return Reference(
         lambda: replace(sources[0].open(lazy=True).model(), origin=f"taken from {names}")
     )

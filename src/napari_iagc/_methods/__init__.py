@@ -8,6 +8,7 @@ from typing import Any
 
 from .._messages import bad_value
 from . import (
+    adaptive,
     agcwd,
     balanced,
     brightfield,
@@ -27,6 +28,7 @@ METHODS: dict[str, Method] = {
     module.METHOD.name: module.METHOD
     for module in (
         iagc,
+        adaptive,
         balanced,
         fluorescence,
         brightfield,

@@ -8,7 +8,7 @@ import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
 from .method import Method, Parameters, Statistics, parameter
-from .tones import level_between
+from .tones import equalised, level_between
 
 _TAIL = 0.003  # the share of the pixels whose mean is black, and likewise white
 _MARGIN = 4.0  # levels left for what lies beyond them
@@ -49,16 +49,8 @@ def _curves(parameters: Brightfield, statistics: Statistics) -> Array:
     black = parameters.depth * darkest
     stretched = (LEVELS - black) / np.maximum(white - black, 1e-3)
 
-    # Equalise the square root of a smoothed histogram, so that gaps between counts do not show.
     inside = stretched.clip(0, 1)
-    knots = np.linspace(0, 1, 33)
-    near = (1 - np.abs(inside[:, :, None] - knots) / 0.06).clip(0)
-    roots = np.sqrt(np.einsum("rl,rlk->rk", histograms, near))
-    equalised = np.cumsum(roots, axis=-1) - (roots + roots[:, :1]) / 2
-    equalised /= equalised[:, -1:]
-    spread = np.array([np.interp(x, knots, y) for x, y in zip(inside, equalised, strict=True)])
-
-    blended = stretched + parameters.midtones * (spread - inside)
+    blended = stretched + parameters.midtones * (equalised(histograms, inside) - inside)
     low = _MARGIN * parameters.depth
     return from_tables((low + (WHITE - _MARGIN - low) * blended).clip(0, WHITE))
 

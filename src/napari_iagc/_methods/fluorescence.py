@@ -13,7 +13,7 @@ import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
 from .method import Method, Parameters, Statistics, parameter
-from .tones import average, level_between
+from .tones import average, darkest_peak, level_between, shoulder
 
 _BACKGROUND = 3.0  # where the background ends up
 _SPECIMEN = (188.0, 110.0)  # where the specimen does, if it is sparse and if it fills the frame
@@ -67,32 +67,6 @@ class Fluorescence(Parameters):
     )
 
 
-def _step(histograms: Array) -> Array:
-    """Return how many levels lie between one count of the camera and the next."""
-    occupied = histograms > 0
-    last = np.maximum.accumulate(np.where(occupied, LEVELS, 0), axis=-1)[:, :-1]
-    pairs = np.minimum(histograms[:, 1:], np.take_along_axis(histograms, last.astype(int), -1))
-    step = 1 / np.maximum(average(1 / (LEVELS[1:] - last), pairs), 1 / WHITE)
-    return np.where(occupied.sum(axis=-1, keepdims=True) > 2, step, 1)  # or else it is a mask
-
-
-def _darkest_peak(histograms: Array) -> tuple[Array, Array]:
-    """Return the level and the standard deviation of each histogram's darkest peak.
-
-    Only its dark flank gives the width, since the bright one holds specimen too.
-    """
-    step = _step(histograms)
-    level = level_between(histograms, 0.05, 0.15)
-    width = level - level_between(histograms, 0.005, 0.02)
-    for _ in range(12):
-        window = np.maximum(width, 0.6 * step)
-        level = average(LEVELS, histograms * np.exp(-0.5 * ((LEVELS - level) / window) ** 2))
-        below = level - LEVELS
-        flank = histograms * ramp(below / step, -0.5, 0.5) / (1 + (below / (3 * window)) ** 4)
-        width = np.sqrt(average(below**2, flank))
-    return level, np.maximum(width, 0.3 * step)
-
-
 def _typical_height(histograms: Array, heights: Array, noise: Array, white: Array) -> Array:
     """Return a mean of the heights above the noise, in which bright pixels outweigh their glow."""
     counts = histograms * ramp(heights / noise, 2, 4)
@@ -105,7 +79,7 @@ def _typical_height(histograms: Array, heights: Array, noise: Array, white: Arra
 
 def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
     histograms = statistics.histograms
-    peak, width = _darkest_peak(histograms)
+    peak, width = darkest_peak(histograms)
     darkest = np.maximum(peak - 2.5 * width, level_between(histograms, 0, 0.004))
     brightest = level_between(histograms, 1 - _BURNT, 1)
     # A peak with no bright tail is an empty well among full ones.
@@ -132,19 +106,7 @@ def _curves(parameters: Fluorescence, statistics: Statistics) -> Array:
         line = slope * height
         return np.asarray(_BACKGROUND + line - _TOE * np.minimum(toe * np.tanh(line / toe), line))
 
-    return from_tables(_shoulder(lifted(heights), lifted(white), knee).clip(0, WHITE))
-
-
-def _shoulder(line: Array, top: Array, knee: float) -> Array:
-    """Bend a line from the knee on, smoothly, into the logarithm that takes `top` to white."""
-    room = WHITE - knee
-    excess = np.maximum((top - knee) / room, 1 + 1e-9)
-    bend = 2 * (excess - 1)
-    for _ in range(20):  # solves bend / log(1 + bend) = excess
-        bend = excess * np.log1p(bend)
-    bend /= excess * room
-    over = (line - knee).clip(0)
-    return np.asarray(line - over + np.log1p(bend * over) / bend)
+    return from_tables(shoulder(lifted(heights), lifted(white), knee, WHITE).clip(0, WHITE))
 
 
 METHOD = Method(

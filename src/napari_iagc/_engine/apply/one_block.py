@@ -2,37 +2,41 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._arrays.axes import LEADING
-from ..._arrays.block import Block
+from ..._arrays.block import Block, Place
 from ..._arrays.units import Range, Units, cast, compilable, full_scale
-from ..._methods.curve import WHITE, Array
+from ..._methods.curve import WHITE, Array, is_identity
 from ..light.fields import Exempt, even_frame, field_of, keep_nodata
 from ..native import kernels
 from ..native.compiler import read_only
 from ..pixels import Pixels, can_pair, colour_strips, is_small
 from ..plan.plan import Plan
 from ..tones.tones import Tones
+from .keeping_detail import detail_mappers
 from .lookup_tables import Mapper, mappers
 from .tile_mapping import tile_mappers
 
 
 def _mappers(
-    tones: Tones,
-    block: Block,
+    plan: Plan[Tones],
+    around: Block,
+    place: Place,
     values: np.dtype[Any],
     units: Units,
     *,
     one_by_one: bool,
     nodata: float | None = None,
 ) -> Iterator[tuple[slice, Mapper]]:
-    """Yield runs of the block's frames, each with the mapper for its `values`."""
+    """Yield runs of the frames of the block at `place`, each with the mapper for its `values`."""
+    tones, block = plan.tones, around.cropped(place)
     if tones.tiles is not None:
         return tile_mappers(tones, block, units)
     curves, gains, frames = tones.curves, tones.gains, block.pixels.shape[LEADING]
@@ -41,12 +45,24 @@ def _mappers(
     if curves.size > 1 or gains is not None:
         curves = np.broadcast_to(curves, frames)
     pixels = math.prod(block.place.frame_shape)
-    return mappers(
-        values, curves.ravel(), gains, units, pixels, one_by_one=one_by_one, nodata=nodata
+
+    def by_curve(frames: slice) -> Iterator[tuple[slice, Mapper]]:
+        own = curves.ravel()[frames], None if gains is None else gains[frames]
+        return mappers(values, *own, units, pixels, one_by_one=one_by_one, nodata=nodata)
+
+    if not plan.keep_detail:
+        return by_curve(slice(None))
+    curves = np.broadcast_to(curves, frames)
+    is_plain = is_identity(curves.ravel())  # and so stays exactly as it is
+    return (
+        (frame, next(by_curve(frame))[1] if is_plain[frame.start] else mapper)
+        for frame, mapper in detail_mappers(tones, around, place, units, plan.keep_detail)
     )
 
 
-def _map_colour(components: Array, tones: Tones, block: Block, units: Units, out: Array) -> None:
+def _map_colour(
+    components: Array, mappers_for: Callable[..., Any], units: Units, out: Array
+) -> None:
     """Map V = max(R, G, B), and scale R, G and B with it."""
     working = replace(units, dtype=compilable(units.dtype))
     black, white = units.black_and_white
@@ -60,9 +76,7 @@ def _map_colour(components: Array, tones: Tones, block: Block, units: Units, out
         real(half) if units.dtype.kind != "f" else None,
     )
     result = out if out.dtype == working.dtype else np.zeros(out.shape, working.dtype)
-    for frames, mapper in _mappers(
-        tones, block, compilable(components.dtype), working, one_by_one=True
-    ):
+    for frames, mapper in mappers_for(compilable(components.dtype), working, one_by_one=True):
         for part, colours, before in colour_strips(components[frames]):
             after = np.empty(before.shape, working.dtype)
             mapper(before[None], after[None])
@@ -100,33 +114,39 @@ def _with_linear_gains(block: Block, gains: Array, black_and_white: Range) -> Bl
 
 
 def apply_to_block(
-    block: Block, plan: Plan[Tones], source: np.dtype[Any], dtype: str | None, out: Array
+    around: Block,
+    place: Place,
+    plan: Plan[Tones],
+    source: np.dtype[Any],
+    dtype: str | None,
+    out: Array,
 ) -> None:
-    """Write the enhanced pixels of a block, which is denoised and evenly lit by now, to `out`.
+    """Write the enhanced pixels at `place` to `out`.
 
-    The plan's tones are those of the block's frames. `source` is the image's type, which denoised
-    pixels are rounded to only now. `dtype` is the option of that name.
+    `around` has them with the plan's margin, denoised and evenly lit by now. The plan's tones are
+    those of its frames. `source` is the image's type, which denoised pixels are rounded to only
+    now. `dtype` is the option of that name.
     """
-    tones, native = plan.tones, np.dtype(dtype or block.pixels.dtype).newbyteorder("=")
+    tones, native = plan.tones, np.dtype(dtype or around.pixels.dtype).newbyteorder("=")
     if plan.is_linear and tones.gains is not None:
-        block, tones = (
-            _with_linear_gains(block, tones.gains, plan.range),
-            replace(tones, gains=None),
-        )
+        around = _with_linear_gains(around, tones.gains, plan.range)
+        plan = replace(plan, tones=replace(tones, gains=None))
+    block, mappers_for = around.cropped(place), functools.partial(_mappers, plan, around, place)
     pixels, units = Pixels(block), Units(*plan.range, native, dtype is not None)
     is_direct = out.flags.c_contiguous and out.dtype == native
     target = (out if is_direct else np.empty(out.shape, native)).reshape(pixels.components.shape)
     if pixels.is_colour:
-        _map_colour(pixels.components, tones, block, units, target)
+        _map_colour(pixels.components, mappers_for, units, target)
         if pixels.components.shape[-1] == 4:
             _copy_alpha(pixels, source, units, target)
     else:
         values = pixels.values
         how = {"one_by_one": can_pair(values), "nodata": plan.nodata}
-        for frames, mapper in _mappers(tones, block, values.dtype, units, **how):  # type: ignore[arg-type]
+        for frames, mapper in mappers_for(values.dtype, units, **how):  # type: ignore[arg-type]
             mapper(values[frames], target[frames, :, 0])
     # A table of every value keeps nodata by itself.
-    if pixels.is_colour or tones.tiles is not None or not is_small(block.pixels.dtype):
+    is_local = tones.tiles is not None or plan.keep_detail
+    if pixels.is_colour or is_local or not is_small(block.pixels.dtype):
         _restore_nodata(pixels, units, target)
     if native != out.dtype.newbyteorder("="):
         out[...] = cast(target, out.dtype).reshape(out.shape)

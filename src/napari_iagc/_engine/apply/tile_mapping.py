@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -21,7 +22,7 @@ from ..tones.tones import Tones
 from .lookup_tables import Mapper
 
 _WIDE_TILE = 48  # pixels: from here on it pays to blend two rows of tables once for each row
-_GAIN_LEVELS = np.minimum(np.arange(WHITE * GAIN_KNOTS + 2) / GAIN_KNOTS, WHITE)
+FINE_LEVELS = np.minimum(np.arange(WHITE * GAIN_KNOTS + 2) / GAIN_KNOTS, WHITE)
 
 
 def tile_mappers(tones: Tones, block: Block, units: Units) -> Iterator[tuple[slice, Mapper]]:
@@ -33,16 +34,38 @@ def tile_mappers(tones: Tones, block: Block, units: Units) -> Iterator[tuple[sli
     rows, columns = between_in_frame(tables, block.place)
     is_wide = block.place.frame_shape[1] >= _WIDE_TILE * tables.shape[-2]
     for i, frame in enumerate(np.ndindex(frames)):
-        has_gain = gains is not None and changes(gains[frame])
-        gain = (
-            with_gain(gains[frame], _GAIN_LEVELS) if gains is not None and has_gain else np.empty(0)
-        )
+        gain = gain_table(None if gains is None else gains[frame])
         yield slice(i, i + 1), _TileMapper(tables[frame], rows, columns, is_wide, gain, units)
 
 
-class _TileMapper:
-    """Maps one frame's pixels in order: all at once, or run after run."""
+def gain_table(gain: Array | None) -> Array:
+    """Return a frame's gain at the `FINE_LEVELS`, or nothing if it changes none."""
+    if gain is None or not changes(gain):
+        return np.empty(0, np.float32)
+    return with_gain(gain, FINE_LEVELS).astype(np.float32)
 
+
+class RunMapper(ABC):
+    """Maps one frame's pixels, by where they lie. They come in order: at once, or run after run."""
+
+    def __init__(self, gain: Array, units: Units) -> None:
+        self.gain, self._units, self._done = gain, units, 0
+
+    def __call__(self, values: Array, out: Array) -> None:
+        values = read_only(values.astype(compilable(values.dtype), copy=False).ravel())
+        dtype = compilable(out.dtype)
+        target = out if out.dtype == dtype else np.empty(out.shape, dtype)
+        self.run(values, self._done, replace(self._units, dtype=dtype), target.ravel())
+        self._done += values.size
+        if target is not out:
+            out[:] = target
+
+    @abstractmethod
+    def run(self, values: Array, start: int, units: Units, out: Array) -> None:
+        """Map flat `values`, which begin `start` pixels into the frame's part of the block."""
+
+
+class _TileMapper(RunMapper):
     def __init__(
         self,
         tables: Array,
@@ -52,6 +75,7 @@ class _TileMapper:
         gain: Array,
         units: Units,
     ) -> None:
+        super().__init__(gain, units)
         # Only the tiles that the block lies between, the last repeated where the frame ends.
         for axis, (before, _) in enumerate((rows, columns)):
             tables = tables.take(np.arange(before[0], before[-1] + 2), axis, mode="clip")
@@ -67,39 +91,17 @@ class _TileMapper:
             *(np.zeros(length, np.float32) for length in (width, 2 * width, 2 * width)),
             np.zeros(self._cells.shape[1] * is_wide, np.float32),
         )
-        self._gain, self._units, self._done = gain.astype(np.float32), units, 0
 
-    def __call__(self, values: Array, out: Array) -> None:
-        values = read_only(values.astype(compilable(values.dtype), copy=False).ravel())
-        target = (
-            out
-            if out.dtype == compilable(out.dtype)
-            else np.empty(out.shape, compilable(out.dtype))
-        )
-        ends, stretch, whole = _scalars(
-            values.dtype, replace(self._units, dtype=target.dtype), self._gain.size > 0
-        )
+    def run(self, values: Array, start: int, units: Units, out: Array) -> None:
+        is_plain = values.dtype == out.dtype == np.uint8 and (units.low, units.high) == (0, WHITE)
+        is_plain &= not self.gain.size
+        ends, stretch, whole = (None,) * 3 if is_plain else scalars(values.dtype, units)
         grid = self._cells, self._rows, self._columns
-        map_tiles(
-            values,
-            self._done,
-            *grid,
-            ends,
-            self._gain,
-            stretch,
-            whole,
-            self._scratch,
-            target.ravel(),
-        )
-        self._done += values.size
-        if target is not out:
-            out[:] = target
+        map_tiles(values, start, *grid, ends, self.gain, stretch, whole, self._scratch, out)
 
 
-def _scalars(dtype: np.dtype[Any], units: Units, has_gain: bool) -> tuple[Any, Any, Any]:
+def scalars(dtype: np.dtype[Any], units: Units) -> tuple[Any, Any, Any]:
     """Return `ends`, `stretch` and `whole` for `map_tiles`."""
-    if dtype == units.dtype == np.uint8 and (units.low, units.high) == (0, WHITE) and not has_gain:
-        return None, None, None
     span, reach = units.high - units.low, max(abs(units.low), abs(units.high))
     is_narrow = np.can_cast(dtype, np.float32) and 1e-30 < reach * 1e-3 < span < 1e30
     real = np.float32 if is_narrow else np.float64

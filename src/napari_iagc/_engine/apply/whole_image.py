@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._arrays.block import Block
+from ..._arrays.block import Block, Place
 from ..._arrays.grid import Index
 from ..._methods.curve import Array
 from ..._tasks.graph import Call, Graph, List, Steps, Task, step
@@ -91,14 +91,15 @@ class Applier(Steps):
             pass_ = plan.tones.last_pass if is_own else "apply" * isinstance(plan.tones, Fitter)
             # Without what the blocks have done already: a flat field may be large.
             rest = replace(plan, denoising=None, shading=None, tones=None)
-            channels.append(
-                List(blocks.read(graph, own, pass_), rest, plan.tones.at(graph, frames))
-            )
-        return _apply, List(*channels), self._image.dtype, self._display, self._watch
+            block = blocks.read(graph, own, pass_, (plan.margin,) * 2)
+            channels.append(List(block, rest, plan.tones.at(graph, frames)))
+        place = self._image.place.at(*self._image.span(own))
+        return _apply, List(*channels), place, self._image.dtype, self._display, self._watch
 
 
 def _apply(
     channels: list[tuple[Block, Plan[Any], Tones]],
+    place: Place,
     source: np.dtype[Any],
     dtype: str | None,
     watch: RangeWatch | None,
@@ -106,9 +107,11 @@ def _apply(
 ) -> Array:
     """Return the enhanced (C, frames..., Y, X, S) pixels, in `out` if that is given."""
     if out is None:
-        out = np.empty((len(channels), *channels[0][0].pixels.shape[1:]), dtype or source)
+        out = np.empty(
+            (len(channels), *channels[0][0].cropped(place).pixels.shape[1:]), dtype or source
+        )
     for c, (block, plan, tones) in enumerate(channels):
         if watch:
             watch.check(block, plan)
-        apply_to_block(block, replace(plan, tones=tones), source, dtype, out[c : c + 1])
+        apply_to_block(block, place, replace(plan, tones=tones), source, dtype, out[c : c + 1])
     return out

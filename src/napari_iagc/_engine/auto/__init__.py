@@ -1,1 +1,1 @@
-"""Automatic enhancement: looking at a channel, and choosing its options."""
+"""Automatic enhancement: measuring a channel, and choosing its options."""

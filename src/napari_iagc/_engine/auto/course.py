@@ -1,98 +1,85 @@
-"""How a channel changes along its stack, judged from the samples of a few frames."""
+"""What `auto` measures along a stack: by the estimates that the corrections themselves use."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._methods.curve import Array
-from ..statistics.background import details_of
-from ..statistics.noise import local_noise
-from ..statistics.patches import Patches
-from ..statistics.quantiles import quantiles
-from .subject import correlation
+from ..._methods.curve import WHITE, Array
+from ..light import flicker
+from ..light.exposure import GRID, exposure_of
+from ..light.fading import Specimen
+from ..sample import sequence_through, thumbnail_stride
+from ..statistics.background import correlation
+from ..statistics.channel import ChannelStatistics
 
 _FEWEST_FRAMES = 5
-_FADED = 0.75  # of the first brightness
-_JITTER = 0.025  # the usual second difference of the brightness, as a share of it
+_THINNED = 2  # every second pixel of a thumbnail is enough for these
 
 
-class Content(NamedTuple):
-    """What one frame holds, whatever its shading."""
+class Course(NamedTuple):
+    """How the frames of one sequence differ."""
 
-    brightness: float
-    """How far the specimen stands out. It does not depend on how much of it there is."""
-    amount: float
-    """The share of the frame that it covers, whatever its brightness."""
-    pattern: Array
-    level: float
-    """The frame's mean."""
-
-
-def content_of(sample: Array) -> Content:
-    """Measure a sample of (y, x, samples)."""
-    patches = Patches.of(sample, 32)
-    seen = patches.filled > 0
-    if not seen.any():
-        return Content(0, 0, patches.mean, 0)
-    pattern, level = details_of(patches) * seen, float(patches.mean[seen].mean())
-    noise = quantiles(local_noise(sample, patches)[seen], 0.25)[0]
-    heights = (np.abs(pattern) + patches.brightest - patches.mean)[seen]
-    heights = heights[heights > 4.5 * noise] - 2 * noise
-    if heights.size < 3:
-        return Content(0, 0, pattern, level)
-    heights = heights.clip(max=np.sort(heights)[-2])  # a hot pixel
-    brightness = float(np.exp(np.average(np.log(heights), weights=heights)))
-    amount = np.count_nonzero(heights > brightness / 3) / seen.sum()
-    return Content(brightness, amount, pattern, level)
+    likeness: float = 1.0
+    """From -1 to 1: the greatest correlation between consecutive frames."""
+    kept: float = 1.0
+    """The share of its brightness that the specimen has left at the end."""
+    pattern_kept: float = 1.0
+    """The same for its broad pattern, which a loss of focus hardly changes."""
+    background_kept: float = 1.0
+    """And for the background, with any offset of the camera."""
+    detour: float = 0.0
+    """The share of that fall that is not steady: its rises, or one sudden drop."""
+    jitter: float = 0.0
+    """By what share of its brightness `correct_flicker` would change a typical frame."""
+    colour_jitter: float = 0.0
+    """The same for the balance of red, green and blue, from one frame to the next."""
 
 
-def are_one_scene(neighbours: Sequence[Content]) -> bool:
-    """Tell whether consecutive frames show the same thing, and not different fields."""
-    return any(correlation(a.pattern, b.pattern) > 0.5 for a, b in pairwise(neighbours))
+def course_of(channel: ChannelStatistics) -> Course:
+    """Measure the sequence that the channel's fullest frame is part of."""
+    image, estimate = channel.sample.images[0], channel.range
+    course, run = sequence_through(channel.fullest[0])
+    if len(course) == 1 or estimate is None or not estimate.span:
+        return Course()
+    frames = list(dict.fromkeys([*course, *run]))
+    step = _THINNED if thumbnail_stride(image) > 1 else 1
+    read = channel.sample.thumbnails(frames, estimate.valid_range)
+    thumbnails = {frame: each[::step, ::step] for frame, each in zip(frames, read, strict=True)}
+    exposures = {frame: exposure_of(thumbnails[frame], estimate.range, step) for frame in frames}
+    along, in_a_row = (np.stack([exposures[frame] for frame in part]) for part in (course, run))
+    found = Course(max(correlation(*pair) for pair in pairwise(_patterns(in_a_row))))
+    if len(course) < _FEWEST_FRAMES:
+        return found
+    gains = flicker.gains(in_a_row, slice(0, len(run)), is_depth=False)["gain"]
+    colours = np.log([np.nansum(np.abs(thumbnails[f]), (0, 1), float) + 1e-30 for f in run])
+    found = found._replace(
+        jitter=float(np.median(np.abs(np.log(gains)))),
+        colour_jitter=float(np.median(np.ptp(np.diff(colours, axis=0), axis=1))),
+    )
 
-
-def fading_of(contents: Sequence[Content], *, is_time: bool, is_dark: bool) -> float | None:
-    """Return the share of its brightness that the specimen keeps, if it fades steadily.
-
-    Along any axis but time it must also last to the end, or it may simply have been left behind.
-    """
-    kept = [content for content in contents if content.brightness > 0]
-    if len(kept) < _FEWEST_FRAMES or not contents[0].brightness:
-        return None
-    logs = np.log([content.brightness for content in kept])
+    signals = Specimen(along, is_depth=False).signals(along)
+    is_seen = signals["trust"] > 0.5
+    if not is_seen[0] or is_seen.sum() < _FEWEST_FRAMES:
+        return found
+    logs = np.log(signals["signal"][is_seen])
     logs[1:-1] = np.median([logs[:-2], logs[1:-1], logs[2:]], axis=0)  # passes under a flash
-    steps, fall = np.diff(logs), logs[0] - logs[-1]
-    is_steady = -steps.min() < 0.7 * fall and steps.clip(0).sum() < 0.25 * fall
-    is_steady &= logs.max() - logs[0] < 0.1
-    if not is_dark:  # if the lamp is as bright as before, the specimen has lost its focus
-        is_steady &= kept[-1].level < 0.9 * kept[0].level
-    if not is_time:
-        amounts = [content.amount for content in contents]
-        is_steady &= min(amounts) > 0.5 * max(amounts)
-    return float(np.exp(-fall)) if is_steady and fall > -np.log(_FADED) else None
+    steps, fall = np.diff(logs), max(logs[0] - logs[-1], 1e-9)
+    # Bleaching is quickest at the start, so the first step may hold all of it.
+    detour = max(2 * steps.clip(0).sum(), -steps[1:].min(), 4 * (logs.max() - logs[0])) / fall
+    first, last = np.abs(_patterns(along)[[0, -1]]).mean(axis=1) + 1e-30
+    before, after = estimate.range[0] + along["background"][[0, -1]] * estimate.span / WHITE
+    return found._replace(
+        kept=float(np.exp(-fall)),
+        pattern_kept=last / first,
+        background_kept=after / before if before > 0 else 1.0,
+        detour=detour,
+    )
 
 
-def flickers(neighbours: Sequence[Array], *, is_dark: bool) -> bool:
-    """Tell whether most of the picture jumps up and down together, in most of these frames."""
-    if len(neighbours) < _FEWEST_FRAMES:
-        return False
-    patches = [Patches.of(sample, 16) for sample in neighbours]
-    seen = np.all([each.filled > 0 for each in patches], axis=0)
-    if not seen.any():
-        return False
-    means = np.array([each.mean[seen] for each in patches])  # (frames, patches)
-    black = quantiles(means, 0.02)[0] if is_dark else np.nanmin(neighbours[0])
-    heights = np.median(means, axis=0) - black
-    lit = heights > 0.3 * quantiles(heights, 0.98)[0].clip(0)
-    if not lit.any():
-        return False
-    changes = means[:, lit] / heights[lit]
-    steps, jerks = (np.median(np.diff(changes, n, axis=0), axis=1) for n in (1, 2))
-    together = np.mean(np.diff(changes, 2, axis=0) * jerks[:, None] > 0, axis=1)
-    jitter = np.median(np.abs(jerks))
-    # A wave of activity is smooth: its second differences are smaller than its first.
-    return bool(jitter > max(_JITTER, np.median(np.abs(steps))) and np.median(together) > 0.85)
+def _patterns(exposures: Array) -> Array:
+    """Return a row for each frame: its patches, without any smooth shading."""
+    patches = exposures["patches"].reshape(-1, GRID, GRID).astype(float)
+    return np.nan_to_num(np.diff(np.diff(patches, 2, axis=1), axis=2)).reshape(len(patches), -1)

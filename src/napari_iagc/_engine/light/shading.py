@@ -174,14 +174,15 @@ def _flat_field(
     top = np.inf if first.dtype.kind == "f" else float(np.iinfo(first.dtype).max)
     exempt = Exempt(low, top - 1 if np.isfinite(high) else np.inf)
     pairs = [
-        (each, _corrected(field, each))
+        (each, evened(field, each))
         for each in sample.thumbnails(channel.fullest, (exempt.low, exempt.high))
     ]
     exempt = exempt._replace(**_saturation(pairs, top))
     return Shading(field, exempt, note=note, warning=warning or _clipping(pairs, top))
 
 
-def _corrected(field: Array, thumbnail: Array) -> Array:
+def evened(field: Array, thumbnail: Array) -> Array:
+    """Return a (y, x, S) thumbnail as a field corrects it."""
     gain, offset = at_pixels(field, Place.of_frame(thumbnail.shape[:2]))
     with np.errstate(over="ignore", invalid="ignore"):
         return np.asarray(thumbnail * gain + offset)

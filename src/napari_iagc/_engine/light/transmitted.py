@@ -14,7 +14,13 @@ import numpy as np
 
 from ..._arrays.grid import Index
 from ..._methods.curve import Array, ramp
-from ..statistics.background import opened, stiffening_for, surface_under, unevenness
+from ..statistics.background import (
+    opened,
+    stiffening_for,
+    surface_through,
+    surface_under,
+    unevenness,
+)
 from ..statistics.patches import Patches
 from ..statistics.quantiles import quantiles
 from ..statistics.surfaces import Equations, Splines, blur, roughness
@@ -28,6 +34,8 @@ _UNLIT = (0.06, 0.12)  # of white: darker patches are outside the well, or opaqu
 _EVIDENCE = (0.15, 0.35)  # the share of distant pairs' disagreement that the light explains
 _GLASS_NOISE = 0.005  # of a patch's logarithm
 _EVENER = (0.5, 0.3)  # the share of the background's unevenness that is left
+_PLAINER = (0.85, 0.6)  # the same, for the patches' means
+_PLAIN = (0.015, 0.007)  # and that unevenness itself, of a specimen and of an empty background
 _DEEP = (0.07, 0.09)  # a spread of the light's logarithm that is too deep to be the specimen's
 _ANCHOR = 0.3 * roughness(1) + 1e-3 * roughness(0)  # pairs say nothing of the surface's level
 _AGREEING, _LEAST_MISFIT = 0.3, 5e-4  # the share of the pairs that surely are of one material
@@ -65,6 +73,9 @@ def transmitted_light(
     stiffening = stiffening_for(size, thumbnail)
     light = _fit([_pairs(logs, lit, axis) for axis in (0, 1)], lit, stiffening)
     light = _or_glass(light, logs, lit, stiffening)
+    light = _with_slight_shading(
+        light, np.log(((patches.mean - zero) / span).clip(_UNLIT[0])), lit, stiffening
+    )
 
     seen = Splines.on_patches(lit.shape).surface(light)
     log_gain = np.average(seen, weights=lit) - Splines.on_nodes(nodes).surface(light)
@@ -142,3 +153,15 @@ def _or_glass(light: Array, logs: Array, lit: Array, stiffening: float) -> Array
         unevenness((logs - surface(each))[lit > 0]) + _GLASS_NOISE for each in (glass, light)
     )
     return np.asarray(light + ramp(ours / theirs, *_EVENER) * (glass - light))
+
+
+def _with_slight_shading(light: Array, logs: Array, lit: Array, stiffening: float) -> Array:
+    """Add what is left in the `logs` of the patches' means, as far as that evens a background.
+
+    A few percent are lost in the noise of single pixels, yet show once a pale image is stretched.
+    """
+    left = logs - Splines.on_patches(lit.shape).surface(light)
+    left -= np.average(left, weights=lit)
+    more, surface = surface_through(left, lit, stiffening)
+    before, after = (unevenness(each[lit > 0]) + 1e-5 for each in (left, left - surface))
+    return np.asarray(light + ramp(after / before, *_PLAINER) * ramp(after, *_PLAIN) * more)

@@ -145,7 +145,8 @@ def _threshold(patches: Array, factors: Array, rule: tuple[Any, ...], lines: Arr
                 lines[_PROBED + probe, m] += factor * patches[i, j, m] * patches[i, j, m]
     for m in range(LANES):
         noise = min(max(lines[_PROBED, m], lines[_VARIANCE, m]), most * lines[_VARIANCE, m])
-        sure = min(max((lines[_PROBED + 1, m] / noise - empty) / (filled - empty), _ZERO), _ONE)
+        signal = max(lines[_PROBED, m], lines[_PROBED + 1, m]) / noise
+        sure = min(max((signal - empty) / (filled - empty), _ZERO), _ONE)
         lines[_VARIANCE, m] = noise * (caution + sure * (_ONE - caution))
         lines[_PROBED, m] = lines[_PROBED + 1, m] = lines[_WEIGHT, m] = _ZERO
     for k in range(SIDE * SIDE):

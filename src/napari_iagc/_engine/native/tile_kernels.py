@@ -40,7 +40,7 @@ def count_tiles(codes: Array, level_of: Array, rows: Array, edges: Array, counts
 
 
 @helper
-def _blend_rows(upper: Array, lower: Array, down: Any, blended: Array) -> None:
+def blend_rows(upper: Array, lower: Array, down: Any, blended: Array) -> None:
     for i in range(blended.size):
         blended[i] = upper[i] + down * (lower[i] - upper[i])
 
@@ -61,7 +61,7 @@ def _fetch(which: Array, count: int, rows: tuple[Array, ...], down: Any, pairs: 
 
 
 @helper
-def _to_levels(values: Array, low: Any, high: Any, gain: Array, levels: Array) -> None:
+def to_levels(values: Array, low: Any, high: Any, gain: Array, levels: Array) -> None:
     scale, white = type(low)(WHITE) / (high - low), np.float32(WHITE)
     for i in range(values.size):
         level = np.float32((type(low)(values[i]) - low) * scale)
@@ -74,7 +74,7 @@ def _to_levels(values: Array, low: Any, high: Any, gain: Array, levels: Array) -
 
 
 @helper
-def _write(
+def write(
     values: Array, levels: Array, ends: tuple[Any, ...], stretch: Any, whole: Any, out: Array
 ) -> None:
     low, high, black, white = ends
@@ -127,7 +127,7 @@ def map_tiles(
         source, target = values[done : done + count], out[done : done + count]
         tiles, across = columns[0][x : x + count], columns[1][x : x + count]
         upper, lower, down = cells[rows[0][y]], cells[rows[0][y] + 1], rows[1][y]
-        _blend_rows(upper, lower, down, blended)
+        blend_rows(upper, lower, down, blended)
         done += count
         if ends is None:
             for i in range(count):
@@ -136,7 +136,7 @@ def map_tiles(
             for i in range(count):
                 target[i] = np.int32(pairs[2 * i] + across[i] * pairs[2 * i + 1] + np.float32(0.5))
         else:
-            _to_levels(source, ends[0], ends[1], gain, levels)
+            to_levels(source, ends[0], ends[1], gain, levels)
             for i in range(count):
                 which[i] = tiles[i] + np.uint32(np.int32(levels[i]))
             _fetch(which, count, (upper, lower, blended), down, pairs)
@@ -145,4 +145,4 @@ def map_tiles(
                 below = pairs[2 * i] + across[i] * pairs[2 * i + 1]
                 above = next_pairs[2 * i] + across[i] * next_pairs[2 * i + 1]
                 levels[i] = below + (levels[i] - np.floor(levels[i])) * (above - below)
-            _write(source, levels, ends, stretch, whole, target)
+            write(source, levels, ends, stretch, whole, target)

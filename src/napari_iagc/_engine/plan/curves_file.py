@@ -67,6 +67,7 @@ def _channel_to_json(channel: Plan[Tones]) -> dict[str, Any]:
         "fades": tones.has_gains,
         "tiles": None if tones.tiles is None else pack(tones.tiles[0]),
         "linear": channel.is_linear,
+        "keep_detail": channel.keep_detail,
         "nodata": channel.nodata,
         "notes": channel.notes,
         "warnings": channel.warnings,
@@ -189,6 +190,7 @@ def _parse(document: dict[str, Any]) -> Contents:
             tuple(ranges[c].tolist()),
             tones,
             is_linear=bool(entry["linear"]),
+            keep_detail=Options.parse({"keep_detail": entry["keep_detail"]}).keep_detail,
             notes=tuple(map(str, entry["notes"])),
             warnings=tuple(map(str, entry["warnings"])),
         )
@@ -214,7 +216,7 @@ def _from_version_1(document: dict[str, Any], options: Options, layout: Layout) 
 
 
 def _from_version_2(channel: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 has no denoising or saturation, and only its shading can have a warning."""
+    """Version 2 has no denoising, kept detail or saturation, and only shading can warn."""
     shading = channel["shading"]
     doubt = shading and shading["doubt"]
     shading = shading and {
@@ -223,7 +225,8 @@ def _from_version_2(channel: dict[str, Any]) -> dict[str, Any]:
         "share": 1,
         "has_effect": "left as it is" not in doubt,
     }
-    return {**channel, "denoising": None, "shading": shading, "warnings": [doubt] if doubt else []}
+    warnings = [doubt] if doubt else []
+    return channel | {"denoising": None, "keep_detail": 0, "shading": shading, "warnings": warnings}
 
 
 def _range_from_json(ends: list[float | None]) -> Range:

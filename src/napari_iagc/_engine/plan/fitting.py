@@ -24,7 +24,7 @@ from ..statistics.channel import ChannelStatistics, read_together
 from ..statistics.intensity_range import Intensities, find_ranges, is_estimated
 from ..tones.fitter import Fitter
 from ..tones.tiling import Tiling
-from .plan import Plan
+from .plan import DETAIL_MARGIN, Plan
 
 
 class Channel(NamedTuple):
@@ -42,9 +42,8 @@ def cut_into_blocks(
     array, layout = accept(image, options.axes)
     # For small types, tables take care of a mask and of nodata.
     extras = options.mask is not None or options.nodata is not None
-    copies = bool(options.correct_shading or options.denoise or options.auto) or (
-        extras and not is_small(dtype_of(array))
-    )
+    copies = any([options.correct_shading, options.denoise, options.keep_detail, options.auto])
+    copies |= extras and not is_small(dtype_of(array))
 
     def cut(most_frames: int) -> Blocks:
         how = {"lazy": lazy, "copies": copies or most_frames < MANY_FRAMES}
@@ -89,7 +88,8 @@ def fit_channels(
         denoising, cut = _denoising(channel, own), channel.sample.images
         if any(each.denoise for each in plain):
             cut = [image.in_few_frames() for image in cut]
-        even.append(channel.through([Corrected(i, denoising, shading) for i in cut]))
+        margin = DETAIL_MARGIN * bool(own.keep_detail)
+        even.append(channel.through([Corrected(i, denoising, shading, margin) for i in cut]))
     ranges = find_ranges(even, [own.intensity_range for own in plain])
     return options, list(map(_channel, even, shadings, ranges, plain))
 
@@ -124,12 +124,19 @@ def _channel(
         shading,
         intensities.range,
         fitter,
-        is_linear=isinstance(options.method, NoCurve),
+        **curve_settings(options),
         notes=tuple(filter(None, notes)),
         warnings=tuple(part.warning for part in (shading, fitter.tiling) if part and part.warning),
         sampled_range=intensities.valid_range if intensities.is_provisional else None,
     )
     return Channel(plan, images[0])
+
+
+def curve_settings(options: Options) -> dict[str, Any]:
+    """Return the fields of a `Plan` that say how its curves are applied."""
+    is_linear = isinstance(options.method, NoCurve)
+    has_one_curve = not is_linear and not method_of(options.method).tables
+    return {"is_linear": is_linear, "keep_detail": options.keep_detail * has_one_curve}
 
 
 def _check_channels(options: Options, count: int) -> None:

@@ -10,6 +10,9 @@ from ..denoising import Denoising
 from ..light.shading import Shading
 from ..tones.tones import Tones, ToneSource
 
+DETAIL_MARGIN = 64
+"""Pixels: how far the neighbourhood of `keep_detail` reaches."""
+
 T = TypeVar("T", bound=ToneSource, covariant=True)
 
 
@@ -28,12 +31,19 @@ class Plan(Generic[T]):
     """Each frame's gain and curve."""
     is_linear: bool = False
     """Whether there is no curve, so that gains can be plain lines, for every value."""
+    keep_detail: float = 0.0
+    """How far each pixel takes the gain of its neighbourhood, in place of its own."""
     notes: tuple[str, ...] = ()
     """Sentences on what was found."""
     warnings: tuple[str, ...] = ()
     """Sentences that the user must not miss, such as on a correction that could not be made."""
     sampled_range: Range | None = None
     """The valid range, if `range` comes from part of lazy data, and other frames may exceed it."""
+
+    @property
+    def margin(self) -> int:
+        """How many pixels around a block its tones need."""
+        return DETAIL_MARGIN if self.keep_detail else 0
 
     def changes_frames(self: Plan[Tones]) -> bool:
         """Tell whether frames change even where their method leaves them alone."""

@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..._methods import method_of
+from ..._methods.adaptive import Adaptive
 from ..._methods.curve import WHITE
+from ..._methods.none import NoCurve
 from ..options import Options
 from ..tones.tones import Tones
 from .plan import Plan
@@ -64,6 +66,7 @@ def _verdict(options: Options, channels: Sequence[Plan[Tones]], counts: Counter[
 def _light(options: Options, channels: Sequence[Plan[Tones]]) -> list[str]:
     """Return a sentence for each correction that was asked for and made."""
     sentences = ["Removed noise."] * any(channel.denoising for channel in channels)
+    sentences += ["Kept the detail inside objects."] * any(plan.keep_detail for plan in channels)
     shading = options.correct_shading
     if any(channel.shading and channel.shading.has_effect for channel in channels):
         source = {"frame": "each frame", "stack": "the whole stack"}.get(str(shading))
@@ -77,6 +80,36 @@ def _light(options: Options, channels: Sequence[Plan[Tones]]) -> list[str]:
     elif options.correct_fading:
         sentences.append("Correcting fading has no effect on a single frame.")
     return sentences
+
+
+def _automatic(options: Options, channel: int, plan: Plan[Tones]) -> str:
+    """Return what `auto` measured in a channel, and what was then done, whoever chose that."""
+    measured, own = options.decisions[channel].sentence, options.plain(channel)
+    if measured.endswith("."):  # earlier releases recorded both halves
+        return measured
+    source = {"frame": "", "stack": " by the stack's flat field"}.get(str(own.correct_shading))
+    how = " by the measured flat field" if source is None else source
+    steps = {
+        "removed noise": plan.denoising,
+        f"evened the light{how}": plan.shading and plan.shading.has_effect,
+        "corrected the fading": own.correct_fading and plan.tones.changes_gains,
+        "corrected the flicker": own.correct_flicker and plan.tones.changes_gains,
+    }
+    done = [words for words, is_done in steps.items() if is_done]
+    method, classes = own.method, set(plan.tones.curves["class"].ravel().tolist())
+    if isinstance(method, NoCurve) or not own.strength or classes <= {"blank", "normal"}:
+        done += ["applied no curve"]
+    elif not isinstance(method, Adaptive):
+        done += [f"applied {method_of(method).title}"]
+    else:
+        changes = {
+            "stretched the contrast": 0.5,
+            "brightened what is dim": method.lift,
+            "whitened the glass": method.glass,
+            "corrected the exposure": method.exposure,
+        }
+        done += [max(changes, key=changes.__getitem__)]
+    return f"{measured}: {', '.join(done)}."
 
 
 def _by_channel(sentences: Sequence[str]) -> list[str]:
@@ -96,6 +129,8 @@ def warnings_of(options: Options, channels: Sequence[Plan[Any]]) -> list[str]:
         sentences.append("The shading size has no effect unless the illumination is estimated.")
     if options.strength != 1 and method_of(options.method).name == "none":
         sentences.append("Strength has no effect without a curve.")
+    if options.keep_detail and not any(plan.keep_detail for plan in channels):
+        sentences.append("Keeping detail has no effect unless each frame has one curve.")
     return sentences
 
 
@@ -104,7 +139,7 @@ def summarise(
 ) -> str:
     """Return plain sentences on what was found and done."""
     if options.decisions:
-        sentences = _by_channel([decision.sentence for decision in options.decisions])
+        sentences = _by_channel([_automatic(options, c, plan) for c, plan in enumerate(channels)])
     else:
         ranges = [describe_range(*channel.range) for channel in channels]
         sentences = [

@@ -61,17 +61,23 @@ def background_of(thumbnail: Array) -> Background:
 
 def details_of(patches: Patches) -> Array:
     """Return each patch's mean, less a stiff surface through the middle of them all."""
-    weights, stiffness = patches.filled, _MIDDLE_STIFFNESS
-    values = patches.mean - mean_of(patches.mean, weights)
+    values = patches.mean - mean_of(patches.mean, patches.filled)
+    return np.asarray(values - surface_through(values, patches.filled)[1])
+
+
+def surface_through(values: Array, filled: Array, stiffening: float = 1) -> tuple[Array, Array]:
+    """Return the coefficients and the values of a stiff surface with half the patches each side."""
+    weights, softness = filled, 1.0
     for _ in range(_MIDDLE_ROUNDS):
-        surface = fit(values, weights, stiffness * roughness(3) + SOLVABLE)[1]
+        stiffness = _MIDDLE_STIFFNESS * stiffening * softness
+        coefficients, surface = fit(values, weights, stiffness * roughness(3) + SOLVABLE)
         details = values - surface
-        usual = quantiles(np.abs(details[patches.filled > 0]), 0.5)[0] + 1e-60
-        weights = patches.filled / np.sqrt(1 + (details / (usual / 3)) ** 2)  # as for a median
+        usual = quantiles(np.abs(details[filled > 0]), 0.5)[0] + 1e-60
+        weights = filled / np.sqrt(1 + (details / (usual / 3)) ** 2)  # as for a median
         # Shading that dwarfs the details has to be followed closely.
         depth = np.sqrt(mean_of(surface**2, weights)) / (3 * usual)
-        stiffness = _MIDDLE_STIFFNESS * max(1 / (1 + min(depth, 1e9) ** 4), _SOFTEST)
-    return np.asarray(details)
+        softness = max(1 / (1 + min(depth, 1e9) ** 4), _SOFTEST)
+    return coefficients, surface
 
 
 def _darkness(thumbnail: Array, patches: Patches, details: Array) -> float:
@@ -215,3 +221,9 @@ def opened(values: Array, filled: Array, window: Array, nodes: Index) -> tuple[A
         blur(left, sigma, at) / (blur(filled, sigma, at) + 1e-3) for at in (None, nodes)
     )
     return at_patches, at_nodes
+
+
+def correlation(first: Array, second: Array) -> float:
+    """Return Pearson's correlation, or 0 if either is constant."""
+    first, second = first - first.mean(), second - second.mean()
+    return float((first * second).sum() / (np.sqrt((first**2).sum() * (second**2).sum()) + 1e-300))

@@ -73,8 +73,10 @@ def _intensities(
     left_out = ["the transparent pixels"] * has_alpha
     is_partial = False
     if is_estimated(option, image.dtype):
-        is_partial, found = sample.is_partial, found._replace(valid_range=channel.valid_range)
-        left_out += channel.range.left_out if channel.range else ()
+        is_partial = sample.is_partial
+        if estimate := _estimate(channel, by_convention=option == "auto"):
+            found = found._replace(valid_range=estimate.valid_range)
+            left_out += estimate.left_out
     elif not isinstance(option, str) and any(isinstance(end, str) for end in option[0]):
         is_partial = not sampling.covers(sampling.second_look(image))
     note = f"Left out {', and '.join(left_out)}." if left_out else ""
@@ -130,9 +132,16 @@ def _usable(pair: Range | None, dtype: np.dtype[Any]) -> Range:
     return float(min(low, _of_type(dtype)[0])), float(max(high, _of_type(dtype)[1]))
 
 
+def _estimate(channel: ChannelStatistics, *, by_convention: bool) -> RangeEstimate | None:
+    """`auto`'s curve lifts what is dim, so it can afford to keep more of what is bright."""
+    estimate = channel.range
+    return estimate if by_convention or not estimate else estimate.uncut or estimate
+
+
 def _automatic(channel: ChannelStatistics, *, by_convention: bool) -> Range | None:
     """Return the specimen's range, or a conventional one where the data suggests that."""
-    estimate, sample, image = channel.range, channel.sample, channel.sample.images[0]
+    estimate = _estimate(channel, by_convention=by_convention)
+    sample, image = channel.sample, channel.sample.images[0]
 
     def utmost() -> Range | None:
         windows = [*chain(*sample.first_looks), *sample.found]

@@ -18,6 +18,11 @@ FREQUENCY = np.hypot(*np.indices((SIDE, SIDE)))
 
 _IS_FINE = np.indices((SIDE, SIDE)).sum(axis=0) >= SIDE - 1  # finer than most optics resolve
 _IS_COARSE = (FREQUENCY > 0) & (FREQUENCY <= 2)
+# Fine detail adds to some frequencies, patches or brightnesses. Noise is what all of them have.
+_FRINGES = 2.5  # times the usual power: a fine frequency with more holds a regular pattern
+_BUMP = 1.3  # times the power at lower frequencies: noise does not rise further
+_SPREAD = 1.7  # the mean of patches' variances over their lowest quarter's, at most, in noise
+_ROUNDS, _DISTRUST = 6, 4  # the line is fitted again, less drawn by this power of a point's excess
 _FEWEST_PATCHES = 8
 _MOST_HOLES = 0.25  # of a patch
 # Shares of the patches, in order of brightness, that each give one point of the line. The
@@ -99,11 +104,18 @@ def estimate_noise(tiles: Array) -> NoiseModel:
         return NO_NOISE
     means, power, detail = means[is_unclipped], power[is_unclipped], detail[is_unclipped]
 
-    fine = np.einsum("...ij,ij", power, _IS_FINE / np.float32(_IS_FINE.sum()))
+    fine = power[:, _IS_FINE]
+    usual = fine.mean(axis=0)
+    is_noise = usual <= _FRINGES * np.median(usual)
+    fine = fine @ (is_noise / np.float32(is_noise.sum()))
     model = NoiseModel(black, span, *_line(means, fine, detail), NO_NOISE.spectrum)
     order = np.argsort(detail / model.variance(means), kind="stable")
     flattest = order[: max(round(_FLATTEST * len(order)), _FEWEST_PATCHES)]
-    return model._replace(spectrum=_spectrum(power[flattest].sum(axis=0, dtype=float)))
+    return model._replace(
+        spectrum=_spectrum(
+            power[flattest].mean(axis=0, dtype=float) / (fine[flattest].mean() + 1e-30)
+        )
+    )
 
 
 def _line(means: Array, variances: Array, detail: Array) -> tuple[float, float, float]:
@@ -112,22 +124,35 @@ def _line(means: Array, variances: Array, detail: Array) -> tuple[float, float, 
     edges = np.unique(np.multiply(_BINS, len(order)) // _FEWEST_PATCHES).astype(int)
     bins = (order[_FEWEST_PATCHES * a : _FEWEST_PATCHES * b] for a, b in pairwise(edges))
     flatter = [own[np.argsort(detail[own], kind="stable")[: len(own) // 2]] for own in bins]
-    x, y = np.array([(means[own].mean(), variances[own].mean()) for own in flatter], float).T
+    x, y = np.array([(means[own].mean(), _variance(variances[own])) for own in flatter], float).T
     weights = 1 / (y + 1e-3 * y.max() + _RESOLUTION)  # so that each point's error is relative
-    gain, offset = np.linalg.lstsq(np.c_[x, np.ones_like(x)] * weights[:, None], y * weights)[0]
-    if gain <= 0 or len(x) < 3:
-        gain, offset = 0, np.median(y)
+    excess = np.ones(len(x))
+    for _ in range(_ROUNDS):
+        trust = weights / excess.clip(1) ** _DISTRUST
+        gain, offset = np.linalg.lstsq(np.c_[x, np.ones_like(x)] * trust[:, None], y * trust)[0]
+        if gain <= 0 or len(x) < 3:
+            gain, offset = 0, np.average(y, weights=trust**2)
+        excess = y / np.maximum(gain * x + offset, y.min() + _RESOLUTION)
     # With under one photon to a pixel, a lone photon is far larger than the variance suggests.
     least = max(y.min(), min(gain**2, _MOST_FLOOR * y.min()), _RESOLUTION)
     return float(gain), float(offset), float(least)
 
 
+def _variance(variances: Array) -> float:
+    """Return the mean of some patches' variances, unless texture has spread them apart."""
+    lowest = np.sort(variances)[: len(variances) // 4 + 1].mean()
+    return float(min(variances.mean(), _SPREAD * lowest))
+
+
 def _spectrum(power: Array) -> Array:
-    """Return the part of the flattest patches' (8, 8) power that is noise, over the finest.
+    """Return the part of the flattest patches' (8, 8) power, over the finest, that is noise.
 
     Towards low frequencies noise levels off, however correlated, and a specimen keeps rising.
     """
-    power = power / (power[_IS_FINE].mean() + 1e-300) + 1e-9
+    power[0, 0] = np.inf
+    falling = np.minimum.accumulate(np.minimum.accumulate(power, axis=0), axis=1)
+    power = np.minimum(power, _BUMP * falling) + 1e-9
+    power[0, 0] = 1
 
     def ring(frequency: float) -> float:
         weights = ramp(abs(FREQUENCY - frequency), 0.8, 0) * (FREQUENCY > 0)

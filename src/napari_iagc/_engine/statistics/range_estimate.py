@@ -13,6 +13,9 @@ from .outliers import fill_limit, outlier_limit, paired_peaks
 from .quantiles import Distribution
 from .specimen import shows_specimen
 
+_MANY = 0.002  # of the pixels: more than Fiji's stretch turns white
+_NEAR = 10  # times as bright as the rest: one curve can still show both
+
 
 class RangeEstimate(NamedTuple):
     """One channel, as far as it was sampled."""
@@ -27,13 +30,15 @@ class RangeEstimate(NamedTuple):
     left_out: tuple[str, ...]
     """Those values, in words."""
     shows_specimen: bool
+    uncut: RangeEstimate | None = None
+    """With the bright outliers, if they are many and near enough to be the brightest cells."""
 
     @property
     def span(self) -> float:
         return self.range[1] - self.range[0]
 
 
-def estimate_range(rows: Sequence[Array]) -> RangeEstimate | None:
+def estimate_range(rows: Sequence[Array], *, keeps_bright: bool = False) -> RangeEstimate | None:
     """Judge a sample's `rows`, one array for each window. Return None if no pixel counts."""
     pixels = Distribution.of(rows)
     if not pixels.size:
@@ -54,14 +59,18 @@ def estimate_range(rows: Sequence[Array]) -> RangeEstimate | None:
     if 0 < len(varied) < len(rows):
         rest = Distribution.of(varied).within(*valid)
         pixels = rest if rest.size else pixels
-    frames = len(varied)
-    for side, words in ((1, "brighter"), (0, "darker")):
+    frames, uncut = len(varied), None
+    for side, words in ((1, "brighter"), (0, "darker"))[keeps_bright:]:
         if (limit := outlier_limit(pixels, frames, is_dark=not side)) is not None:
             valid[side] = limit
             rest = pixels.within(*valid)
             share = _percent((pixels.size - rest.size) / sampled)
             beyond = f"{'above' if side else 'below'} {_rounded(limit)}"
             left_out.append(f"{share} of the pixels, far {words} than the specimen ({beyond})")
+            black, white = pixels.tails(frames)
+            is_many = side and rest.size < (1 - _MANY) * pixels.size
+            if is_many and white - black < _NEAR * (limit - black):
+                uncut = estimate_range(rows, keeps_bright=True)
             pixels = rest
 
     black, white = pixels.tails(frames)
@@ -73,7 +82,13 @@ def estimate_range(rows: Sequence[Array]) -> RangeEstimate | None:
         darkest = -_sparse_white(pixels.negative(), -white, -black)
         black, white = darkest, _sparse_white(pixels, black, white)
     return RangeEstimate(
-        pixels, (black, white), (valid[0], valid[1]), tuple(fills), tuple(left_out), has_specimen
+        pixels,
+        (black, white),
+        (valid[0], valid[1]),
+        tuple(fills),
+        tuple(left_out),
+        has_specimen,
+        uncut,
     )
 
 
