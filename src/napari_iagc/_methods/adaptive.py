@@ -33,7 +33,7 @@ _LIFT = 0.41  # the share of the slope that it takes, which leaves each tone ove
 _TAPER = 0.5  # bright objects are lifted less, which leaves room for the foci in them
 _FAINT, _FAINT_REACH = 0.04, 0.05  # the smaller step's share, and the tones that get it
 
-_MIDTONES, _MIDTONE_LIMIT = 0.7, 2.0  # the share that is equalised, and its clip limit
+_MIDTONES, _MIDTONE_LIMIT = 0.8, 2.0  # the share that is equalised, and its clip limit
 _MIDDLE_GREY, _GAMMA_LIMITS = 0.42, (0.5, 3.5)  # the geometric mean of a well-exposed scene
 _BLACK = 0.02  # darker tones count as this one in that mean
 
