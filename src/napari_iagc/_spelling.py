@@ -37,7 +37,7 @@ def as_arguments(options: Options) -> list[str]:
         elif name != "mask" and not _is_measured(name, value):
             lone_pair = isinstance(value, tuple) and len(value) == 1
             arguments.append(f"{name}={value[0] if lone_pair else value!r}")
-    return arguments
+    return arguments + [f"method={options.adjustments}"] * bool(options.adjustments)
 
 
 def _method_argument(parameters: Parameters) -> str:

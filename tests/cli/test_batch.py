@@ -324,6 +324,17 @@ def test_a_resumed_shared_run_never_mixes_two_curves(cli):
     assert (cli(*command).exit_code, listing()) == (2, before)
 
 
+@pytest.mark.parametrize("together", [(), ("--shared",)])
+def test_a_run_that_adjusts_auto_resumes_with_that_adjustment_only(cli, together):
+    command = ("enhance", "in", "-o", "out", "--auto", "--skip-existing", *together)
+    assert cli(*command, "--lift", "0.5").exit_code == 0
+    Path("out/day 2/bright.png").unlink()
+    for other in (("--lift", "0.7"), ()):
+        assert cli(*command, *other).exit_code == 2
+    assert cli(*command, "--lift", "0.5").exit_code == 0
+    assert Path("out/day 2/bright.png").exists()
+
+
 def test_a_mask_is_read_as_it_is_stored_and_one_without_an_outside_is_told_of(cli):
     inside = np.arange(52) < np.full((40, 1), 9)
     tifffile.imwrite("white.tif", inside.astype(np.uint8), photometric="miniswhite")

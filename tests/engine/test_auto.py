@@ -380,11 +380,11 @@ def test_with_no_curve_the_values_keep_their_scale():
 
 def test_one_parameter_can_be_set_and_the_others_left_to_it():
     image = record(3000 - 1500 * NUCLEI)
-    (chosen,), (adjusted,) = (
-        iagc.fit(image, auto=True, **more)._model.options.to_json()["auto"]
+    chosen, adjusted = (
+        iagc.fit(image, auto=True, **more)._model.options.plain(0).to_json()["method"]
         for more in ({}, {"method": {"lift": 0.5}})
     )
-    assert adjusted["options"]["method"] == chosen["options"]["method"] | {"lift": 0.5}
+    assert adjusted == chosen | {"lift": 0.5}
     with pytest.raises(ValueError, match="no parameter 'tau'"):
         iagc.enhance(image, auto=True, method={"tau": 0.5})
 

@@ -29,7 +29,7 @@ WORDING = {
     "dtype": ("uint8", "fill uint8"),
     "smooth": (2.5, "sigma 2.5"),
     "denoise": (1.5, "amount 1.5"),
-    "keep_detail": (0.4, "share of 0.4"),
+    "keep_detail": (0.4, "keep detail inside objects (amount 0.4"),
     "correct_fading": (True, "bleaching"),
     "correct_flicker": (True, "flicker"),
     "correct_shading": ({"frame": 0.6}, "each frame, applied in a share of 0.6"),
@@ -76,6 +76,18 @@ def test_every_method_is_named_with_all_its_parameters(told, method):
 
 def test_detail_is_not_claimed_for_a_method_that_cannot_keep_it(told):
     assert "keep detail" not in told(keep_detail=0.5, method={"name": "clahe"})
+
+
+def test_the_adaptive_stretch_is_told_by_the_steps_that_it_took(told):
+    text = told(method=method_to_json(iagc.Adaptive(lift=0, background=0, glass=1, midtones=0.5)))
+    assert "that gave the commonest tones more contrast and made the glass white, with" in text
+    assert "dim objects" not in text
+
+
+def test_a_parameter_of_auto_s_method_is_told_as_the_user_set_it():
+    text = iagc.describe(iagc.enhance_layer(Image(MOVIE), auto=True, method={"lift": 0.37}))
+    assert "brightened dim objects" in text
+    assert "lift = 0.37, dimmest = " in text
 
 
 def test_a_later_release_s_settings_are_listed(told):

@@ -140,7 +140,7 @@ def _settings(recorded: Mapping[str, Any]) -> dict[str, Any]:
     plain = {name: value for name, value in recorded.items() if name not in images}
     auto = bool(recorded.get("auto"))  # and not what it decided, which differs from file to file
     settings = json.loads(json.dumps(Options.parse(plain | {"auto": auto}).to_json())) | images
-    parameters = settings.pop("method", {"name": _LEFT_TO_AUTO})
+    parameters = {"name": _LEFT_TO_AUTO} | settings.pop("method", {})
     own = {name: parameters.pop(name) * settings[name] for name in parameters.keys() & settings}
     return {"auto": auto, "method": parameters.pop("name"), **parameters, **settings, **own}
 
@@ -148,7 +148,8 @@ def _settings(recorded: Mapping[str, Any]) -> dict[str, Any]:
 def _switched_on(recorded: Mapping[str, Any]) -> list[set[str]]:
     """Return the options that auto left on in each channel, of which `fit_id` sees only some."""
     decisions = recorded["auto"] if isinstance(recorded.get("auto"), list) else []
-    channels = (_settings({**one["options"], **recorded, "auto": False}) for one in decisions)
+    given = {k: v for k, v in recorded.items() if k != "method" or "name" in v}
+    channels = (_settings({**one["options"], **given, "auto": False}) for one in decisions)
     return [
         {name for name in own if own[name] and name in OPTIONS} - {"axes", "dtype"}
         for own in channels

@@ -23,9 +23,9 @@ def enhance(image: Any, **options: Unpack[Keywords]) -> Any:
         Integers or floats, grey or RGB(A), with two or more dimensions. It is not changed.
         The masked pixels of a NumPy masked array stay out of the statistics, and masked.
     method : str or parameters, default "iagc"
-        ``"iagc"``, ``"balanced"``, ``"fluorescence"``, ``"brightfield"``, ``"lowlight"``,
-        ``"clahe"``, ``"agcwd"``, ``"he"``, ``"hm"``, ``"imadjust"``, ``"sece"`` or ``"none"``;
-        or that method's parameters, such as ``IAGC(mode="dimmed")``.
+        ``"iagc"``, ``"adaptive"``, ``"balanced"``, ``"fluorescence"``, ``"brightfield"``,
+        ``"lowlight"``, ``"clahe"``, ``"agcwd"``, ``"he"``, ``"hm"``, ``"imadjust"``, ``"sece"``
+        or ``"none"``; or that method's parameters, such as ``IAGC(mode="dimmed")``.
     auto : bool, default False
         Look at each channel, and choose its range, corrections, scope and method. Options
         given beside it win. ``fit(...).summary`` says what it found and did. A ``method``

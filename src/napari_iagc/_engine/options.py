@@ -228,11 +228,11 @@ class Options:
             return own
         chosen = Options.parse(own.decisions[0].options)
         open_ones = {name: getattr(chosen, name) for name in DECIDED if name not in self.given}
-        if "keep_detail" in open_ones and not isinstance(
-            open_ones.get("method", self.method), Adaptive
-        ):
+        if isinstance(method := open_ones.get("method", self.method), Adaptive):
+            open_ones["method"] = replace(method, **self.adjustments)
+        elif "keep_detail" in open_ones:
             open_ones["keep_detail"] = 0.0  # it was chosen to go with that curve
-        return replace(own, auto=False, decisions=(), **open_ones)
+        return replace(own, auto=False, decisions=(), adjustments={}, **open_ones)
 
     def _values(self) -> dict[str, Any]:
         """Return every option, less those that are left to `auto`."""

@@ -48,6 +48,7 @@ def retuned(enhancement: Enhancement, options: Options) -> Enhancement:
     old = enhancement.options
     options = options.with_output_type(dtype_of(enhancement.measured))
     tuning = {name: getattr(options, name) for name, about in OPTIONS.items() if about.tuning}
+    tuning["adjustments"] = options.adjustments
     new = replace(old, given=old.given - tuning.keys() | options.given & tuning.keys(), **tuning)
     is_same = all(getattr(old, name) == value for name, value in tuning.items())
     if not enhancement.is_fitted or (is_same and (new.given == old.given or not options.auto)):

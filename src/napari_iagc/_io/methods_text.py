@@ -21,6 +21,13 @@ _CITATION = (
     "(2018), doi:10.1016/j.compeleceng.2017.09.012."
 )
 _LINEAR_METHODS = ("none", "imadjust")
+_ADAPTIVE_STEPS = {
+    "lift": "brightened dim objects more than bright ones",
+    "background": "kept the background dark",
+    "midtones": "gave the commonest tones more contrast",
+    "glass": "made the glass white",
+    "exposure": "corrected the exposure by a gamma",
+}
 _SCOPES = {
     "frame": "one for each frame",
     "volume": "one for each volume",
@@ -112,7 +119,8 @@ def _applied(record: Record) -> dict[str, Any]:
         with suppress(TypeError, ValueError):
             parsed = Options.parse(options | {"mask": None, "correct_shading": False})
             chosen = parsed.plain(0).to_json() | {"correct_shading": chosen.get("correct_shading")}
-        options = chosen | options
+        is_named = "name" in options.get("method", ())  # else it only adjusts auto's
+        options = chosen | options | ({} if is_named else {"method": chosen["method"]})
     method = METHODS.get(options["method"]["name"])
     if method and (method.tables or method.name == "none"):
         options.pop("keep_detail", None)
@@ -154,8 +162,8 @@ def _steps(record: Record) -> Iterator[str]:
         yield ", ".join([f"{span} was mapped by a tone curve", *how, f"using {_method(method)}"])
         if detail:
             yield (
-                f"to keep detail, each pixel took, in a share of {detail:g}, the gain that the "
-                "curve gives to the brightness of its edge-aware neighbourhood"
+                f"to keep detail inside objects (amount {detail:g} of 1), the curve was applied "
+                "locally: each pixel took the gain of the nearby pixels of similar brightness"
             )
     if dtype := take("dtype", None):
         yield f"that range was scaled to fill {dtype}"
@@ -176,7 +184,11 @@ def _method(recorded: Record) -> str:
     """Return a method's title, the first sentence of its module's docstring, and its parameters."""
     parameters = dict(recorded)
     text = name = str(parameters.pop("name"))
-    if method := METHODS.get(name):
+    if name == "adaptive":
+        steps = [words for key, words in _ADAPTIVE_STEPS.items() if parameters.get(key)]
+        text = "an adaptive stretch between percentiles"
+        text += f" that {listed(steps)}" if steps else ""
+    elif method := METHODS.get(name):
         about = inspect.getdoc(inspect.getmodule(method.parameters)) or method.title
         about = " ".join(re.split(r"\.\s+(?=[A-Z])|\.$", about)[0].split())
         # It goes on in lower case, unless it starts with an acronym or with "Fiji's".

@@ -131,7 +131,6 @@ def decide(channel: ChannelStatistics, given: Options) -> Decision:
         if is_calm and seen.white > _GLASS_LEVEL * white:
             return Decision(options | {"method": "none"}, "An empty, bright field")
     options |= _tones(found, is_colour=is_colour)
-    options["method"] |= given.adjustments
     if not is_colour:
         options["intensity_range"] = MEASURED
     elif 0 < (black := _black_of_colour(found)) < white:

@@ -130,7 +130,7 @@ def warnings_of(options: Options, channels: Sequence[Plan[Any]]) -> list[str]:
     if options.strength != 1 and method_of(options.method).name == "none":
         sentences.append("Strength has no effect without a curve.")
     if options.keep_detail and not any(plan.keep_detail for plan in channels):
-        sentences.append("Keeping detail has no effect unless each frame has one curve.")
+        sentences.append("Keeping detail has no effect with CLAHE, or without a curve.")
     return sentences
 
 
