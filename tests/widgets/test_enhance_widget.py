@@ -326,7 +326,7 @@ def test_statistics_follow_painting(viewer, widget, settled):
 
 
 def test_flicker_is_plotted_and_has_a_remedy(viewer, widget, settled, click):
-    frames = np.array([paper.rounded(photo(gamma=1.2) * s) for s in np.linspace(1, 0.4, 30)])
+    frames = np.array([paper.rounded(photo(gamma=1.2) * s) for s in np.linspace(0.4, 1, 30)])
     viewer.add_image(frames)
     settled()
     profile = widget.live.profile

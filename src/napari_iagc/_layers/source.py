@@ -116,6 +116,8 @@ def _key(value: Any) -> Hashable:
     """Return a key that changes when an option's value does, or a layer that it names."""
     if isinstance(value, list | tuple):
         return tuple(map(_key, value))
+    if isinstance(value, Mapping):
+        return _key(list(value.items()))
     if isinstance(value, Layer):
         result = record_of(value).result
         return version_of(value), result and (result, *value.contrast_limits, value.gamma)
@@ -191,7 +193,8 @@ class Source:
         key |= {"axes": self.options.axes, "overruled": parsed.auto and sorted(parsed.given)}
         self.measurement: Hashable = version_of(layer), full_scan, _key([*key.items()])
         """A key that changes when the layer has to be measured again."""
-        self.state: Hashable = self.measurement, *(getattr(parsed, name) for name in _TUNING)
+        tuning = [getattr(parsed, name) for name in (*_TUNING, "adjustments")]
+        self.state: Hashable = self.measurement, _key(tuning)
         """A key that changes whenever the result would."""
 
     @property

@@ -11,6 +11,7 @@ LABELS = {
     "method": "Method",
     "auto": "Auto",
     "strength": "Strength",
+    "keep_detail": "Keep detail",
     "denoise": "Noise",
     "correct_fading": "Bleaching",
     "correct_flicker": "Flicker",

@@ -228,7 +228,8 @@ class Figure:
         if choices.panel and choices.intensity_bar and lacking:
             yield (
                 f"No intensity bar for {listed(lacking)}: that needs one curve for all pixels "
-                "and frames, applied in this session."
+                "and frames, applied in this session. “Keep detail” must be 0, and the light "
+                "uncorrected."
             )
         if self.is_movie and not encoders.plays_everywhere(self.page.shape):
             yield "Many players refuse a movie this large."

@@ -22,7 +22,7 @@ LEAST_AMOUNT = 0.01  # of denoising, that its control can show
 DEFAULTS: dict[str, Any] = {
     **{"method": "iagc", "auto": False, "strength": 1.0, "scope": "frame", "smooth": 0.0},
     **{"correct_fading": False, "correct_flicker": False, "correct_shading": False},
-    **{"denoise": False, "denoise_amount": 1.0},
+    **{"denoise": False, "denoise_amount": 1.0, "keep_detail": 0.0},
     **{"light": "frame", "dark": "", "shading_size": ""},
     **{"intensity_range": "auto", "low": "0", "high": "4095"},
     **{"low_percent": 0.1, "high_percent": 99.8},
@@ -39,6 +39,7 @@ _PART_OF = {
     **dict.fromkeys(("light", "dark"), "correct_shading"),
     **dict.fromkeys(("low", "high", "low_percent", "high_percent"), "intensity_range"),
 }
+_AUTOS_PARAMETER = "adaptive."  # each of these can be overruled by itself
 _NEVER_DECIDED = {"auto", "like", "mask", "axes", "dtype"}
 ALONG_THE_STACK = frozenset({"correct_fading", "correct_flicker", "smooth", "scope"})
 
@@ -88,13 +89,13 @@ def _controls_for(options: Options) -> dict[str, Any]:
     """Return the controls' values for those of `options` that `auto` can choose."""
     controls = {name: getattr(options, name) for name in ALONG_THE_STACK}
     controls |= {"method": method_of(options.method).name, **_parameter_controls(options.method)}
-    controls["strength"] = options.strength
+    controls |= {"strength": options.strength, "keep_detail": options.keep_detail}
     amount = max(float(options.denoise or 1), LEAST_AMOUNT)
     controls |= {"denoise": bool(options.denoise), "denoise_amount": amount}
     controls |= {name: _text(getattr(options, name)) for name in ("nodata", "shading_size")}
     controls["correct_shading"] = bool(shading := options.correct_shading)
     if shading:
-        controls["light"] = shading if isinstance(shading, str) else Kept("As it was", shading)
+        controls["light"] = str(shading) if isinstance(shading, str) else Kept("As it was", shading)
 
     ends: Any = options.intensity_range
     if isinstance(ends, str):
@@ -128,18 +129,30 @@ class Choices:
     def __getitem__(self, control: str) -> Any:
         """Return what the control shows."""
         option = _option_of(control)
-        left_to_auto = self.values["auto"] and option not in self.overruled
+        left_to_auto = self.values["auto"] and self.overruled.isdisjoint((option, control))
         if control in self.suggested and (left_to_auto or option in self.locked):
             return self.suggested[control]
         if option in self.locked and control in DEFAULTS:
             return DEFAULTS[control]
         return self.values[control]
 
+    @property
+    def _auto_chooses_method(self) -> bool:
+        return self.values["auto"] and "method" not in self.overruled
+
+    @property
+    def _adjusted(self) -> list[str]:
+        """The controls of Auto's method that the user has set."""
+        return sorted(name for name in self.overruled if name.startswith(_AUTOS_PARAMETER))
+
     def is_locked(self, control: str) -> bool:
         return _option_of(control) in self.locked
 
     def set(self, control: str, value: Any) -> None:
-        """Set a control. With Auto on, that overrules Auto's choice of its option."""
+        """Set a control. With Auto on, that overrules Auto's choice of its option.
+
+        Auto still chooses the other parameters of its method, which differ between channels.
+        """
         option = _option_of(control)
         if control == "auto" and value:
             # Auto takes back every control, except those that are only ever set on purpose.
@@ -147,6 +160,8 @@ class Choices:
             self.overruled = {name for name in deliberate if self.values[name] != DEFAULTS[name]}
             if self.values["correct_shading"] and not isinstance(self.values["light"], str):
                 self.overruled.add("correct_shading")
+        elif self._auto_chooses_method and control.startswith(_AUTOS_PARAMETER):
+            self.overruled.add(control)
         elif self.values["auto"] and option not in _NEVER_DECIDED:
             self.values |= {name: self[name] for name in self.values if _option_of(name) == option}
             self.overruled.add(option)
@@ -164,6 +179,10 @@ class Choices:
         return other
 
     def reset_parameters(self) -> None:
+        """Give the method its defaults, or hand its parameters back to Auto."""
+        if self._auto_chooses_method:
+            self.overruled -= set(self._adjusted)
+            return
         for control, value in _parameter_controls(METHODS[self["method"]].parameters()).items():
             self.set(control, value)
 
@@ -178,7 +197,9 @@ class Choices:
         self.values |= {"auto": bool(options.auto), "dtype": options.dtype or ""}
         self.values["axes"] = options.axes or ""
         self.values["strength"] *= getattr(options.method, "strength", 1)  # it has no control
-        self.overruled = set(options.given)
+        adjusted = {_AUTOS_PARAMETER + name: v for name, v in options.adjustments.items()}
+        self.values |= adjusted
+        self.overruled = {*options.given, *adjusted}
         if mask is not None:
             self.values["mask"] = mask if isinstance(mask, Layer) else Kept("As it was", mask)
         flat, dark = shading if isinstance(shading, tuple) else (shading, "")
@@ -217,6 +238,7 @@ class Choices:
             **dict.fromkeys(("correct_fading", "correct_flicker"), sequences or not layers),
             "strength": self["method"] != "none",
             "denoise_amount": self["denoise"],
+            "adaptive.dimmest": self["adaptive.lift"],
             "dark": shading and isinstance(self["light"], Layer),
             "shading_size": shading and estimated,
             **dict.fromkeys(("low", "high"), self["intensity_range"] == TYPED),
@@ -237,7 +259,10 @@ class Choices:
         if self.values["auto"]:  # Auto may choose a setting under which an idle one applies
             names &= self.overruled | _NEVER_DECIDED
             idle &= {"correct_fading", "correct_flicker"}
-        return {name: own._option(name, layer) for name in sorted(names - idle)}
+        options = {name: own._option(name, layer) for name in sorted(names - idle)}
+        if self._auto_chooses_method and self._adjusted and "method" not in self.locked:
+            options["method"] = {n.removeprefix(_AUTOS_PARAMETER): own[n] for n in self._adjusted}
+        return options
 
     def _option(self, name: str, layer: Image | None) -> Any:
         value = self[name]

@@ -74,7 +74,7 @@ class EnhanceWidget(Docked):
         self.reuse = Reuse(self.panel, self.progress, self._apply)
         self.more = PushButton(
             text="► More settings",
-            tooltip="The method's parameters, the intensity range, saved curves and more.",
+            tooltip="Keep detail, the method's parameters, the range, saved curves and more.",
         )
         self.more.native.setStyleSheet("QPushButton { text-align: left }")
         self._folded = QWidget(visible=False)

@@ -46,6 +46,8 @@ _TYPES = [("Same as input", ""), *((name, name) for name in OPTIONS["dtype"].cho
 _HELP = {name: about.help for name, about in OPTIONS.items()} | {
     "auto": "Look at each channel and choose the settings. Change any of them to overrule it.",
     "denoise_amount": "1 removes the noise that is found. More is smoother, but blurs detail.",
+    "keep_detail": "At 1, each object is brightened as a whole, so bright cells keep their foci "
+    "and fibres. At 0, equal values stay equal. It has no effect with CLAHE.",
     "correct_shading": "Even out the illumination. “Flat field” says where it is known from.",
     "like": "Give these layers the range and curve of another, or one for all, so that their "
     "brightness can be compared. Channels are matched to channels.",
@@ -108,9 +110,10 @@ class Settings:
         for name in ("light", "dark", "scope", "like", "mask"):
             self._add(main, name, ComboBox(choices=[]), beside=beside.get(name))
 
+        self._add(more, "keep_detail", FloatSpinBox(max=1, step=0.05))
         self.parameters = {name: self._parameters(name) for name in METHODS}
         self.reset = more.add(
-            "", PushButton(text="Reset parameters"), "Restore this method's defaults."
+            "", PushButton(text="Reset parameters"), "Go back to the defaults, or to Auto's choice."
         )
         self.reset.clicked.connect(self._reset)
         for name, control in {

@@ -52,6 +52,8 @@ class FolderSettings:
         if changed.pop("method", None) or not words:
             words.append(f"Method: {method_of(self.options.method).title}")
         words += [f"{LABELS[name]}: {_spoken(name, value)}" for name, value in changed.items()]
+        adjusted = self.options.adjustments.items()
+        words += [f"{LABELS[f'Adaptive.{name}']}: {value:g}" for name, value in adjusted]
         words += [f"{control_named(n)} names a layer, so it is not used" for n in self.left_out]
         return ". ".join(words) + "."
 
@@ -63,6 +65,8 @@ def _spoken(name: str, value: Any) -> str:
         return "corrected" if value else "left alone"
     if name == "intensity_range" and not isinstance(value, str):
         return ", ".join(f"{low} to {high}" for low, high in value)
+    if isinstance(value, float):
+        return f"{value:g}"
     return SCOPE_LABELS[value] if name == "scope" else str(value)
 
 
