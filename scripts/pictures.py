@@ -50,14 +50,6 @@ def curves(images):
     _save(figure, "curves.png")
 
 
-def exposures(images):
-    rows = {
-        title: [image, iagc.enhance(image), iagc.enhance(image, method="balanced")]
-        for title, image in images.items()
-    }
-    _grid("exposures.jpg", rows, ["Original", "IAGC", "Balanced"], (10, 5.2))
-
-
 def _stretch(image, percent=0.175):
     """Fiji's Enhance Contrast at its default."""
     low, high = np.percentile(image, [percent, 100 - percent])
@@ -71,32 +63,24 @@ def _lamp(shape, darkest):
     return darkest ** (distance / distance.max())
 
 
-def _camera(photons):
-    return (200 + np.random.default_rng(0).poisson(photons)).astype(np.uint16)
-
-
-def _micrographs():
-    glands, cell = data.immunohistochemistry()[:400], data.cell()[130:560]
-    nuclei = color.rgb2hed(glands)[..., 0]
-    nuclei = (nuclei / np.percentile(nuclei, 99.9)) ** 3
-    return {
-        "Nuclei": _camera((1500 * nuclei + 400) * _lamp(nuclei.shape, 0.2)),
-        "Histology": np.rint(0.7 * glands * _lamp(glands.shape, 0.45)[..., None]).astype(np.uint8),
-        "Cell": _camera(12.0 * cell * _lamp(cell.shape, 0.3)),
-    }
-
-
-def comparison():
-    rows = {
-        title: [
-            image if image.dtype == np.uint8 else image / 4095 * 255,
-            _stretch(image),
-            iagc.enhance(image, method="clahe", dtype="uint8"),
-            iagc.enhance(image, auto=True, dtype="uint8"),
-        ]
-        for title, image in _micrographs().items()
-    }
-    _grid("comparison.jpg", rows, ["Source", "Stretch", "CLAHE", "Automatic"], (11, 6.7))
+def comparison(dim, noisy):
+    """The README's first picture: IAGC in one row, and automatic enhancement in the next."""
+    glands = data.immunohistochemistry()[:341]
+    pale = np.rint(255 * color.rgb2gray(glands) ** 0.4).astype(np.uint8)
+    stain = color.rgb2hed(glands)[..., 0]
+    photons = (1500 * (stain / np.percentile(stain, 99.9)) ** 3 + 400) * _lamp(stain.shape, 0.2)
+    nuclei = (200 + np.random.default_rng(0).poisson(photons)).astype(np.uint16)
+    panels = {}
+    for name, image in {"Too dim": dim, "Too bright": pale}.items():
+        panels |= {name: image, f"{name}: IAGC": iagc.enhance(image)}
+    for name, image in {"Unevenly lit": nuclei, "Noisy": noisy[:320]}.items():
+        panels[f"{name}: Fiji's stretch"] = _stretch(image)
+        panels[f"{name}: automatic"] = iagc.enhance(image, auto=True, dtype="uint8")
+    figure, axes = plt.subplots(2, 4, figsize=(14, 5.3), layout="constrained")
+    for axis, (title, image) in zip(axes.flat, panels.items(), strict=True):
+        axis.imshow(image, "gray", vmin=0, vmax=255)
+        axis.set(xticks=[], yticks=[], title=title)
+    _save(figure, "comparison.jpg")
 
 
 def clahe():
@@ -109,25 +93,25 @@ def clahe():
 def shading(image):
     evened = [
         iagc.enhance(image, dtype="uint8"),
-        iagc.enhance(image, method="fluorescence", correct_shading="frame", dtype="uint8"),
+        iagc.enhance(image, method="adaptive", correct_shading="frame", dtype="uint8"),
     ]
-    titles = ["Stretch", "IAGC alone", "Illumination corrected, Fluorescence"]
+    titles = ["Stretch", "IAGC alone", "Light corrected, Adaptive stretch"]
     _grid("shading.jpg", {"": [_stretch(image), *evened]}, titles, (10, 3.6))
 
 
 def noise(image):
     images = [
         _stretch(image),
-        *(iagc.enhance(image, denoise=d, dtype="uint8") for d in (False, True)),
+        *(iagc.enhance(image, auto=True, denoise=d, dtype="uint8") for d in (False, True)),
     ]
-    titles = ["Stretched", "IAGC", "Denoised, then IAGC"]
-    _grid("noise.jpg", {"": [each[:280, -280:] for each in images]}, titles, (10, 3.6))
+    titles = ["Stretched", "Brightened", "Denoised, then brightened"]
+    _grid("noise.jpg", {"": [each[110:250, 0:140] for each in images]}, titles, (10, 3.6))
 
 
 def alike(control):
     offset = control.min()
     pair = [control, (offset + 0.35 * (control[::-1] - offset)).astype(control.dtype)]
-    options = {"auto": True, "dtype": "uint8"}
+    options = {"auto": True, "keep_detail": 0, "dtype": "uint8"}
     apart, curves = iagc.enhance(pair[1], **options), iagc.fit(control, **options)
     titles = ["Control", "35% of the signal, its own curve", "The same, with the control's curve"]
     images = [curves.apply(control), apart, curves.apply(pair[1])]
@@ -150,15 +134,18 @@ if __name__ == "__main__":
     dim, bright = samples.dim_photograph()[0][0], samples.bright_histology()[0][0]
     both = {"Dim photograph": dim, "Bright histology": bright[:341]}
     curves(both)
-    exposures(both)
-    comparison()
+    noisy = samples.dim_noisy_cells()[0][0]
+    comparison(dim, noisy)
     clahe()
     shading(samples.unevenly_lit_cells()[0][0])
-    noise(samples.dim_noisy_cells()[0][0])
+    noise(noisy)
     movie = samples.bleaching_time_lapse()[0][0]
     fading(movie)
     alike(movie[0])
 
+    from napari.settings import get_settings
+
     from napari_iagc._widgets import demo
 
+    get_settings().application.gui_notification_level = "error"  # the widget says the same
     demo.run(FOLDER / "widget.png")

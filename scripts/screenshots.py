@@ -7,17 +7,14 @@ from pathlib import Path
 os.environ["NAPARI_CONFIG"] = ""  # the default theme and layout
 
 import napari
-import numpy as np
 from PIL import Image
 from qtpy.QtWidgets import QApplication
 
-from napari_iagc._layers import samples
 from napari_iagc._widgets.compare import CompareWidget
 from napari_iagc._widgets.demo import settle
 from napari_iagc._widgets.enhance import EnhanceWidget
 
 FOLDER = Path(__file__).parents[1] / "docs" / "pictures"
-OFFSET = 400  # of the sample's camera
 
 
 def _save(viewer, widget, name, ready=lambda: True):
@@ -38,16 +35,6 @@ if __name__ == "__main__":
     widget = EnhanceWidget.show_in(viewer)
     viewer.open_sample("napari-iagc", "bleaching_time_lapse")
     _save(viewer, widget, "widget-front.png")
-
-    viewer.layers.clear()
-    control = samples.bleaching_time_lapse()[0][0][0]
-    treated = (OFFSET + 0.35 * (np.flip(control) - float(OFFSET))).astype(control.dtype)
-    viewer.add_image(control, name="control (simulated)")
-    viewer.add_image(treated, name="treated (simulated)", translate=(0, 1.04 * control.shape[1]))
-    viewer.layers.select_all()
-    settle(widget)
-    widget.live.hint.button.click()
-    _save(viewer, widget, "widget-alike.png")
 
     viewer.layers.clear()
     viewer.open_sample("napari-iagc", "unevenly_lit_cells")
