@@ -301,6 +301,17 @@ def test_a_folder_is_denoised_as_the_widget_says(viewer, folder, click, until, t
     assert_array_equal(result, iagc.enhance(DIM, denoise=1.5))
 
 
+def test_a_folder_keeps_detail_and_an_adjustment_of_auto(viewer, folder, click, until, tmp_path):
+    settings = EnhanceWidget.show_in(viewer).settings
+    settings.auto.value, settings.keep_detail.value = True, 0.5
+    settings.parameters["adaptive"]["lift"].value = 0.7
+    click(folder.start)
+    until(lambda: not folder.job)
+    assert "Auto. Keep detail: 0.5. Brighten dim objects: 0.7." in folder.settings.text()
+    result = tifffile.imread(tmp_path / "in [1] enhanced" / "0.tif")
+    assert_array_equal(result, iagc.enhance(DIM, auto=True, keep_detail=0.5, method={"lift": 0.7}))
+
+
 def test_a_folder_s_pictures_are_figures(folder):
     assert {"figure", "png", "jpeg"} & set(folder.format.choices) == {"figure"}
 
