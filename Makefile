@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # A process for each core. ARGS="-n 0" gives one, as for a debugger.
 PYTEST := -m pytest -n logical --maxprocesses 4 --dist loadgroup
+# The tests start dozens of processes, which would each compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-lowest test-qt lint bench pictures system
 

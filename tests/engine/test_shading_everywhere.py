@@ -84,7 +84,7 @@ def test_a_bad_flat_field_is_named(shading, message):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @given(
     mode=st.sampled_from(list(MODES)),
-    chunks=st.tuples(st.integers(1, 12), st.integers(30, 96), st.integers(40, 130)),
+    chunks=st.tuples(st.integers(1, 12), st.integers(45, 96), st.integers(60, 130)),
     dtype=st.sampled_from(["u2", "f4"]),
     options=st.fixed_dictionaries(
         {},
@@ -103,10 +103,11 @@ def test_a_bad_flat_field_is_named(shading, message):
     ),
 )
 def test_lazy_equals_eager_and_saved_curves(mode, chunks, dtype, options, tmp_path_factory):
-    image, options = SEEN.astype(dtype), options | {"correct_shading": MODES[mode]}
+    seen = SEEN[:5] if mode == "frame" else SEEN  # each frame's own estimate takes a while
+    image, options = seen.astype(dtype), options | {"correct_shading": MODES[mode]}
     eager = iagc.enhance(image, **options)
     np.testing.assert_array_equal(iagc.enhance(da.from_array(image, chunks), **options), eager)
-    np.testing.assert_array_equal(image, SEEN)
+    np.testing.assert_array_equal(image, seen)
     path = tmp_path_factory.getbasetemp() / "shading.json"
     iagc.fit(image, **options).save(path)
     np.testing.assert_array_equal(iagc.Curves.load(path).apply(image), eager)

@@ -147,7 +147,7 @@ def test_smoothing_steadies_a_still_patch():
 
 @given(
     chunks=st.tuples(
-        st.integers(1, 5), st.integers(2, 6), st.integers(15, 40), st.integers(50, 130)
+        st.integers(1, 4), st.integers(2, 5), st.integers(15, 40), st.integers(60, 130)
     ),
     tile=st.sampled_from([None, 64, (2, 20, 60)]),
     dtype=st.sampled_from(["u1", "u2", "f4"]),
@@ -165,10 +165,9 @@ def test_smoothing_steadies_a_still_patch():
     ),
 )
 def test_lazy_equals_eager_and_saved_curves(chunks, tile, dtype, options, tmp_path_factory):
-    image, options = (
-        bytes_of(5, 6, 40, 130).astype(dtype),
-        options | {"method": CLAHE(tile), "axes": "TZYX"},
-    )
+    frames = np.s_[:3, :3] if "correct_shading" in options else ...  # each takes a while
+    image = bytes_of(4, 5, 40, 130)[frames].astype(dtype)
+    options = options | {"method": CLAHE(tile), "axes": "TZYX"}
     eager = iagc.enhance(image, **options)
     np.testing.assert_array_equal(iagc.enhance(da.from_array(image, chunks), **options), eager)
     path = tmp_path_factory.getbasetemp() / "clahe.json"

@@ -24,6 +24,8 @@ def our_widgets():
 @pytest.fixture
 def no_leaks(qtbot):
     """Fail a test that leaves one of the plugin's threads or widgets behind."""
+    gc.collect()
+    gc.freeze()  # which spares the many collections to come all that the last test imported
     yield
     qtbot.waitUntil(lambda: not our_threads(), timeout=20_000)
     qtbot.waitUntil(lambda: not our_widgets())
