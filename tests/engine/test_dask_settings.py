@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-import threading
+import time
 
 import dask
 import dask.array as da
@@ -18,16 +18,19 @@ FRAMES = stack(8)
 
 
 def test_num_workers_limits_the_threads():
-    seen = set()
+    reading, at_once = [], set()
 
     def noted(block):
-        seen.add(threading.get_ident())
+        reading.append(None)
+        time.sleep(0.01)
+        at_once.add(len(reading))
+        reading.pop()
         return block
 
     source = da.from_array(FRAMES, chunks=(1, 40, 52)).map_blocks(noted, meta=FRAMES[:0])
     with dask.config.set(num_workers=1):
         iagc.fit(source)
-    assert len(seen) == 1
+    assert at_once == {1}
 
 
 def needs_a_gpu(block):
