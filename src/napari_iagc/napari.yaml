@@ -131,10 +131,11 @@ contributions:
       display_name: Dim and noisy (synthetic, 16-bit)
 
   # Only what napari's own reader does not take, or it would ask which to use for every TIFF.
+  # Each starts with *, since on Windows it has to match the whole path.
   readers:
     - command: napari-iagc.get_reader
       filename_patterns:
-        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "zarr.json", ".zattrs",
+        ["*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*zarr.json", "*.zattrs",
          "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.mrc.gz", "*.map.gz"]
 
   # napari has no graph layers. Allowing one ranks these after napari's own image writers,

@@ -27,6 +27,13 @@ def test_each_format_has_one_reader_so_napari_never_asks_which():
         assert len(matches) == 1, suffix
 
 
+@pytest.mark.parametrize("name", ["zarr.json", ".zattrs"])
+def test_a_zarr_s_description_is_ours_after_a_drive_letter(name):
+    """npe2 takes a drive for a URL's scheme, and then matches the whole path."""
+    readers = npe2.PluginManager.instance().iter_compatible_readers(f"C:/a.ome.zarr/{name}")
+    assert "napari-iagc" in {reader.plugin_name for reader in readers}
+
+
 def test_a_vendor_s_file_gives_a_calibrated_layer_for_each_channel(tmp_path):
     write_dv(tmp_path / "a.DV", PIXELS)
     layers = ViewerModel().open(tmp_path / "a.DV", plugin=None, gamma=0.5)
