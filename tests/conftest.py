@@ -8,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["NAPARI_CONFIG"] = ""  # leave the user's napari settings alone
+os.environ["NAPARI_TRIANGULATION_BACKEND"] = "pure python"  # a few rectangles need no compiling
 # Their idle threads spin, which takes time from the tests that run beside these.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LP_NUM_THREADS", "0")  # Mesa's software OpenGL
