@@ -16,7 +16,7 @@ from .method import Method, Parameters, Statistics, parameter
 from .tones import average, darkest_peak, equalised, level_between, shoulder
 
 # The stretch. Shares are of the pixels, and widths are those of the background's peak.
-_TAIL = 0.004  # its mean is black, or white: about where Fiji saturates
+_TAIL = 0.005  # its mean is black, or white: about where Fiji saturates
 _BRIGHTEST, _GLASS = 2e-4, 0.15  # the shares that are the very brightest, and a slide's glass
 _ROOM, _ROOMY = 0.1, 1.3  # kept for highlights, if they reach so far beyond white
 _SPARSE = 1.3  # white is this far above the specimen, however few pixels that has
@@ -31,7 +31,7 @@ _EDGE, _STEEPNESS = 0.7, 1.6  # the step's middle, of their height; its power, l
 _LOWEST_EDGE, _CLEAR_OF_NOISE = 0.18, 4  # as a tone, which bounds the gain; and in widths
 _LIFT = 0.41  # the share of the slope that it takes, which leaves each tone over 0.6
 _TAPER = 0.5  # bright objects are lifted less, which leaves room for the foci in them
-_FAINT, _FAINT_REACH = 0.04, 0.05  # the smaller step's share, and the tones that get it
+_FAINT, _FAINT_REACH = 0.035, 0.05  # the smaller step's share, and the tones that get it
 
 _MIDTONES, _MIDTONE_LIMIT = 0.8, 2.0  # the share that is equalised, and its clip limit
 _MIDDLE_GREY, _GAMMA_LIMITS = 0.42, (0.5, 3.5)  # the geometric mean of a well-exposed scene

@@ -25,6 +25,7 @@ _DARK = (0.35, 0.15)  # where it lies, for objects to be lifted
 _BLACK = (0.1, 0.02)  # and for it to be held down, since next to nothing is darker
 _BRIGHT = 0.65
 _PLAIN = (0.05, 0.02)  # its roughness, for it to be there at all
+_SPARED = 0.4  # of the contrast for greys, which would bring out the mottle of an empty one
 _NO_OBJECTS = 1.5  # times what noise alone would show
 _COARSE = (2, 3)  # pixels that share their noise; few cameras have so many
 _GLASS_LEVEL, _GLASS_NOISE = 0.4, 0.1  # of the type's white: no camera's offset; of that level
@@ -152,12 +153,12 @@ def _black_of_colour(found: Findings) -> float:
 def _tones(found: Findings, *, is_colour: bool) -> dict[str, Any]:
     """Lift objects on a dark background, and spread the commonest greys of all else."""
     lift = found.dark * (1 - found.scene)
-    steady = found.steady_colour
+    greys, steady = (1 - found.dark) * (1 - max(found.scene, found.stained)), found.steady_colour
     method = {
         "lift": lift,
         "dimmest": found.picture.dimmest,
         "background": found.plain * ramp(found.picture.background, *_BLACK),
-        "midtones": (1 - found.dark) * (1 - max(found.scene, found.stained)) * steady,
+        "midtones": greys * (1 - _SPARED * found.plain) * steady,
         "depth": max(lift, _COLOUR_DEPTH * (1 - found.scene) * steady) if is_colour else 1,
         "glass": found.stained * steady,
         "exposure": found.badly_exposed,
