@@ -143,7 +143,7 @@ def test_a_damaged_kernel_cache_is_mended(tmp_path, monkeypatch, damage):
     def halves():
         """Compile afresh, as a new process does."""
         half = kernel(lambda x: x / 2)
-        return half(3), half(np.ones(1)).item()
+        return half(3), half(1.0)
 
     halves()
     files = sorted(tmp_path.rglob("*.nbc" if damage == "swapped" else damage))

@@ -20,9 +20,9 @@ from ..._arrays.block import Block, Place, Positions
 from ..._arrays.units import Units, compilable
 from ..._methods.curve import Array, evaluate
 from ..native.compiler import read_only
-from ..native.detail_kernels import FLOOR, LAYER_HEIGHTS, LAYERS, fill_grid, map_keeping_detail
-from ..native.intrinsics import LINE
-from ..native.tile_kernels import GAIN_KNOTS
+from ..native.detail_kernels import FLOOR, LAYER_HEIGHTS, LAYERS, fill_grid, keep_detail
+from ..native.kernels import scratch
+from ..native.tile_kernels import GAIN_KNOTS, RUN, to_levels
 from ..pixels import Pixels
 from ..plan.plan import DETAIL_MARGIN
 from ..tones.tiling import between_tiles, tile_of
@@ -31,7 +31,7 @@ from .lookup_tables import Mapper
 from .tile_mapping import FINE_LEVELS, RunMapper, gain_table, scalars
 
 _CELL = DETAIL_MARGIN // 4  # pixels: wider than foci, and narrower than most nuclei
-_STEP = 2  # pixels between those that are counted
+_STEP = 3  # pixels between those that are counted
 _FEW = 1e-6  # pixels
 _UNSEEN = 0.5  # levels: the curve's black is the last level that it lifts by no more
 
@@ -87,61 +87,56 @@ class _DetailMapper(RunMapper):
         columns: _Axis,
         table: Array,
         amount: float,
-        gain: Array,
+        gain: Array | None,
         units: Units,
     ) -> None:
         super().__init__(gain, units)
-        width, nodes = max(columns.counted.size, columns.share.size) + LINE, columns.cells * LAYERS
-        self._scratch = (
-            *(np.zeros(width, kind) for kind in (np.float32, np.uint32, np.float32, np.float32)),
-            np.zeros((2, width), np.uint32),
-            np.zeros((3, 2 * width), np.float32),
-            np.zeros(2 * nodes, np.float32),
-        )
         black = np.float32(FINE_LEVELS[np.count_nonzero(table <= table[0] + _UNSEEN) - 1])
-        shape, grid = counted.shape[1:], np.zeros((2, rows.cells, nodes), np.float32)
-        if all(shape):
-            values = counted.values.astype(compilable(counted.values.dtype), copy=False)
-            valid = np.ones(shape, bool) if counted.valid is None else counted.valid.reshape(shape)
-            cells = rows.counted, (columns.counted * LAYERS).astype(np.uint32)
-            levels = scalars(values.dtype, units)[0], gain, black
-            fill_grid(read_only(values.reshape(shape)), valid, *levels, *cells, self._scratch, grid)
-        between = (columns.before * LAYERS).astype(np.uint32), columns.share
-        self._grid = _with_rises(_gains(grid, table, black)), (rows.before, rows.share), between
-        self._curve = _with_rises(table), black, np.float32(amount)
+        grid = np.zeros((2, rows.cells, LAYERS, columns.cells), np.float32)
+        heights = np.empty(counted.shape[1:], np.float32)
+        values = read_only(counted.values.astype(compilable(counted.values.dtype), copy=False))
+        to_levels(values[0], *scalars(values.dtype, units)[0][:2], gain, heights.ravel())
+        heights -= black - FLOOR
+        valid = np.ones(heights.size, bool) if counted.valid is None else counted.valid
+        cells = rows.counted, columns.counted.astype(np.uintp)
+        fill_grid(
+            np.maximum(heights, FLOOR, out=heights), valid.reshape(heights.shape), *cells, grid
+        )
 
-    def run(self, values: Array, start: int, units: Units, out: Array) -> None:
-        ends, stretch, whole = scalars(values.dtype, units)
-        rest = ends, self.gain, stretch, whole, self._scratch, out
-        map_keeping_detail(values, start, self._grid, self._curve, *rest)
+        gains = _gains(grid, table, black)
+        between = (rows.before, rows.share), (columns.before.astype(np.uint32), columns.share)
+        spare = (
+            scratch(kind, n * RUN).reshape(n, -1) for kind, n in ((np.uint32, 2), (np.float32, 8))
+        )
+        numbers, blended = (black, np.float32(amount)), np.zeros(gains.shape[1], np.float32)
+        self._grid = gains, *between, table, numbers, *spare, blended
+
+    def map_levels(self, levels: Array, start: int, out: Array) -> None:
+        keep_detail(levels, start, *self._grid, out)
 
 
 def _gains(grid: Array, table: Array, black: Any) -> Array:
-    """Return the gain at each node, from a (2, rows, nodes in a row) grid of counts and sums."""
-    grid = _blurred(_blurred(grid, 1, 1), 2, LAYERS)
+    """Return rows of gains and their rises, from a grid of counts and sums. See `keep_detail`."""
+    grid = _blurred(_blurred(grid, 1), 3)
     grid *= grid[0].copy()  # which lets the commonest brightness prevail, as in a median
-    counts, heights = _blurred(grid, 2, 1)
-    heights += np.tile(_FEW * LAYER_HEIGHTS, grid.shape[2] // LAYERS)  # an empty node is its own
+    counts, heights = _blurred(grid, 2)
+    heights += _FEW * LAYER_HEIGHTS[:, None]  # an empty node is its own
     counts += _FEW
     heights /= counts
     knots = np.multiply(heights, GAIN_KNOTS, out=counts)
     knots += (black - FLOOR) * GAIN_KNOTS + 0.5
-    lifted = (table + (FLOOR - table[0])).take(knots.astype(np.intp), mode="clip")
-    return np.asarray(np.divide(lifted, heights, out=lifted))
+    gains = (table + (FLOOR - table[0])).take(knots.astype(np.intp), mode="clip")
+    gains /= heights
+    pairs = np.zeros((*gains.shape, 2), np.float32)
+    pairs[..., 0] = gains
+    np.subtract(gains[:, 1:], gains[:, :-1], out=pairs[:, :-1, :, 1])
+    return pairs.reshape(len(pairs), -1)
 
 
-def _with_rises(values: Array) -> Array:
-    """Return rows in which each value is followed by its rise to the next."""
-    pairs = np.zeros((*values.shape[:-1], 2 * values.shape[-1]), np.float32)
-    pairs[..., ::2] = values
-    np.subtract(values[..., 1:], values[..., :-1], out=pairs[..., 1:-2:2])
-    return pairs
-
-
-def _blurred(grid: Array, axis: int, apart: int) -> Array:
-    """Return each node doubled, plus its neighbours so far `apart` along an axis."""
+def _blurred(grid: Array, axis: int) -> Array:
+    """Return each node doubled, plus its neighbours along an axis."""
     result = grid + grid
     source, target = np.moveaxis(grid, axis, 0), np.moveaxis(result, axis, 0)
-    target[apart:] += source[:-apart]
-    target[:-apart] += source[apart:]
+    target[1:] += source[:-1]
+    target[:-1] += source[1:]
     return result

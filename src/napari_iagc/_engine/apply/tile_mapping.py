@@ -15,14 +15,15 @@ from ..._arrays.units import Units, cast, compilable
 from ..._methods.curve import WHITE, Array
 from ..light.gains import changes, with_gain
 from ..native.compiler import read_only
-from ..native.intrinsics import LINE
-from ..native.tile_kernels import CELLS, GAIN_KNOTS, map_tiles
+from ..native.kernels import scratch
+from ..native.tile_kernels import CELLS, GAIN_KNOTS, RUN, from_levels, map_tiles, to_levels
 from ..tones.tiling import between_in_frame
 from ..tones.tones import Tones
 from .lookup_tables import Mapper
 
 _WIDE_TILE = 48  # pixels: from here on it pays to blend two rows of tables once for each row
-FINE_LEVELS = np.minimum(np.arange(WHITE * GAIN_KNOTS + 2) / GAIN_KNOTS, WHITE)
+_BAND = 1 << 15  # pixels whose levels stay in the second cache
+FINE_LEVELS = np.minimum(np.arange(WHITE * GAIN_KNOTS + 4) / GAIN_KNOTS, WHITE)
 
 
 def tile_mappers(tones: Tones, block: Block, units: Units) -> Iterator[tuple[slice, Mapper]]:
@@ -38,17 +39,17 @@ def tile_mappers(tones: Tones, block: Block, units: Units) -> Iterator[tuple[sli
         yield slice(i, i + 1), _TileMapper(tables[frame], rows, columns, is_wide, gain, units)
 
 
-def gain_table(gain: Array | None) -> Array:
-    """Return a frame's gain at the `FINE_LEVELS`, or nothing if it changes none."""
+def gain_table(gain: Array | None) -> Array | None:
+    """Return a frame's gain at the `FINE_LEVELS`, or None if it changes none."""
     if gain is None or not changes(gain):
-        return np.empty(0, np.float32)
+        return None
     return with_gain(gain, FINE_LEVELS).astype(np.float32)
 
 
 class RunMapper(ABC):
     """Maps one frame's pixels, by where they lie. They come in order: at once, or run after run."""
 
-    def __init__(self, gain: Array, units: Units) -> None:
+    def __init__(self, gain: Array | None, units: Units) -> None:
         self.gain, self._units, self._done = gain, units, 0
 
     def __call__(self, values: Array, out: Array) -> None:
@@ -60,9 +61,20 @@ class RunMapper(ABC):
         if target is not out:
             out[:] = target
 
-    @abstractmethod
     def run(self, values: Array, start: int, units: Units, out: Array) -> None:
         """Map flat `values`, which begin `start` pixels into the frame's part of the block."""
+        ends, stretch, whole = scalars(values.dtype, units)
+        bands = np.empty((2, _BAND), np.float32)
+        for at in range(0, values.size, _BAND):
+            some = values[at : at + _BAND]
+            levels, mapped = bands[0, : some.size], bands[1, : some.size]
+            to_levels(some, ends[0], ends[1], self.gain, levels)
+            self.map_levels(levels, start + at, mapped)
+            from_levels(some, mapped, ends, stretch, whole, out[at : at + _BAND])
+
+    @abstractmethod
+    def map_levels(self, levels: Array, start: int, out: Array) -> None:
+        """Map float32 `levels` into `out`."""
 
 
 class _TileMapper(RunMapper):
@@ -72,7 +84,7 @@ class _TileMapper(RunMapper):
         rows: tuple[Array, Array],
         columns: tuple[Array, Array],
         is_wide: bool,
-        gain: Array,
+        gain: Array | None,
         units: Units,
     ) -> None:
         super().__init__(gain, units)
@@ -82,26 +94,25 @@ class _TileMapper(RunMapper):
         cells = np.empty((len(tables), tables.shape[1] - 1, CELLS, 2), np.float32)
         cells[:, :, :-1, 0], cells[:, :, :-1, 1] = tables[:, :-1], np.diff(tables, axis=1)
         cells[:, :, -1] = cells[:, :, -2]
-        self._cells = cells.reshape(len(cells), -1)
-        self._rows = rows[0] - rows[0][0], rows[1]
-        self._columns = ((columns[0] - columns[0][0]) * CELLS).astype(np.uint32), columns[1]
-        width = len(columns[0]) + LINE
-        self._scratch = (
-            np.zeros(width, np.uint32),
-            *(np.zeros(length, np.float32) for length in (width, 2 * width, 2 * width)),
-            np.zeros(self._cells.shape[1] * is_wide, np.float32),
-        )
+        cells = cells.reshape(len(cells), -1)
+        firsts = ((columns[0] - columns[0][0]) * CELLS).astype(np.uint32)
+        blended = np.zeros(cells.shape[1] * is_wide, np.float32)
+        spare = scratch(np.uint32, RUN), scratch(np.float32, 4 * RUN).reshape(4, -1), blended
+        self._grid = cells, (rows[0] - rows[0][0], rows[1]), (firsts, columns[1]), spare
 
     def run(self, values: Array, start: int, units: Units, out: Array) -> None:
         is_plain = values.dtype == out.dtype == np.uint8 and (units.low, units.high) == (0, WHITE)
-        is_plain &= not self.gain.size
-        ends, stretch, whole = (None,) * 3 if is_plain else scalars(values.dtype, units)
-        grid = self._cells, self._rows, self._columns
-        map_tiles(values, start, *grid, ends, self.gain, stretch, whole, self._scratch, out)
+        if is_plain and self.gain is None:
+            map_tiles(values, start, *self._grid, np.float32(0.5), out)
+        else:
+            super().run(values, start, units, out)
+
+    def map_levels(self, levels: Array, start: int, out: Array) -> None:
+        map_tiles(levels, start, *self._grid, None, out)
 
 
 def scalars(dtype: np.dtype[Any], units: Units) -> tuple[Any, Any, Any]:
-    """Return `ends`, `stretch` and `whole` for `map_tiles`."""
+    """Return `ends`, `stretch` and `whole` for `from_levels`."""
     span, reach = units.high - units.low, max(abs(units.low), abs(units.high))
     is_narrow = np.can_cast(dtype, np.float32) and 1e-30 < reach * 1e-3 < span < 1e30
     real = np.float32 if is_narrow else np.float64

@@ -15,7 +15,7 @@ from ..._arrays.block import Place, Positions
 from ..._arrays.units import cast, compilable, equal_to
 from ..._methods.curve import Array
 from ..native.compiler import read_only
-from ..native.field_kernels import even_out, even_out_by_pixel
+from ..native.field_kernels import even_out, widen
 
 
 class Exempt(NamedTuple):
@@ -65,27 +65,34 @@ def even_frame(frame: Array, field: Array, place: Place, exempt: Exempt, out: Ar
     values = np.require(frame, dtype, ["C", "A"]).reshape(height, -1)
     direct = out.dtype == dtype and out.flags.c_contiguous
     target = out if direct else np.empty(frame.shape, dtype)
-    values, field, bounds = read_only(values), read_only(field), _bounds(dtype, exempt)
-    if field.shape[1:] == (*place.frame_shape, components):
-        top, left = place.origin
-        if (place.rows[-1], place.columns[-1]) != (top + height - 1, left + width - 1):  # thinned
-            field = read_only(
-                np.ascontiguousarray(
-                    field[:, np.asarray(place.rows)][:, :, np.asarray(place.columns)]
-                )
-            )
-            top = left = 0
-        by_row = field.reshape(2, field.shape[1], -1)
-        even_out_by_pixel(
-            values, by_row, (top, left * components), *bounds, target.reshape(height, -1)
+    rows, downs = _between_nodes(place.rows, place.frame_shape[0], field.shape[1])
+    left = place.origin[1]
+    is_by_pixel = field.shape[2:] == (place.frame_shape[1], components)
+    if not (is_by_pixel and place.columns[-1] == left + width - 1):
+        needed, rows = np.unique([rows, rows + (downs > 0)], return_inverse=True)
+        field, rows, left = (
+            _at_columns(field[:, needed], place, components),
+            rows.ravel()[:height],
+            0,
         )
-    else:
-        axes = zip((place.rows, place.columns), place.frame_shape, field.shape[1:3], strict=True)
-        rows, columns = (_between_nodes(*axis) for axis in axes)
-        scratch = np.empty((2, 2, width * components), np.float32)
-        even_out(values, field, rows, columns, *bounds, scratch, target.reshape(height, -1))
+    by_row, out_rows = read_only(field.reshape(*field.shape[:2], -1)), target.reshape(height, -1)
+    bounds = _bounds(dtype, exempt)
+    even_out(read_only(values), by_row, rows, downs, left * components, *bounds, out_rows)
     if not direct:
         out[...] = cast(target, out.dtype) if out.dtype.kind == "f" else target
+
+
+def _at_columns(field: Array, place: Place, components: int) -> Array:
+    """Return a field with a node at each sample in a row of the `place`."""
+    _, rows, nodes, own = field.shape
+    before, across = _between_nodes(place.columns, place.frame_shape[1], nodes)
+    samples = np.minimum(np.arange(components), own - 1)
+    ends = (np.add.outer(own * node, samples).ravel() for node in (before, before + (across > 0)))
+    wide = np.empty((2, rows, len(before), components), np.float32)
+    flat = np.ascontiguousarray(field).reshape(2 * rows, -1), wide.reshape(2 * rows, -1)
+    widen(flat[0], *(end.astype(np.uintp) for end in ends), across.repeat(components), flat[1])
+    wide[0, ..., 3:], wide[1, ..., 3:] = 1, 0  # alpha stays
+    return wide
 
 
 def keep_nodata(before: Array, after: Array, nodata: float) -> None:

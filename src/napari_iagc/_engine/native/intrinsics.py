@@ -21,7 +21,7 @@ from ..._methods.method import IGNORED
 F = TypeVar("F", bound=Callable[..., Any])
 
 LINE = 16  # pixels from one prefetch to the next
-QUAD = 4  # float64s that are worked on at once
+QUAD, OCTET = 4, 8  # the float64s, and the float32s, that are worked on at once
 _AHEAD = 4096  # bytes
 
 
@@ -84,6 +84,44 @@ def _gather_line(typing_context: Any, table: Any, codes: Any, out: Any, start: A
 def gather_line(table: Any, codes: Any, out: Any, start: int) -> None:
     """Look up a `LINE` of codes, with one store for them all."""
     out[start : start + LINE] = table[codes[start : start + LINE]]
+
+
+def _gather_planes(typing_context: Any, table: Any, which: Any, planes: Any, start: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = arguments[3]
+
+        def shuffled(a: Any, b: Any, order: Any) -> Any:
+            return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), OCTET)(list(order)))
+
+        def row(i: int) -> Any:
+            at = pointer_to(
+                context, builder, which, arguments[1], builder.add(first, first.type(i))
+            )
+            index = builder.zext(builder.load(at), first.type)
+            return builder.load(
+                pointer_to(context, builder, table, arguments[0], index, 4), align=4
+            )
+
+        # Two 4 x 4 transposes, one in each half of a vector.
+        rows = [shuffled(row(i), row(i + 4), range(OCTET)) for i in range(4)]
+        for k, plane in enumerate(cgutils.unpack_tuple(builder, arguments[2])):
+            mixed = np.array([0, 8, 1, 9, 4, 12, 5, 13]) + k // 2 * 2
+            joined = np.array([0, 1, 8, 9, 4, 5, 12, 13]) + k % 2 * 2
+            halves = (shuffled(rows[i], rows[i + 1], mixed.tolist()) for i in (0, 2))
+            target = pointer_to(context, builder, planes.dtype, plane, first, OCTET)
+            builder.store(shuffled(next(halves), next(halves), joined.tolist()), target, align=4)
+
+    return numba.void(table, which, planes, numba.intp), generate
+
+
+@compiled_as(_gather_planes)
+def gather_planes(table: Any, which: Any, planes: Any, start: int) -> None:
+    """Fetch float32s from an `OCTET` of places: into each of up to four planes, the next item.
+
+    Four items are read at each place, so the table must have them.
+    """
+    for k, plane in enumerate(planes):
+        plane[start : start + OCTET] = table[which[start : start + OCTET] + k]
 
 
 def _quantise_line(

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..._methods.curve import WHITE, Array
-from .compiler import helper, kernel
-from .intrinsics import LINE, gather_line
+from .compiler import kernel
+from .intrinsics import OCTET, gather_planes
 
 CELLS = WHITE + 2
 """For each tile: a cell for each level, and one more so that white has a next."""
 GAIN_KNOTS = 16
 """For each level, in the table that applies a frame's gain."""
+RUN = 256
+"""Pixels whose intermediate results stay in the nearest cache."""
 
 
 @kernel
@@ -39,44 +41,31 @@ def count_tiles(codes: Array, level_of: Array, rows: Array, edges: Array, counts
                 first[level_of[run[i]]] += 1
 
 
-@helper
-def blend_rows(upper: Array, lower: Array, down: Any, blended: Array) -> None:
-    for i in range(blended.size):
-        blended[i] = upper[i] + down * (lower[i] - upper[i])
-
-
-@helper
-def _fetch(which: Array, count: int, rows: tuple[Array, ...], down: Any, pairs: Array) -> None:
-    """Fetch each pixel's cell: from the blended row if there is one, else blending on the way."""
-    upper, lower, blended = rows
-    if blended.size:
-        cells, fetched = blended.view(np.uint64), pairs.view(np.uint64)
-        for line in range(0, count, LINE):  # past the end, stale but valid cells
-            gather_line(cells, which, fetched, line)
-        return
-    for i in range(count):
-        for part in range(2):
-            at = 2 * which[i] + part
-            pairs[2 * i + part] = upper[at] + down * (lower[at] - upper[at])
-
-
-@helper
-def to_levels(values: Array, low: Any, high: Any, gain: Array, levels: Array) -> None:
+@kernel
+def to_levels(values: Array, low: Any, high: Any, gain: Array | None, levels: Array) -> None:
+    """Write the float32 level of each value, after the frame's `gain` if it has one."""
     scale, white = type(low)(WHITE) / (high - low), np.float32(WHITE)
     for i in range(values.size):
         level = np.float32((type(low)(values[i]) - low) * scale)
         level = level if level > 0 else np.float32(0)  # also NaN
         levels[i] = level if level < white else white
-    for i in range(values.size if gain.size else 0):
-        position = levels[i] * np.float32(GAIN_KNOTS)
-        knot = np.uint32(position)
-        levels[i] = gain[knot] + (position - np.float32(knot)) * (gain[knot + 1] - gain[knot])
+    if gain is not None:
+        for i in range(values.size):
+            position = levels[i] * np.float32(GAIN_KNOTS)
+            knot = np.uint32(position)
+            levels[i] = gain[knot] + (position - np.float32(knot)) * (gain[knot + 1] - gain[knot])
 
 
-@helper
-def write(
+@kernel
+def from_levels(
     values: Array, levels: Array, ends: tuple[Any, ...], stretch: Any, whole: Any, out: Array
 ) -> None:
+    """Write the `levels` that `values` have become, in the output's units.
+
+    `ends` is black and white of the input and of the output. The others are None where they do not
+    apply, and then cost nothing: `stretch` is output steps per input step, if their units differ,
+    and `whole` is a half and the ends of an integer type.
+    """
     low, high, black, white = ends
     step = (white - black) / type(low)(WHITE)
     for i in range(values.size):
@@ -97,52 +86,54 @@ def write(
 
 @kernel
 def map_tiles(
-    values: Array,
+    levels: Array,
     start: int,
     cells: Array,
     rows: tuple[Array, Array],
     columns: tuple[Array, Array],
-    ends: tuple[Any, ...] | None,
-    gain: Array,
-    stretch: Any,
-    whole: Any,
-    scratch: tuple[Array, ...],
+    scratch: tuple[Array, Array, Array],
+    half: Any,
     out: Array,
 ) -> None:
-    """Map a run of a frame's `values`, which begins `start` pixels into the block.
+    """Map a run of a frame's `levels`, which begins `start` pixels into the block.
 
-    `cells` is (tile rows + 1, tile columns * `CELLS` * 2): each level's output, and its rise
-    to the next tile on the right. `rows` has the tile row above each row and the share of the
-    way down; `columns` the first cell of the tile on the left, and the share of the way across.
-
-    The rest is None where it does not apply, and then costs nothing. `ends` is black and white
-    of the input and the output, unless both are plain 8 bits; `stretch` is output steps per
-    input step, if their units differ; `whole` is a half and the ends of an integer type.
+    Bytes are rounded by adding `half`, which is None for floats. `cells` is (tile rows + 1, tile
+    columns * `CELLS` * 2): each level's output, and its rise to the next tile on the right. `rows`
+    has the tile row above each row and the share of the way down; `columns` the first cell of the
+    tile on the left, and the share of the way across.
     """
-    which, levels, pairs, next_pairs, blended = scratch
+    which, fetched, blended = scratch
+    left, rise, next_left, next_rise = fetched[0], fetched[1], fetched[2], fetched[3]
     width, done = columns[0].size, 0
-    while done < values.size:
+    while done < levels.size:
         y, x = divmod(start + done, width)
-        count = min(width - x, values.size - done)
-        source, target = values[done : done + count], out[done : done + count]
-        tiles, across = columns[0][x : x + count], columns[1][x : x + count]
+        run, tiles, across = (
+            levels[done : done + min(width - x, RUN)],
+            columns[0][x:],
+            columns[1][x:],
+        )
         upper, lower, down = cells[rows[0][y]], cells[rows[0][y] + 1], rows[1][y]
-        blend_rows(upper, lower, down, blended)
-        done += count
-        if ends is None:
-            for i in range(count):
-                which[i] = tiles[i] + np.uint32(source[i])
-            _fetch(which, count, (upper, lower, blended), down, pairs)
-            for i in range(count):
-                target[i] = np.int32(pairs[2 * i] + across[i] * pairs[2 * i + 1] + np.float32(0.5))
+        for i in range(0 if x and done else blended.size):  # once for each row
+            blended[i] = upper[i] + down * (lower[i] - upper[i])
+        target, done = out[done:], done + run.size
+        for i in range(run.size):
+            which[i] = 2 * (tiles[i] + np.uint32(np.int32(run[i])))
+        for i in range(0, run.size if blended.size else 0, OCTET):  # past the end, stale but valid
+            if half is None:
+                gather_planes(blended, which, (left, rise, next_left, next_rise), i)
+            else:
+                gather_planes(blended, which, (left, rise), i)
+        for i in range(0 if blended.size else run.size):  # narrow tiles are blended on the way
+            for k in range(4):
+                at = which[i] + k
+                fetched[k, i] = upper[at] + down * (lower[at] - upper[at])
+        if half is None:
+            for i in range(run.size):
+                below, above = (
+                    left[i] + across[i] * rise[i],
+                    next_left[i] + across[i] * next_rise[i],
+                )
+                target[i] = below + (run[i] - np.floor(run[i])) * (above - below)
         else:
-            to_levels(source, ends[0], ends[1], gain, levels)
-            for i in range(count):
-                which[i] = tiles[i] + np.uint32(np.int32(levels[i]))
-            _fetch(which, count, (upper, lower, blended), down, pairs)
-            _fetch(which, count, (upper[2:], lower[2:], blended[2:]), down, next_pairs)
-            for i in range(count):
-                below = pairs[2 * i] + across[i] * pairs[2 * i + 1]
-                above = next_pairs[2 * i] + across[i] * next_pairs[2 * i + 1]
-                levels[i] = below + (levels[i] - np.floor(levels[i])) * (above - below)
-            write(source, levels, ends, stretch, whole, target)
+            for i in range(run.size):
+                target[i] = np.int32(left[i] + across[i] * rise[i] + half)
