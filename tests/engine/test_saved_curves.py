@@ -19,6 +19,18 @@ SMALL = FADING[:, :16, :24]
 TILT = np.linspace(1, 2, 24) * np.ones((16, 1))
 
 
+def test_version_3_curves_and_provenance_give_the_pixels_that_they_gave():
+    """Noise and shading are estimated as they are applied, so they may drift by 3 levels."""
+    record = json.loads((SAMPLES / "provenance-v3.json").read_text())
+    curves = iagc.Curves.load(SAMPLES / "curves-v3-auto.json")
+    with np.load(SAMPLES / "pixels-v3.npz") as pixels:
+        source, expected = pixels["source"], pixels["result"].astype(int)
+    for result in curves.apply(source), iagc.enhance(source, **record["options"]):
+        assert np.abs(result - expected).mean() <= 3 / 255 * np.ptp(record["intensity_range"])
+    assert "removed noise, evened the light" in curves.summary
+    assert "lift = 0.8" in iagc.describe(record)
+
+
 def test_a_version_2_file_with_a_flat_field_and_tiles_opens_whole():
     path = SAMPLES / "curves-v2-tiles.json"
     packed = json.loads(path.read_text())["channels"][0]["tiles"]
@@ -165,7 +177,7 @@ JUNK = st.recursive(
 
 
 @settings(max_examples=5 * settings().max_examples)
-@pytest.mark.parametrize("sample", ["v1-fading", "v2-tiles", "v2-auto"])
+@pytest.mark.parametrize("sample", ["v1-fading", "v2-tiles", "v2-auto", "v3-auto"])
 @given(data=st.data(), junk=JUNK)
 def test_fuzzed_files_are_refused_or_work(sample, data, junk, tmp_path_factory):
     image = FADING if sample == "v1-fading" else SMALL

@@ -132,3 +132,9 @@ def test_what_cannot_share_a_curve_is_named(viewer, both):
 def test_borrowing_local_curves_is_warned_of(notices):
     iagc.enhance_layer(Image(TREATED[0]), like=Image(CONTROL[0]), method="clahe")
     assert "do not suit another specimen" in notices[0][1]
+
+
+def test_borrowing_a_curve_that_keeps_detail_is_warned_of(notices):
+    control = iagc.enhance_layer(Image(CONTROL[0]), keep_detail=1)
+    iagc.enhance_layer(Image(TREATED[0]), like=control)
+    assert "Equal values may not stay equal" in notices[-1][1]

@@ -219,6 +219,12 @@ class Source:
                 f"{local.title} fits its curves to where things lie, so they do not suit another "
                 "specimen. To compare samples, choose another method."
             ]
+        if self.reference and any(plan.keep_detail for plan, _ in enhancement.channels):
+            return [
+                "Equal values may not stay equal, since this curve comes with Keep detail. To "
+                "compare brightness, share a curve from the original layers.",
+                *enhancement.warnings,
+            ]
         return enhancement.warnings
 
     def provenance(self, enhancement: Enhancement) -> dict[str, Any]:

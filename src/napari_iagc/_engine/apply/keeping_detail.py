@@ -92,24 +92,25 @@ class _DetailMapper(RunMapper):
     ) -> None:
         super().__init__(gain, units)
         black = np.float32(FINE_LEVELS[np.count_nonzero(table <= table[0] + _UNSEEN) - 1])
-        grid = np.zeros((2, rows.cells, LAYERS, columns.cells), np.float32)
-        heights = np.empty(counted.shape[1:], np.float32)
-        values = read_only(counted.values.astype(compilable(counted.values.dtype), copy=False))
-        to_levels(values[0], *scalars(values.dtype, units)[0][:2], gain, heights.ravel())
-        heights -= black - FLOOR
-        valid = np.ones(heights.size, bool) if counted.valid is None else counted.valid
-        cells = rows.counted, columns.counted.astype(np.uintp)
-        fill_grid(
-            np.maximum(heights, FLOOR, out=heights), valid.reshape(heights.shape), *cells, grid
-        )
-
-        gains = _gains(grid, table, black)
+        gains = _gains(self._counted(counted, rows, columns, black), table, black)
         between = (rows.before, rows.share), (columns.before.astype(np.uint32), columns.share)
-        spare = (
-            scratch(kind, n * RUN).reshape(n, -1) for kind, n in ((np.uint32, 2), (np.float32, 8))
-        )
+        places = scratch(np.uint32, 2 * RUN).reshape(-1, RUN)
+        lines = scratch(np.float32, 8 * RUN).reshape(-1, RUN)
         numbers, blended = (black, np.float32(amount)), np.zeros(gains.shape[1], np.float32)
-        self._grid = gains, *between, table, numbers, *spare, blended
+        self._grid = gains, *between, table, numbers, places, lines, blended
+
+    def _counted(self, pixels: Pixels, rows: _Axis, columns: _Axis, black: Any) -> Array:
+        """Return the grid of counts and sums of the pixels' heights over `black`."""
+        values = read_only(pixels.values[0].astype(compilable(pixels.values.dtype), copy=False))
+        low, high = scalars(values.dtype, self._units)[0][:2]
+        heights = np.empty(pixels.shape[1:], np.float32)
+        to_levels(values, low, high, self.gain, heights.ravel())
+        heights = (heights - (black - FLOOR)).clip(FLOOR)
+        valid = np.ones(heights.size, bool) if pixels.valid is None else pixels.valid
+        grid = np.zeros((2, rows.cells, LAYERS, columns.cells), np.float32)
+        cells = rows.counted, columns.counted.astype(np.uintp)
+        fill_grid(heights, valid.reshape(heights.shape), *cells, grid)
+        return grid
 
     def map_levels(self, levels: Array, start: int, out: Array) -> None:
         keep_detail(levels, start, *self._grid, out)

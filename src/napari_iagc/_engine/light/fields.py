@@ -69,12 +69,9 @@ def even_frame(frame: Array, field: Array, place: Place, exempt: Exempt, out: Ar
     left = place.origin[1]
     is_by_pixel = field.shape[2:] == (place.frame_shape[1], components)
     if not (is_by_pixel and place.columns[-1] == left + width - 1):
-        needed, rows = np.unique([rows, rows + (downs > 0)], return_inverse=True)
-        field, rows, left = (
-            _at_columns(field[:, needed], place, components),
-            rows.ravel()[:height],
-            0,
-        )
+        needed = np.union1d(rows, rows + (downs > 0))
+        field = _at_columns(field[:, needed], place, components)
+        rows, left = needed.searchsorted(rows), 0
     by_row, out_rows = read_only(field.reshape(*field.shape[:2], -1)), target.reshape(height, -1)
     bounds = _bounds(dtype, exempt)
     even_out(read_only(values), by_row, rows, downs, left * components, *bounds, out_rows)
@@ -87,10 +84,10 @@ def _at_columns(field: Array, place: Place, components: int) -> Array:
     _, rows, nodes, own = field.shape
     before, across = _between_nodes(place.columns, place.frame_shape[1], nodes)
     samples = np.minimum(np.arange(components), own - 1)
-    ends = (np.add.outer(own * node, samples).ravel() for node in (before, before + (across > 0)))
-    wide = np.empty((2, rows, len(before), components), np.float32)
-    flat = np.ascontiguousarray(field).reshape(2 * rows, -1), wide.reshape(2 * rows, -1)
-    widen(flat[0], *(end.astype(np.uintp) for end in ends), across.repeat(components), flat[1])
+    left = np.add.outer(own * before, samples).ravel().astype(np.uintp)
+    across, wide = across.repeat(components), np.empty((2, rows, len(before), components), "f4")
+    flat = np.ascontiguousarray(field).reshape(2 * rows, -1)
+    widen(flat, left, left + np.uintp(own) * (across > 0), across, wide.reshape(2 * rows, -1))
     wide[0, ..., 3:], wide[1, ..., 3:] = 1, 0  # alpha stays
     return wide
 
