@@ -2,12 +2,14 @@ from .api import enhance, fit
 from .auto.deciding import Findings
 from .curves import Curves
 from .enhancement import Enhancement
+from .native.compiler import compiling
 from .options import OPTIONS, Options
 from .plan.model import Model
 from .preview import (
     Brightness,
     Region,
     brightness,
+    compile_ahead,
     findings,
     illumination,
     region_of,
@@ -39,6 +41,8 @@ __all__ = [
     "Region",
     "brightness",
     "channel_record",
+    "compile_ahead",
+    "compiling",
     "enhance",
     "findings",
     "fit",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -178,6 +179,15 @@ def warm_up(enhancement: Enhancement, model: Model) -> None:
         out = np.empty(shape, model.options.dtype or model.dtype)
         plan = replace(plan, tones=plan.tones.of_frames(first))
         apply_to_block(block, block.place, plan, model.dtype, model.options.dtype, out)
+
+
+@functools.cache
+def compile_ahead(dtype: np.dtype[Any], components: int, *, denoise: bool) -> None:
+    """Compile the kernels that `auto` may need for such an image, on made-up pixels."""
+    light = np.linspace(20, 60, 64)[:, None]
+    frame = np.random.default_rng(0).poisson(light, (64, 64, components)).astype(dtype).squeeze()
+    options = {"method": "he", "keep_detail": 1, "correct_shading": "frame", "denoise": denoise}
+    Enhancement([frame], Options.parse(options)).results()
 
 
 def findings(enhancement: Enhancement, channel: int) -> tuple[Findings, Array]:

@@ -17,9 +17,10 @@ from napari import Viewer
 from qtpy.QtCore import QObject, Qt, QTimer
 from qtpy.QtWidgets import QDialog, QLabel, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
+from .._engine import compiling
 from .._layers.notifications import complain
 from .._tasks.running import current_monitor, monitored
-from .forms import row
+from .forms import Text, column, row
 
 Work = Callable[[], Iterable[Any]]
 OnItem = Callable[[Any], object]
@@ -27,6 +28,7 @@ OnEnd = Callable[[Exception | None], None]
 
 INSTANT_SECONDS = 0.2  # what is done this soon feels immediate, and needs no progress window
 BAR_STEPS = 1000
+COMPILING = "Compiling for this computer. It takes seconds, and only the first time."
 _POLL_MS = 5  # a small share of the 100 ms that a preview may take
 
 
@@ -171,7 +173,8 @@ class Progress(QWidget):  # type: ignore[misc]
         self._bar = QProgressBar(textVisible=False)
         self.cancel_button = QPushButton("Cancel", toolTip="Stop. Nothing is added or saved.")
         self.cancel_button.clicked.connect(self.cancel)
-        row(self._bar, beside=self.cancel_button, within=self)
+        self._reason = Text()
+        column(row(self._bar, beside=self.cancel_button), self._reason, within=self)
         self._timer = QTimer(self, interval=100)
         self._timer.timeout.connect(self._update)
 
@@ -203,12 +206,15 @@ class Progress(QWidget):  # type: ignore[misc]
             self.job.cancel()
             self.job, self._is_wanted = None, lambda: False
             self._timer.stop()
+            self._reason.hide()
             self._on_change()
 
     def _update(self) -> None:
         fraction = self.job and self.job.worker.fraction
         self._bar.setRange(0, 0 if fraction is None else BAR_STEPS)
         self._bar.setValue(round(BAR_STEPS * (fraction or 0)))
+        if compiling.is_set():  # it stays, or it would blink between kernels
+            self._reason.say(COMPILING)
         if not self._is_wanted():
             self.cancel()
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar, cast
@@ -16,6 +17,9 @@ from ..._methods.curve import Array
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+compiling = threading.Event()
+"""Set while a kernel is compiled, which happens once for each type of image after installing."""
+# No kernel allocates. Without numba's runtime, no references are counted, and less is compiled.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -31,6 +35,11 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (loaded := self._load(sig, target_context)) is None:
+            compiling.set()
+        return loaded
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         try:
             rtsys.initialize(target_context)
             loaded = self._load_overload(sig, target_context)
@@ -45,6 +54,7 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
                 return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        compiling.clear()
         with suppress(Exception):  # a full disk costs the next start some time, no more
             super().save_overload(sig, data)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from qtpy.QtCore import QEvent, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QPushButton, QScrollArea, QWidget
 
-from ..._engine import Brightness, Findings
+from ..._engine import Brightness, Findings, compile_ahead, compiling
 from ..._layers.panel.hints import Evidence, Hint, hint_for, verdict_of
 from ..._layers.panel.state import Panel
 from ..._layers.preview.inspection import Inspection, Task, View, inspect, tasks_for
@@ -16,7 +16,7 @@ from ..._layers.source import Source
 from ..._layers.wording import in_widget_words
 from ..files.opening import reopen
 from ..forms import Text, column, row
-from ..jobs import Latest
+from ..jobs import COMPILING, Latest
 from .plots import ACCENT, Plots
 
 _SLOW_MS = 300  # after this long, say so, and stop showing the last preview
@@ -225,7 +225,8 @@ class Live(QWidget):  # type: ignore[misc]
     def _still_working(self) -> None:
         fraction = self._inspections.job and self._inspections.job.worker.fraction
         doing = "Removing noise…" if self._panel.choices["denoise"] else "Measuring…"
-        self.verdict.say(doing + (f" {fraction:.0%}" if fraction else ""))
+        doing += f" {fraction:.0%}" if fraction else ""
+        self.verdict.say(COMPILING if compiling.is_set() else doing)
         self.previews.suspend()
         self._evidence.is_measuring = True
         self.hint.offer(hint_for(self._panel, self._evidence))
@@ -240,10 +241,13 @@ class Live(QWidget):  # type: ignore[misc]
                 (t, shown) for t, shown in pairs if t.source.reference or not t.source.options.auto
             ]
             is_stack = not self.profile.isHidden()
+            components = focus.measured.shape[-1] if focus.layer.rgb else 1
 
             def survey() -> Iterator[list[tuple[Findings, float]] | Brightness]:
                 yield [task.inspector.findings(shown) for task, shown in own]
                 yield from inspector.profile(focus) if is_stack else ()
+                for denoise in (False, True):  # while the user is still choosing
+                    compile_ahead(focus.channel.dtype, components, denoise=denoise)
 
             self._surveys.request(survey)
 
