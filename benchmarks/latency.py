@@ -16,7 +16,7 @@ from qtpy.QtWidgets import QApplication
 
 import napari_iagc as iagc
 
-from . import content
+from . import content, judging
 from .measuring import interleaved, report, seconds
 
 _FIRST_CALL = """
@@ -25,6 +25,16 @@ image = np.random.default_rng(0).integers(0, 60, eval(sys.argv[1])).astype(sys.a
 start = time.perf_counter()
 import napari_iagc
 napari_iagc.enhance(image)
+print(time.perf_counter() - start)
+"""
+
+
+_FIRST_CLICK = """
+import sys, time, numpy as np
+image = np.load(sys.argv[1])
+start = time.perf_counter()
+import napari_iagc
+napari_iagc.enhance(image, **eval(sys.argv[2]))
 print(time.perf_counter() - start)
 """
 
@@ -64,6 +74,26 @@ def _first_calls():
         lambda: subprocess.check_output([sys.executable, "-m", "napari_iagc", "--help"]), rounds=7
     )
     report("napari-iagc --help", f"{elapsed:.2f} s", "under 0.5 s", elapsed < 0.5)
+
+
+def _first_clicks():
+    """Time the very first result, which compiles, on a frame that needs its shading corrected."""
+    (frame,) = judging.under(judging.spot, content.twelve_bit(1))
+    assert "evened the light" in iagc.fit(frame, auto=True).summary
+
+    def first(options):
+        with tempfile.TemporaryDirectory() as cache:
+            np.save(path := f"{cache}/frame.npy", frame)
+            command = [sys.executable, "-c", _FIRST_CLICK, path, repr(options)]
+            return float(
+                subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            )
+
+    choices = {}, {"auto": True, "denoise": False}, {"auto": True, "denoise": True}
+    plain, auto, denoised = np.median([list(map(first, choices)) for _ in range(3)], axis=0)
+    figure = f"{auto:.1f} s to {plain:.1f} s: {auto / plain:.2f}x"
+    report("The first automatic result, against IAGC's", figure, "at most 2x", auto <= 2 * plain)
+    report("The same with denoising", f"{denoised:.1f} s", "aim 3 s")
 
 
 def _first_view(what, data, options=None, **settings):
@@ -136,6 +166,7 @@ def _preview():
 
 def run():
     _first_calls()
+    _first_clicks()
     tile = content.twelve_bit(1)[0]
     iagc.enhance(tile)
     stack = _Endless(tile, (100_000, 2048, 2048), (1, 2048, 2048))

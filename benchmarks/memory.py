@@ -72,6 +72,7 @@ def _in_memory(folder):
         ),
         ("the same with shading and CLAHE", deep, {"correct_shading": True, "method": "clahe"}),
         ("the same, automatic", deep, {"auto": True}),
+        ("the same, denoised", deep, {"denoise": True}),
         ("32 x 2048² float32", deep[:32].astype("f4"), {}),
         ("48-megapixel RGB", np.tile(content.colour(), (2, 2, 1)), {}),
     ):

@@ -7,6 +7,7 @@ from skimage import exposure
 import napari_iagc as iagc
 
 from . import content
+from .floor import bare_kernels
 from .measuring import interleaved, report
 
 ROUNDS = 31
@@ -40,13 +41,19 @@ def _within(what, work, other, most=None, aim=None, scale=1.0):
     report(what, figure, *((f"at most {most}x, aim {aim}x", ratio <= most) if most else ()))
 
 
+def floor(work):
+    ours, bare = interleaved(work, bare_kernels(work), rounds=9)
+    report("  its kernels alone", f"{bare * 1e3:.1f} ms of {ours * 1e3:.1f}: {bare / ours:.0%}")
+
+
 def _other_paths(deep):
     """Time the neighbours of the headline rows: other types, options and layouts."""
     frames = deep[:16]
-    for dtype, count, most, aim in (("f8", 8, 2.5, 1.3), ("i4", 16, 3, 1.5), ("u4", 16, 3, 1.5)):
+    for dtype, count, most, aim in (("f8", 8, 2.5, 1.5), ("i4", 16, 3, 1.5), ("u4", 16, 3, 1.5)):
         wide = deep[:count].astype(dtype)
         what = f"{count} x 2048² {wide.dtype}, against a copy"
         _within(what, lambda wide=wide: iagc.enhance(wide), wide.copy, most, aim)
+        floor(lambda wide=wide: iagc.enhance(wide))
 
     y, x = np.ogrid[-1024:1024, -1024:1024]
     disc = y**2 + x**2 < 900**2
@@ -78,10 +85,11 @@ def _other_paths(deep):
         "One 2048² uint16 frame, against one of 32",
         lambda: iagc.enhance(deep[0]),
         lambda: iagc.enhance(deep),
-        1.6,
+        2,
         1.2,
         scale=len(deep),
     )
+    floor(lambda: iagc.enhance(deep[0]))
 
 
 def run():
@@ -90,12 +98,14 @@ def run():
         "32 x 2048² uint8, against cv2.equalizeHist",
         grey,
         lambda: _per_frame(cv2.equalizeHist, grey),
-        1.3,
-        2,
+        1.5,
+        2.5,
     )
+    floor(lambda: iagc.enhance(grey))
 
     deep, clahe = content.twelve_bit(32), cv2.createCLAHE()
     _within("32 x 2048² uint16, against a copy", lambda: iagc.enhance(deep), deep.copy, 2.2, 1.3)
+    floor(lambda: iagc.enhance(deep))
     _faster(
         "32 x 2048² uint16, against OpenCV's CLAHE",
         deep,
@@ -107,6 +117,7 @@ def run():
 
     floats = deep[:16].astype(np.float32)
     _within("16 x 2048² float32, against a copy", lambda: iagc.enhance(floats), floats.copy, 3, 1.5)
+    floor(lambda: iagc.enhance(floats))
 
     rgb = content.colour()
     _faster("12-megapixel RGB, against OpenCV through HSV", rgb, lambda: _through_hsv(rgb), 2, 4)

@@ -3,7 +3,6 @@
 from unittest.mock import patch
 
 import dask.array as da
-import imageio.v3 as iio
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -14,7 +13,7 @@ from scipy import ndimage
 from synthetic import Store
 
 import napari_iagc as iagc
-from benchmarks.judging import psnr
+from benchmarks.corpus import denoised_psnr
 from napari_iagc._engine import Enhancement, Options, region_of
 from napari_iagc._methods import METHODS
 
@@ -253,6 +252,4 @@ def test_odd_images_stay_finite_and_a_tiny_one_says_why_it_is_unchanged(shape):
 
 
 def test_real_pairs(data_folder):
-    paths = sorted((data_folder("fmd") / "raw").iterdir())
-    pairs = ((iio.imread(path), iio.imread(path.parents[1] / "gt" / path.name)) for path in paths)
-    assert np.mean([psnr(denoised(raw.astype(np.float32)), true) for raw, true in pairs]) > 34.3
+    assert denoised_psnr(data_folder("fmd"))[1] > 34.3

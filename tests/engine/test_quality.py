@@ -8,7 +8,7 @@ import pytest
 import tifffile
 
 import napari_iagc as iagc
-from benchmarks import flat_fields, judging
+from benchmarks import corpus, flat_fields, judging
 
 automatic = functools.partial(iagc.enhance, auto=True, dtype="uint8")
 evened = functools.partial(iagc.enhance, method="none", correct_shading="frame")
@@ -63,3 +63,13 @@ def test_the_bleaching_mitochondria_end_steady(real):
     peaks = np.percentile(result, 99.5, axis=(1, 2))
     assert peaks.min() >= 0.93 * peaks.max()
     assert np.ptp(np.median(result, axis=(1, 2))) <= 3
+
+
+def test_images_that_were_set_aside(data_folder):
+    losses, worst, contrast, grain = corpus.scores(
+        corpus.items(data_folder("corpus"), set_aside=True)
+    )
+    assert losses <= 6
+    assert worst <= 0.5
+    assert contrast >= 1.22
+    assert grain <= 0.42

@@ -33,7 +33,7 @@ _GLASS_LEVEL, _GLASS_NOISE = 0.4, 0.1  # of the type's white: no camera's offset
 # Noise, in levels. The curve is about twice as steep as a stretch where it matters most.
 _NOISY = (2, 3)  # less is not worth the wait
 _GRAIN_LEFT = 2.0  # some grain stays, and with it the faintest detail
-_IN_TEXTURE = 0.5  # of the amount, if no background shows that it is noise
+_IN_TEXTURE = 0.65  # of the amount, if no background shows that it is noise
 
 # Uneven light, in levels.
 _SHADED, _EVENER = (6, 20), (1.0, 1.3)  # if the correction shows, and the background gains by it
