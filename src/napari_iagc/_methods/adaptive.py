@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
+from .histogram_measures import average, darkest_peak, equalised, level_between, shoulder
 from .method import Method, Parameters, Statistics, parameter
-from .tones import average, darkest_peak, equalised, level_between, shoulder
 
 # The stretch. Shares are of the pixels, and widths are those of the background's peak.
 _TAIL = 0.005  # its mean is black, or white: about where Fiji saturates

@@ -12,9 +12,9 @@ import numpy as np
 
 from .agcwd import adaptive_gamma
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
+from .histogram_measures import average, band, level_between
 from .iagc import IAGC
 from .method import Method, Parameters, Statistics, parameter
-from .tones import average, band, level_between
 
 _TAIL = 0.004  # the share of the pixels that marks each end of the histogram
 _NARROWEST = WHITE / 6  # a histogram is stretched at most sixfold, or noise would fill the range

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
+from .histogram_measures import equalised, level_between
 from .method import Method, Parameters, Statistics, parameter
-from .tones import equalised, level_between
 
 _TAIL = 0.003  # the share of the pixels whose mean is black, and likewise white
 _MARGIN = 4.0  # levels left for what lies beyond them

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables, ramp
+from .histogram_measures import average, darkest_peak, level_between, shoulder
 from .method import Method, Parameters, Statistics, parameter
-from .tones import average, darkest_peak, level_between, shoulder
 
 _BACKGROUND = 3.0  # where the background ends up
 _SPECIMEN = (188.0, 110.0)  # where the specimen does, if it is sparse and if it fills the frame

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .curve import LEVELS, WHITE, Array, from_tables
+from .histogram_measures import average, level_between
 from .method import Method, Parameters, Statistics
-from .tones import average, level_between
 
 _TAIL = 0.004  # the share of the pixels that marks each end of the histogram
 _NORMAL_MEAN = 115

@@ -87,8 +87,11 @@ class Applier(Steps):
         frames = [positions[part] for positions, part in covered]
         channels = []
         for plan, blocks in self._channels[self._grid.slices(index)[0]]:
-            is_own = isinstance(plan.tones, Fitter) and plan.tones.histograms.images[0] is blocks
-            pass_ = plan.tones.last_pass if is_own else "apply" * isinstance(plan.tones, Fitter)
+            pass_ = ""
+            if isinstance(plan.tones, Fitter):
+                pass_ = (
+                    plan.tones.last_pass if plan.tones.histograms.images[0] is blocks else "apply"
+                )
             # Without what the blocks have done already: a flat field may be large.
             rest = replace(plan, denoising=None, shading=None, tones=None)
             block = blocks.read(graph, own, pass_, (plan.margin,) * 2)

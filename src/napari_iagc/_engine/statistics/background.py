@@ -42,7 +42,7 @@ class Background(NamedTuple):
     details: Array
     """Each patch's mean, less a stiff surface through the middle of them all."""
     darkness: float
-    """From -1 to 1. It is positive if the objects are bright, and nothing is darker than it."""
+    """From -1 to 1. It is positive for bright objects on a dark background."""
 
 
 def is_telling(thumbnail: Array) -> bool:

@@ -133,7 +133,10 @@ def _usable(pair: Range | None, dtype: np.dtype[Any]) -> Range:
 
 
 def _estimate(channel: ChannelStatistics, *, by_convention: bool) -> RangeEstimate | None:
-    """`auto`'s curve lifts what is dim, so it can afford to keep more of what is bright."""
+    """Return the channel's estimate. For `MEASURED`, it keeps bright outliers if they are many.
+
+    `auto` asks for that range, since its curve lifts what is dim and so has room for them.
+    """
     estimate = channel.range
     return estimate if by_convention or not estimate else estimate.uncut or estimate
 
