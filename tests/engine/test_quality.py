@@ -58,6 +58,11 @@ def test_photographs(kodak, distortion, most):
     assert judging.restoration_gmsd(automatic, originals, distortion) <= most
 
 
+def test_a_night_scene_is_brightened_and_still_looks_like_night(real):
+    night = iio.imread(real / "photo_garden_under_0.25s.jpg")
+    assert 35 < automatic(night).max(axis=-1).mean() < 70  # from 15
+
+
 def test_the_bleaching_mitochondria_end_steady(real):
     result = automatic(tifffile.imread(real / "timelapse_bleaching_mito.tif"))
     peaks = np.percentile(result, 99.5, axis=(1, 2))

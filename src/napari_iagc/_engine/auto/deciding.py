@@ -56,6 +56,7 @@ _COLOUR_DEPTH = 0.4  # darker, and colours turn muddy
 _DYE = (0.85, 0.72)  # a saturation that only glowing dyes have
 _STEADY_COLOUR = (0.04, 0.02)  # a white balance that jitters more would show in any added contrast
 _SCENE = (0.25, 0.4)  # light and shade, without which there is no exposure to judge
+_SHADOWS = (0.012, 0.025)  # the roughness of a night's shadows; a dark field has less
 _TOO_DARK, _TOO_BRIGHT = (0.27, 0.17), (0.53, 0.63)  # the mean; most photographs lie between
 _WASHED_OUT = (0.12, 0.3)  # black over white
 
@@ -97,7 +98,7 @@ def _weighed(seen: Picture, course: Course, image: Blocks) -> Findings:
     pale = max(ramp(seen.mean, *_TOO_BRIGHT), ramp(seen.black / (seen.white or 1), *_WASHED_OUT))
     badly_exposed = max(ramp(seen.mean, *_TOO_DARK), pale)
     scene = ramp(seen.light_and_shade, *_SCENE) * ramp(seen.saturation, *_DYE)
-    scene *= (1 - plain) * (1 - stained)
+    scene *= max(1 - plain, dark * ramp(seen.roughness, *_SHADOWS)) * (1 - stained)
     badly_exposed *= scene
 
     noise = seen.noise * (1 - stained) * (1 - scene * (1 - dark))  # there it is mostly texture
