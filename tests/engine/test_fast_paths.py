@@ -153,3 +153,12 @@ def test_a_damaged_kernel_cache_is_mended(tmp_path, monkeypatch, damage):
         file.write_bytes(content)
     assert halves() == (1.5, 0.5)
     assert all(file.stat().st_size for file in files)
+
+
+@pytest.mark.parametrize("dtype", ["u1", ">u2", "f4", "f8"])
+@pytest.mark.parametrize("channels", [np.s_[:], np.s_[1:], np.s_[::-1], np.s_[::2]])
+def test_channels_last_equal_channels_first(dtype, channels):
+    last = (np.random.default_rng(0).random((2, *SHAPE, 3)) ** 3 * 200).astype(dtype)[..., channels]
+    first = np.ascontiguousarray(np.moveaxis(last, -1, 1))
+    expected = np.moveaxis(iagc.enhance(first, axes="TCYX"), 1, -1)
+    assert_array_equal(iagc.enhance(last, axes="TYXC"), expected)

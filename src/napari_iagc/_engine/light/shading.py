@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,7 @@ DARK, FILLED = "dark", "filled"
 """What lights a frame: its own bright objects, on a dark or hazy background; or a lamp."""
 
 _NODES = 49
+_ONE_AT_A_TIME = threading.Lock()  # on such small arrays, threads only fight over Python's lock
 _INVISIBLE = (0.5, 1)  # levels of a stretched picture: a correction this slight is not made
 _LESS_EVEN = (3, 1)  # and the levels by which one may roughen the background, and is given up
 _ROUGHER = 1.5  # unless that is no more than its gain does to the noise
@@ -71,11 +73,12 @@ class Shading:
         nodes = tuple(np.clip(thumbnail.shape[:2], 2, _NODES).tolist())
         if not is_telling(thumbnail):
             return field_of(np.ones((*nodes, 1)), np.zeros(1))
-        if self.kind == DARK:
-            gain, offset = emitted_light(thumbnail, size, nodes)
-        else:
-            gain, offset = transmitted_light(thumbnail, size, self.black, nodes)
-        effect = effect_of(field_of(gain[..., None], offset), thumbnail)
+        with _ONE_AT_A_TIME:
+            if self.kind == DARK:
+                gain, offset = emitted_light(thumbnail, size, nodes)
+            else:
+                gain, offset = transmitted_light(thumbnail, size, self.black, nodes)
+            effect = effect_of(field_of(gain[..., None], offset), thumbnail)
         harm = 0 if size else effect.unevenness_after - _ROUGHER * effect.unevenness_before
         share = self.share * ramp(effect.change, *_INVISIBLE) * ramp(harm, *_LESS_EVEN)
         return field_of(1 + share * (gain[..., None] - 1), share * offset)

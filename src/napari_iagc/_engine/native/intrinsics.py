@@ -20,9 +20,8 @@ from ..._methods.method import IGNORED
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-LINE = 16  # pixels from one prefetch to the next
+LINE = 16  # pixels that are fetched, or counted, in one unrolled step
 QUAD, OCTET = 4, 8  # the float64s, and the float32s, that are worked on at once
-_AHEAD = 4096  # bytes
 
 
 def compiled_as(definition: Callable[..., Any]) -> Callable[[F], F]:
@@ -41,25 +40,6 @@ def pointer_to(
     item = builder.gep(context.make_array(kind)(context, builder, array).data, [index])
     vector = ir.VectorType(context.get_data_type(kind.dtype), count)
     return builder.bitcast(item, vector.as_pointer()) if count else item
-
-
-def _prefetch(typing_context: Any, array: Any, index: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        byte, flag = ir.IntType(8).as_pointer(), ir.IntType(32)
-        item = builder.bitcast(pointer_to(context, builder, array, *arguments), byte)
-        function_type = ir.FunctionType(ir.VoidType(), [byte, flag, flag, flag])
-        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
-        builder.call(function, [builder.gep(item, [flag(_AHEAD)]), flag(0), flag(3), flag(1)])
-
-    return numba.void(array, numba.intp), generate
-
-
-@compiled_as(_prefetch)
-def prefetch(array: Any, index: int) -> None:
-    """Start loading the memory some way past ``array[index]``. It cannot fault.
-
-    A loop that also visits a table hides its stride from the processor's own prefetcher.
-    """
 
 
 def _gather_line(typing_context: Any, table: Any, codes: Any, out: Any, start: Any) -> Any:

@@ -15,14 +15,13 @@ import numpy as np
 from ..._methods.curve import WHITE, Array
 from ..._methods.method import IGNORED
 from .compiler import helper, kernel, read_only
-from .intrinsics import LINE, gather_line, prefetch, quantise_line
+from .intrinsics import LINE, gather_line, quantise_line
 
 Scale: TypeAlias = tuple[float, float, float, float, float]
 """Black and the range's width; the least and greatest values that count, and one that does not."""
 
 _LARGEST = float(np.finfo(np.float64).max)
 STRIP = 512  # pixels whose intermediate results stay in the nearest cache
-_SHORT_STRIP = 256  # pixels whose prefetches the processor can queue at once
 _RUN = 1 << 30  # pixels that a 32-bit tally can safely take
 
 
@@ -47,7 +46,6 @@ def _tally(codes: Array, tallies: Array) -> None:
     count, lines = len(tallies), codes.size // LINE * LINE
     turns = tallies[0], tallies[1 % count], tallies[2 % count], tallies[3 % count]
     for start in range(0, lines, LINE):
-        prefetch(codes, start)
         for i in range(LINE):
             turns[i % 4][codes[np.uintp(start + i)]] += 1
     for i in range(lines, codes.size):
@@ -99,7 +97,6 @@ def _count_masked_codes(
         codes, weights = frame[start : start + _RUN], inside[start : start + _RUN]
         lines = codes.size // LINE * LINE
         for line in range(0, lines, LINE):
-            prefetch(codes, line)
             some = False
             for i in range(LINE):
                 some |= weights[np.uintp(line + i)]
@@ -158,7 +155,6 @@ def _quantise(values: Array, scale: Scale, tail: Array, wide: Array, levels: Arr
         strip, target = values[start : start + STRIP], levels[start : start + STRIP]
         lines = strip.size // LINE * LINE
         for line in range(0, lines, LINE):
-            prefetch(strip, line)
             quantise_line(strip, line, scale, wide, line)
         if lines < strip.size:
             for i in range(lines, strip.size):
@@ -191,7 +187,6 @@ def _count_values(
             for i in range(LINE):
                 tallies[np.uintp(i % _LANES * _LANE) + ring[np.uintp(at + i)]] += 1
             if line < lines:
-                prefetch(values, line)
                 quantise_line(values, line, scale, ring, at)
         for i in range(lines, values.size):
             tail[i - lines] = values[i]
@@ -215,7 +210,6 @@ def look_up(frames: Array, table: Array, codes: Array, entries: Array, out: Arra
                 table[codes[i]] = entries[f, i]
         source, target = frames[f], out[f]
         for start in range(0, lines, LINE):
-            prefetch(source, start)
             gather_line(table, source, target, start)
         for i in range(lines, source.size):
             target[i] = table[source[i]]
@@ -236,8 +230,6 @@ def _look_up_from(
         for i in range(strip.size):
             which[i] = min(max(strip[i], first), last) - first
         for line in range(0, strip.size, LINE):  # past a short strip, stale but valid places
-            prefetch(strip, line)
-            prefetch(target, line)
             gather_line(entries, which, fetched, line)
         for i in range(strip.size):
             value, entry = strip[i], fetched[i]
@@ -280,8 +272,6 @@ def _interpolate(
         strip, target = values[start : start + STRIP], out[start : start + STRIP]
         _locate(strip, low, high, which, within)
         for line in range(0, strip.size, LINE):  # past a short strip, stale but valid cells
-            prefetch(strip, line)
-            prefetch(target, line)
             gather_line(cells, which, fetched, line)
         _blend(strip, low, high, within, pairs, target)
 
@@ -313,16 +303,12 @@ def _blend(values: Array, low: Any, high: Any, within: Array, pairs: Array, out:
 def brightest(colours: Array, samples: tuple[int, ...], out: Array) -> None:
     """Write V = max(R, G, B), which is not finite if one of them is not."""
     step = len(samples)
-    for start in range(0, out.size, _SHORT_STRIP):
-        strip, target = colours[step * start :], out[start : start + _SHORT_STRIP]
-        for i in range(0, step * _SHORT_STRIP, 64 // colours.itemsize):
-            prefetch(strip, i)
-        for i in range(target.size):
-            r, g, b = strip[step * i], strip[step * i + 1], strip[step * i + 2]
-            if (r - r == 0) & (g - g == 0) & (b - b == 0):
-                target[i] = max(r, g, b)
-            else:
-                target[i] = r + g + b
+    for i in range(out.size):
+        r, g, b = colours[step * i], colours[step * i + 1], colours[step * i + 2]
+        if (r - r == 0) & (g - g == 0) & (b - b == 0):
+            out[i] = max(r, g, b)
+        else:
+            out[i] = r + g + b
 
 
 @kernel

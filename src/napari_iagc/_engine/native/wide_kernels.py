@@ -12,7 +12,7 @@ import numpy as np
 from ..._arrays.units import Units, bounds
 from ..._methods.curve import WHITE, Array
 from .compiler import kernel, read_only
-from .intrinsics import QUAD, cubic_quad, prefetch
+from .intrinsics import QUAD, cubic_quad
 from .kernels import STRIP, scratch
 
 _CELLS = 32 * WHITE  # a curve has a kink at each whole level, so no cell straddles one
@@ -90,8 +90,6 @@ def _map_wide(
                 which[i] = cell = np.int32(position)
                 within[i] = position - cell
             for line in range(0, strip.size, 2 * QUAD):  # past a short strip, stale but valid cells
-                prefetch(strip, line)
-                prefetch(target, line)
                 cubic_quad(cells, which, within, curved, line)
                 cubic_quad(cells, which, within, curved, line + QUAD)
 
