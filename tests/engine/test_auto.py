@@ -293,15 +293,17 @@ def test_nuclei_fainter_than_a_pixel_s_noise_come_out():
     assert step > max(70, 3 * result[x > 170].std())
 
 
-def test_dim_nuclei_are_lifted_and_the_foci_in_bright_ones_stay():
-    distances = np.hypot(Y % 64 - 32, X % 64 - 32)
-    bright = (distances < 22) & (Y < 64) & (X < 128)
-    dim, foci = (distances < 22) & ~bright, bright & (distances < 17) & (Y % 12 < 3) & (X % 12 < 3)
+@pytest.mark.parametrize(("side", "kept"), [(256, 0.7), (192, 0.65)])
+def test_dim_nuclei_are_lifted_and_the_foci_in_bright_ones_stay(side, kept):
+    y, x = np.indices((side, side))
+    distances = np.hypot(y % 64 - 32, x % 64 - 32)
+    bright = (distances < 22) & (y < 64) & (x < 128)
+    dim, foci = (distances < 22) & ~bright, bright & (distances < 17) & (y % 12 < 3) & (x % 12 < 3)
     image = record(ndimage.gaussian_filter(20.0 + 500 * dim + 2000 * bright + 1800 * foci, 1))
     ours, plain = auto(image)[0], stretched(image)
     assert np.median(ours[dim]) > 1.4 * np.median(plain[dim])
     contrasts = [each[foci].mean() - np.median(each[bright & ~foci]) for each in (ours, plain)]
-    assert contrasts[0] > 0.7 * contrasts[1]
+    assert contrasts[0] > kept * contrasts[1]
 
 
 def test_the_light_inside_a_field_stop_is_evened_out():
