@@ -21,8 +21,8 @@ from ..._arrays.units import Units, compilable
 from ..._methods.curve import Array, evaluate
 from ..native.compiler import read_only
 from ..native.detail_kernels import FLOOR, LAYER_HEIGHTS, LAYERS, fill_grid, keep_detail
-from ..native.kernels import scratch
-from ..native.tile_kernels import GAIN_KNOTS, RUN, to_levels
+from ..native.kernels import STRIP, scratch
+from ..native.tile_kernels import GAIN_KNOTS, to_levels
 from ..pixels import Pixels
 from ..plan.plan import DETAIL_MARGIN
 from ..tones.tiling import between_tiles, tile_of
@@ -94,8 +94,8 @@ class _DetailMapper(RunMapper):
         black = np.float32(FINE_LEVELS[np.count_nonzero(table <= table[0] + _UNSEEN) - 1])
         gains = _gains(self._counted(counted, rows, columns, black), table, black)
         between = (rows.before, rows.share), (columns.before.astype(np.uint32), columns.share)
-        places = scratch(np.uint32, 2 * RUN).reshape(-1, RUN)
-        lines = scratch(np.float32, 8 * RUN).reshape(-1, RUN)
+        places = scratch(np.uint32, 2 * STRIP).reshape(-1, STRIP)
+        lines = scratch(np.float32, 8 * STRIP).reshape(-1, STRIP)
         numbers, blended = (black, np.float32(amount)), np.zeros(gains.shape[1], np.float32)
         self._grid = gains, *between, table, numbers, places, lines, blended
 

@@ -15,8 +15,8 @@ from ..._arrays.units import Units, cast, compilable
 from ..._methods.curve import WHITE, Array
 from ..light.gains import changes, with_gain
 from ..native.compiler import read_only
-from ..native.kernels import scratch
-from ..native.tile_kernels import CELLS, GAIN_KNOTS, RUN, from_levels, map_tiles, to_levels
+from ..native.kernels import STRIP, scratch
+from ..native.tile_kernels import CELLS, GAIN_KNOTS, from_levels, map_tiles, to_levels
 from ..tones.tiling import between_in_frame
 from ..tones.tones import Tones
 from .lookup_tables import Mapper
@@ -97,7 +97,7 @@ class _TileMapper(RunMapper):
         cells = cells.reshape(len(cells), -1)
         firsts = ((columns[0] - columns[0][0]) * CELLS).astype(np.uint32)
         blended = np.zeros(cells.shape[1] * is_wide, np.float32)
-        spare = scratch(np.uint32, RUN), scratch(np.float32, 4 * RUN).reshape(4, -1), blended
+        spare = scratch(np.uint32), scratch(np.float32, 4 * STRIP).reshape(4, -1), blended
         self._grid = cells, (rows[0] - rows[0][0], rows[1]), (firsts, columns[1]), spare
 
     def run(self, values: Array, start: int, units: Units, out: Array) -> None:

@@ -137,7 +137,7 @@ def _objects(before: Patches, after: Patches, background: float, least: float) -
     # A few objects fit any trend, so R² is adjusted for their number. It is of absolute deviations,
     # since two bright cells in one corner would make up most of a variance.
     left = (np.abs(residuals).mean() + _ALIKE) / (np.abs(logs - np.median(logs)).mean() + _ALIKE)
-    count = np.count_nonzero(is_object & (heights == nearby(np.maximum, heights, _REACH)))
+    count = np.count_nonzero(is_object & (heights == top))
     explained = 1 - left**2 * (count + _TREND_TERMS) / max(count, 1)
     return {"dimmest": dim / max(brightest, dim), "objects_trend": explained}
 

@@ -21,7 +21,7 @@ from ..statistics.background import (
     surface_under,
     unevenness,
 )
-from ..statistics.patches import Patches
+from ..statistics.patches import Patches, mean_of
 from ..statistics.quantiles import quantiles
 from ..statistics.surfaces import Equations, Splines, blur, roughness
 
@@ -161,7 +161,7 @@ def _with_slight_shading(light: Array, logs: Array, lit: Array, stiffening: floa
     A few percent are lost in the noise of single pixels, yet show once a pale image is stretched.
     """
     left = logs - Splines.on_patches(lit.shape).surface(light)
-    left -= np.average(left, weights=lit)
+    left -= mean_of(left, lit)
     more, surface = surface_through(left, lit, stiffening)
     before, after = (unevenness(each[lit > 0]) + 1e-5 for each in (left, left - surface))
     return np.asarray(light + ramp(after / before, *_PLAINER) * ramp(after, *_PLAIN) * more)

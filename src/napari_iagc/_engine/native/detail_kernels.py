@@ -9,7 +9,8 @@ import numpy as np
 from ..._methods.curve import WHITE, Array
 from .compiler import kernel
 from .intrinsics import OCTET, gather_planes
-from .tile_kernels import GAIN_KNOTS, RUN
+from .kernels import STRIP
+from .tile_kernels import GAIN_KNOTS
 
 FLOOR = np.float32(4)
 """Levels that are added before a logarithm or a ratio, which would magnify noise near black."""
@@ -74,7 +75,7 @@ def keep_detail(
     while done < levels.size:
         y, x = divmod(start + done, width)
         run, cells, across = (
-            levels[done : done + min(width - x, RUN)],
+            levels[done : done + min(width - x, STRIP)],
             columns[0][x:],
             columns[1][x:],
         )

@@ -9,13 +9,12 @@ import numpy as np
 from ..._methods.curve import WHITE, Array
 from .compiler import kernel
 from .intrinsics import OCTET, gather_planes
+from .kernels import STRIP
 
 CELLS = WHITE + 2
 """For each tile: a cell for each level, and one more so that white has a next."""
 GAIN_KNOTS = 16
 """For each level, in the table that applies a frame's gain."""
-RUN = 256
-"""Pixels whose intermediate results stay in the nearest cache."""
 
 
 @kernel
@@ -108,7 +107,7 @@ def map_tiles(
     while done < levels.size:
         y, x = divmod(start + done, width)
         run, tiles, across = (
-            levels[done : done + min(width - x, RUN)],
+            levels[done : done + min(width - x, STRIP)],
             columns[0][x:],
             columns[1][x:],
         )
