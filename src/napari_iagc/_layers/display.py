@@ -20,7 +20,7 @@ from .source import Source
 
 _PROBE_SIDE = 128  # a crop this small nearly always shows that a result has changed
 _SAMPLE_SIDE = 2048  # a camera's whole frame, but a bounded read of a slide
-_COMPOSITE_SIDE = 256  # 65,000 pixels a frame resolve `_MOST_BURNT` well
+_COMPOSITE_SIDE = 256  # 65,000 pixels a frame show well what share is burnt
 _FRAMES_IN_MEMORY, _FRAMES_SLOW = 5, 3  # at least the first, middle and last: movies fade
 _OF_THE_TYPE = {(0, WHITE), (0, 1)}  # ranges that say nothing of where the values lie
 

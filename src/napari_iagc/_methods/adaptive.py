@@ -29,7 +29,7 @@ _ABOVE_NOISE = (2, 4)  # widths, from which a pixel is specimen
 # The lift: a step at the edge of the dim objects, and a smaller one just above the background.
 _EDGE, _STEEPNESS = 0.7, 1.6  # the step's middle, of their height; its power, less 1
 _LOWEST_EDGE, _CLEAR_OF_NOISE = 0.18, 4  # as a tone, which bounds the gain; and in widths
-_LIFT = 0.41  # the share of the slope that it takes, which leaves each tone over 0.6
+_LIFT = 0.41  # the share of the slope that it takes, which leaves each tone about 0.6
 _TAPER = 0.5  # bright objects are lifted less, which leaves room for the foci in them
 _FAINT, _FAINT_REACH = 0.035, 0.05  # the smaller step's share, and the tones that get it
 
